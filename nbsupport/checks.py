@@ -1,0 +1,96 @@
+"""The input checks that every public function shares."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Integrand = Callable[[Array], ArrayLike] | ArrayLike
+
+
+def as_array(values: ArrayLike, name: str) -> Array:
+    """Return `values` as finite real numbers, or name the first row that is not."""
+    try:
+        if np.iscomplexobj(values):
+            raise InputError("pass the real and imaginary parts separately")
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if not np.isfinite(array).all():
+        bad = ~np.isfinite(np.atleast_1d(array))
+        refuse_rows(bad.reshape(len(bad), -1).any(axis=1), name, "is NaN, infinite or missing")
+    return array
+
+
+def refuse_rows(bad: NDArray[np.bool_], name: str, fault: str) -> None:
+    """Raise an InputError for the first row that `bad` marks, if there is one."""
+    rows = np.flatnonzero(bad)
+    if rows.size:
+        others = f", as are {rows.size - 1} more" if rows.size > 1 else ""
+        raise InputError(
+            f"{name}: row {rows[0]} (counting from 0) {fault}{others}; correct or remove such rows."
+        )
+
+
+def as_points(points: ArrayLike) -> Array:
+    """Return an (N, 3) array of unit vectors; a vector of another length gives its direction."""
+    array = as_array(points, "points")
+    if array.ndim != 2 or array.shape[1] != 3 or len(array) == 0:
+        hint = "pass one row of x, y, z for each point"
+        if array.ndim == 2 and array.shape[1] == 2:
+            hint = "for latitudes and longitudes, use from_latlon(lat, lon)"
+        elif array.ndim == 2 and array.shape[0] == 3:
+            hint = "transpose the array"
+        raise InputError(f"points must have shape (N, 3) with N ≥ 1, not {array.shape}; {hint}.")
+    length = np.hypot(np.hypot(array[:, 0], array[:, 1]), array[:, 2])
+    refuse_rows(length == 0, "points", "is the zero vector, which has no direction")
+    length[abs(length - 1) < 5e-16] = 1  # Checking twice must not move a point.
+    return np.ascontiguousarray(array / length[:, None])
+
+
+def as_vector(values: ArrayLike, count: int, name: str) -> Array:
+    """Return one finite number for each of `count` points."""
+    array = as_array(values, name)
+    if array.shape != (count,):
+        raise InputError(f"{name} must have shape ({count},), one for each point, not {array.shape}.")
+    return array
+
+
+def as_values(f: Integrand, points: Array) -> Array:
+    """Return the values of `f`, a function or its samples, with one row for each point."""
+    values = as_array(f(points) if callable(f) else f, "f")
+    if values.shape[:1] != (len(points),):
+        raise InputError(
+            f"f must give one value or row for each point, shape ({len(points)}, ...), "
+            f"not {values.shape}."
+        )
+    return values
+
+
+def as_integer(value: object, name: str, minimum: int = 0) -> int:
+    """Return a whole number that is at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be an integer, {minimum} or more, not {value!r}.")
+    return int(value)
+
+
+def as_number(value: object, name: str, *, positive: bool = False) -> float:
+    """Return a finite number that is nonnegative or, on request, positive."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not math.isfinite(number) or number < 0 or (positive and number == 0):
+        bound = "above 0" if positive else "0 or more"
+        raise InputError(f"{name} must be a finite number, {bound}, not {value!r}.")
+    return number
+
+
+def frozen(array: Array) -> Array:
+    """Return a copy that cannot be written to, nor be made writable again."""
+    return np.frombuffer(array.tobytes(), dtype=float).reshape(array.shape)

@@ -1,0 +1,40 @@
+"""Refuse a job that cannot fit in memory, before anything is allocated."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import InputError
+
+_ASSUMED_BYTES = 16e9  # Where the system does not tell.
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_budget() -> float:
+    """Return the bytes one job may take: NBSUPPORT_MEMORY_GB, or 70% of what the process may use."""
+    if setting := os.environ.get("NBSUPPORT_MEMORY_GB"):
+        try:
+            return float(setting) * 1e9
+        except ValueError:
+            raise InputError(f"NBSUPPORT_MEMORY_GB must be a number, not {setting!r}.") from None
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return 0.7 * min((limit for limit in limits if limit > 0), default=_ASSUMED_BYTES)
+
+
+def require_memory(numbers: float, job: str, way_out: str) -> None:
+    """Raise an InputError unless `numbers` doubles fit in the budget."""
+    needed, budget = 8 * numbers, memory_budget()
+    if needed > budget:
+        raise InputError(
+            f"{job} needs about {needed / 1e9:,.1f} GB of memory, and the limit here is "
+            f"{budget / 1e9:,.1f} GB; {way_out}."
+        )
