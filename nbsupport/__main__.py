@@ -1,0 +1,6 @@
+"""Run the command as ``python -m nbsupport``."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,36 @@
+"""The ``nbsupport`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InfeasibleError, InputError, SolverError
+from .arguments import parse
+from .weights import run_weights, say
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0, or 2 after one line on standard error."""
+    try:
+        options = parse(argv)
+        if options.command == "weights":
+            run_weights(options)
+        else:
+            from ..copy_book import copy_book
+
+            copy_book(Path(options.directory), solutions=not options.without_solutions)
+            say(f"The book is in {options.directory}.")
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, InfeasibleError, SolverError, OSError) as error:
+        say(f"error: {error}")
+        return 2
+    except MemoryError:
+        say("error: out of memory; use fewer points, a lower --degree or --method chi-square.")
+        return 2
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130
+    return 0

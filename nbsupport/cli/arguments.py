@@ -1,0 +1,101 @@
+"""The command's flags and their help."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from ..errors import InputError
+from ..reading.columns import KINDS
+from .methods import KERNEL_LIMIT, KERNELS, METHODS
+
+_EXAMPLES = """examples:
+  nbsupport weights stations.csv -o weights.csv
+  nbsupport weights orbit.dat --columns 2,3 --coordinates latlon --degree 8
+  nbsupport weights survey.xlsx --method chi-square --integrate temperature"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'.")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the options, or raise an InputError."""
+    parser = _Parser(
+        prog="nbsupport",
+        description="Quadrature weights for scattered points on the sphere.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('nbsupport')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{weights,copy-book}")
+
+    weights = commands.add_parser(
+        "weights",
+        help="compute weights for a file of positions",
+        usage="%(prog)s FILE [-o OUT] [options]",
+        description="Write the CSV row,latitude,longitude,weight for the positions in FILE, and a\n"
+        "summary to standard error. The weights sum to 4 pi.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = weights.add_argument
+    add("file", metavar="FILE", help="delimited or fixed-width text, .xlsx, .npy or .mat")
+    add("-o", "--output", metavar="OUT", help="write here instead of to standard output")
+    add("--integrate", metavar="COLUMN", help="also report this column's integral and mean")
+    _add_reading(weights)
+    _add_model(weights)
+
+    book = commands.add_parser(
+        "copy-book",
+        help="copy the book's sources and notebooks to a folder",
+        description="Copy the book's sources and notebooks to DIR. Your work is never replaced.",
+        allow_abbrev=False,
+    )
+    book.add_argument("directory", metavar="DIR", help="the folder to write to")
+    book.add_argument("--without-solutions", action="store_true", help="make a handout")
+    return parser.parse_args(argv)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file (needed only where the command asks)")
+    add, unit = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--columns", metavar="A,B[,C]", help="the position's columns, by name or position from 1")
+    add("--coordinates", choices=KINDS, help="what those columns hold, in their order")
+    unit("--radians", action="store_const", const=True, help="the angles are in radians")
+    unit("--degrees", action="store_const", const=False, dest="radians", help="they are in degrees")
+    add("--drop-invalid", action="store_true", help="leave out invalid rows instead of stopping")
+    add("--delimiter", metavar="CHAR", help="the character between cells, or 'tab' or 'space'")
+    add("--widths", metavar="W1,W2,...", help="the widths of fixed-width columns")
+    add("--decimal", metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
+    add("--skip-lines", metavar="N", type=int, default=0, help="ignore the first N lines")
+    add("--transpose", action=argparse.BooleanOptionalAction, help="each column is a point")
+    add("--sheet", metavar="NAME", help="the worksheet of a workbook")
+    add("--variable", metavar="NAME", help="the matrix of a MATLAB file")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the rule").add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        metavar="METHOD",
+        help=f"{', '.join(METHODS)} (default: kernel up to {KERNEL_LIMIT:,} distinct points, "
+        "chi-square above)",
+    )
+    add(
+        "--degree",
+        metavar="N",
+        type=int,
+        help="integrate polynomials up to this degree exactly (default: as far as the "
+        "minimum-norm weights stay positive)",
+    )
+    add("--kernel", choices=KERNELS, metavar="NAME", help=f"kernel: {', '.join(KERNELS)}")
+    add("--smoothness", metavar="S", type=float, help="kernel, bandlimited: the Sobolev index s")
+    add("--truncation", metavar="L", type=int, help="truncated-sobolev: the last degree kept")
+    add("--bandwidth", metavar="L", type=int, help="bandlimited: the last degree penalized")
+    add("--regularizer", choices=("l2", "chi-square"), help="bandlimited: the penalty on weights")
+    add("--regularization", metavar="LAMBDA", type=float, help="bandlimited, d-optimal, spectral")
+    add("--mz-degree", metavar="N", type=int, help="d-optimal, spectral: the Gram matrix's degree")

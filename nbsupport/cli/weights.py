@@ -1,0 +1,64 @@
+"""``nbsupport weights``: read, solve, write, and say what was done."""
+
+import inspect
+import math
+import sys
+import warnings
+from argparse import Namespace
+
+from ..errors import CoverageWarning
+from ..reading import PointTable, read_points, write_weights
+from ..reading.write import check_output
+from ..rule import Rule
+from ..sites import Sites
+from . import methods
+
+
+def say(message: str) -> None:
+    """Print one line on standard error."""
+    print(message.replace("\r", " ").replace("\n", " "), file=sys.stderr)
+
+
+def run_weights(options: Namespace) -> None:
+    """Nothing is printed or written until the weights exist, so an error stands alone."""
+    keywords = methods.keywords(options)
+    reading = list(inspect.signature(read_points).parameters)[1:]  # Each keyword has its flag.
+    source = read_points(options.file, **{name: getattr(options, name) for name in reading})
+    to_file = options.output not in (None, "-")
+    if to_file:
+        check_output(options.output, source.path)
+    sites = len(Sites(source.points))
+    method = methods.fixed_method(options) or methods.default_method(sites)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CoverageWarning)
+        rule = methods.METHODS[method][0](source.points, **keywords)
+    if method == "kernel":
+        method += f" ({options.kernel or 'cui-freeden'})"
+    lines = _summary(source, sites, method, rule, options.integrate)
+    write_weights(options.output if to_file else sys.stdout, source, rule.weights)
+    sys.stdout.flush()
+    for line in lines + list(dict.fromkeys(f"warning: {item.message}" for item in caught)):
+        say(line)
+
+
+def _summary(
+    source: PointTable, sites: int, method: str, rule: Rule, column: str | None
+) -> list[str]:
+    count, norm, negative = len(rule.weights), abs(rule.weights).sum(), (rule.weights < 0).sum()
+    lines = [
+        f"points: {count}" + (f" at {sites} distinct sites" if sites < count else ""),
+        f"columns: {source.notes[0]}",
+        *(f"note: {note}" for note in source.notes[1:]),
+        f"method: {method}",
+        f"degree: {rule.degree}",
+        f"sum of |w|: {norm:.6f} = {norm / (4 * math.pi):.4f} * 4 pi ({negative} negative weights)",
+        f"largest hole: {math.degrees(rule.mesh_norm):.3g} degrees in radius",
+    ]
+    if source.values is not None:
+        integral = float(rule.weights @ source.values)
+        lines += [
+            f"values of {column}: {source.values.min():.6g} to {source.values.max():.6g}",
+            f"integral: {integral:.12g}",
+            f"mean: {integral / (4 * math.pi):.12g}",
+        ]
+    return lines

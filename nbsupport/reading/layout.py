@@ -1,0 +1,174 @@
+"""Find the header and the data among titles, comments, units and blank rows."""
+
+import re
+from collections.abc import Sequence
+from statistics import multimode
+from typing import TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from .cells import decimal_mark, is_missing, is_number
+from .messages import option, places
+from .names import named_positions
+from .sheet import Sheet
+
+Rows = list[list[str]]
+T = TypeVar("T")
+
+# A spreadsheet's #N/A, #REF! or #### is a cell, not a comment.
+COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#{3,}[,;\t])(#+|%+|!|//|```)")
+_UNIT = re.compile(
+    r"(decimal )?(deg|rad(ian)?s?\b|[°º]).*|[\[(]\D*[\])]|:?[-=]{3,}:?|k?m|units?", re.I
+)
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average):?", re.IGNORECASE)
+_PROSE = {"and", "are", "as", "by", "for", "from", "is", "of", "the", "then", "to", "vs", "with"}
+
+
+def sample(items: Sequence[T]) -> Sequence[T]:
+    """Return a few hundred items at most, from all parts of a file."""
+    return items[:: len(items) // 200 + 1]
+
+
+def arrange(rows: Rows, numbers: Sequence[int], place: str) -> Sheet:
+    """Return the table in `rows`. Each row below the header is data, valid or not."""
+    filled = [i for i, row in enumerate(rows) if "".join(row).strip()]
+    rows, numbers = [rows[i] for i in filled], [numbers[i] for i in filled]
+    comments = {i for i, row in enumerate(rows) if COMMENT.match(row[0])}
+    typical = [rows[i] for i in sample(range(len(rows))) if i not in comments]
+    typical = [row for row in typical if sum(map(is_number, row)) >= 2] or [
+        row for row in typical if any(map(is_number, row))
+    ]
+    if not typical:
+        raise InputError(
+            f"found no rows of numbers; if there are some, try {option('--delimiter')}."
+        )
+    shape = _Shape(typical)
+    header, names, start = _find_header(rows, comments, shape)
+    units = {}
+    while header is not None and start < len(rows) and shape.is_units(rows[start]):
+        units, start = dict(enumerate(rows[start])) | units, start + 1
+    body = [i for i in range(start, len(rows)) if i not in comments]
+    if not body:
+        raise InputError("there are no rows of data below the header.")
+
+    notes = []
+    above = range(start if header is None else header)
+    if skipped := [numbers[i] for i in above if i not in comments]:
+        notes.append(f"skipped {places(place, skipped)}, above the table")
+    if skipped := [numbers[i] for i in sorted(comments) if body[0] < i or shape.was_data(rows[i])]:
+        notes.append(f"skipped {places(place, skipped)}, marked as comment")
+    if header is not None and not shape.fits(names):
+        notes.append(
+            f"{place} {numbers[header]} has {len(names)} names but the rows have {shape.width} "
+            "fields, so the names are not used"
+        )
+        names = []
+    width = len(names) or shape.longest_usual
+    data = [rows[i] for i in body]
+    faults = _even_out(data, width, shape.numeric)
+    if any(_TOTAL.fullmatch(cell.strip()) for cell in data[-1]) and not any(
+        _TOTAL.fullmatch(cell.strip()) for row in data[-2:-1] for cell in row
+    ):
+        faults[len(data) - 1] = "it is a row of totals"
+    return Sheet(
+        columns=list(np.array(data, dtype=object).T),
+        names=names or [""] * width,
+        places=[numbers[i] for i in body],
+        place=place,
+        units=units,
+        decimal=decimal_mark(cell for row in typical for cell in row[:50]),
+        faults=faults,
+        notes=notes,
+    )
+
+
+def _length(row: list[str]) -> int:
+    """Count the cells up to the last that is not empty."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
+
+
+class _Shape:
+    """What the rows of data look like: how long they are, and which columns hold numbers."""
+
+    def __init__(self, typical: Rows) -> None:
+        self.width = min(multimode(map(_length, typical)))
+        self.longest_usual = max(multimode(map(len, typical)))
+        self.longest = max(map(len, typical))
+        self.numeric = [
+            k
+            for k in range(self.longest)
+            if 2 * sum(k < len(row) and is_number(row[k]) for row in typical) >= len(typical)
+        ]
+
+    def _under_numbers(self, row: list[str]) -> list[str]:
+        return [row[k].strip() for k in self.numeric if k < len(row) and row[k].strip()]
+
+    def is_data(self, row: list[str]) -> bool:
+        cells = self._under_numbers(row)
+        count = sum(is_number(cell) or is_missing(cell) for cell in cells)
+        whole = count == len(cells) > 0 and len(row) >= self.width
+        return (whole or 2 * count >= max(len(self.numeric), 1)) and not self.is_units(row)
+
+    def was_data(self, comment: list[str]) -> bool:
+        return len(comment) >= self.width and self.is_data(comment)
+
+    def is_units(self, row: list[str]) -> bool:
+        cells = self._under_numbers(row)
+        count = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+        return (count >= 2 or 2 * count >= len(cells) > 0) and not any(map(is_number, cells))
+
+    def fits(self, names: list[str]) -> bool:
+        return self.width <= len(names) and _length(names) <= self.longest
+
+    def names(self, row: list[str]) -> list[str]:
+        """Read a row as a header, which may be a comment and may have units after its names."""
+        names = [cell.strip() for cell in row]
+        if marker := COMMENT.match(names[0]):
+            names[0] = re.sub(r"^\s*(\w+:)?\s*", "", names[0][marker.end() :])
+            if row[0].strip() == marker[1] and not self.fits(names):
+                names = names[1 + "".join(names[1:2]).endswith(":") :]
+        words = re.findall(r"[^\s,]+(?:\s*[\[(].*?[\])])?", " ".join(names))
+        regroup = len(names) == 1 or any(name.startswith(("[", "(")) for name in names)
+        return [name.rstrip(",") for name in (words if regroup and self.fits(words) else names)]
+
+
+def _find_header(
+    rows: Rows, comments: set[int], shape: _Shape
+) -> tuple[int | None, list[str], int]:
+    """Return the index of the header, its names, and the index at which the data start."""
+    first = next((i for i, row in enumerate(rows) if i not in comments and shape.is_data(row)), 0)
+    # Details of an export can look like data, so a header is also sought a little further down.
+    nearby = [*range(first, -1, -1), *(i for i in range(first + 1, first + 6) if i not in comments)]
+    headings = {i: shape.names(rows[i]) for i in nearby if i < len(rows)}
+    headings = {i: names for i, names in headings.items() if not _PROSE.intersection(names)}
+    known = [i for i, names in headings.items() if named_positions(names)]
+    other = [
+        i
+        for i, names in headings.items()
+        if i < first
+        and shape.fits(names)
+        and 2 * sum(map(bool, names)) > shape.width
+        and not (shape.is_units(names) or shape.is_data(names))
+    ]
+    fitting = [i for i in known if shape.fits(headings[i])]
+    # A header proper comes before a comment, and names that are understood before others.
+    ranked = sorted(fitting + other, key=comments.__contains__) + known
+    if ranked:
+        return ranked[0], headings[ranked[0]], ranked[0] + 1
+    counting = [cell for cell in rows[first] if cell]  # pandas names columns 0, 1, 2, ...
+    if len(counting) > 2 and counting == [str(k) for k in range(len(counting))]:
+        return None, [], first + 1
+    return None, [], first
+
+
+def _even_out(rows: Rows, width: int, numeric: list[int]) -> dict[int, str]:
+    """Give all rows one length, and return the faults of those whose cells may have shifted."""
+    faults = {}
+    needed = max((k + 1 for k in numeric if k < width), default=0)
+    for i, row in enumerate(rows):
+        if len(row) != width:
+            if len(row) < needed or _length(row) > width:
+                faults[i] = f"it has {_length(row)} fields where {width} are expected"
+            rows[i] = row[:width] + [""] * (width - len(row))
+    return faults

@@ -1,0 +1,113 @@
+"""Turn the chosen columns into positions, and record the rows that hold none."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import Array
+from ..errors import InputError
+from . import names
+from .cells import EITHER_MARK, angles, is_binary, numbers
+from .messages import option
+from .sheet import Sheet
+
+_ROUNDING = {"degrees": 1e-9, "radians": 0.03}  # In degrees: π printed as 3.142 is still a pole.
+
+
+def read_numbers(sheet: Sheet, index: int) -> Array:
+    """Return a column of numbers."""
+    values = numbers(sheet.columns[index], sheet.decimal)
+    for i in np.flatnonzero(np.isnan(values)):
+        if EITHER_MARK.fullmatch(cell := str(sheet.columns[index][i]).strip()):
+            raise InputError(
+                f"{sheet.place} {sheet.places[i]}: the comma in {cell!r} may mark decimals or "
+                f"thousands; name the decimal mark with {option('--decimal')}."
+            )
+    _mark(sheet, ~np.isfinite(values), index, "not a number")
+    return values
+
+
+def read_vectors(sheet: Sheet, indices: Sequence[int]) -> Array:
+    """Return the columns x, y and z side by side."""
+    vectors = np.column_stack([read_numbers(sheet, i) for i in indices])
+    for i in np.flatnonzero(~vectors.any(axis=1)):
+        sheet.faults.setdefault(int(i), "the zero vector has no direction")
+    return vectors
+
+
+def read_angles(
+    sheet: Sheet, kind: str, indices: Sequence[int], radians: bool | None
+) -> tuple[Array, Array]:
+    """Return latitudes and longitudes in degrees."""
+    hemispheres = ("NS" if kind == "latlon" else "", "EW")
+    ranges = ((-90, 90) if kind == "latlon" else (0, 180), (-360, 360))
+    cells = _with_hemispheres(sheet, indices)
+    raw = [angles(column, letters) for column, letters in zip(cells, hemispheres, strict=True)]
+    units = _units(sheet, indices, raw, ranges, radians)
+    degrees = []
+    for index, values, unit, (low, high) in zip(indices, raw, units, ranges, strict=True):
+        _mark(sheet, ~np.isfinite(values), index, "not an angle such as -48.2 or 48.2S")
+        values = np.degrees(values) if unit == "radians" else values
+        outside = (values < low - _ROUNDING[unit]) | (values > high + _ROUNDING[unit])
+        _mark(sheet, outside, index, f"in {unit} outside [{low}°, {high}°]")
+        degrees.append(values.clip(low, high))
+    return degrees[0] if kind == "latlon" else 90 - degrees[0], degrees[1]
+
+
+def _mark(sheet: Sheet, bad: np.ndarray, index: int, fault: str) -> None:
+    label, cells = sheet.label(index), sheet.columns[index]
+    for i in np.flatnonzero(bad).tolist():
+        cell = str(cells[i]).strip()[:40]
+        sheet.faults.setdefault(i, f"{label} is {cell!r}, {fault}" if cell else f"{label} is empty")
+
+
+def _with_hemispheres(sheet: Sheet, indices: Sequence[int]) -> list:
+    """Return the two columns, joined with columns of N/S and E/W if such follow them."""
+    pairs = [sheet.columns[i : i + 2] for i in indices]
+    for pair, letters in zip(pairs, ("NS", "EW"), strict=True):
+        if len(pair) < 2 or any(map(is_binary, pair)):
+            return [pair[0] for pair in pairs]
+        head = [cell.strip().upper() for cell in pair[1][:100]]
+        if 2 * sum(map(head.count, letters)) <= len(head):
+            return [pair[0] for pair in pairs]
+    return [[a + (b.strip() or "?") for a, b in zip(*pair, strict=True)] for pair in pairs]
+
+
+def _units(
+    sheet: Sheet,
+    indices: Sequence[int],
+    raw: list[Array],
+    ranges: Sequence[tuple[int, int]],
+    radians: bool | None,
+) -> list[str]:
+    """Take the unit from the caller or else from the file. Assume degrees only where it is safe."""
+    marked = [
+        any(re.search(r"[°º]|^[NSEW]\s*\d|\d\s*[NSEW]$", str(cell).strip()) for cell in head)
+        for head in (sheet.columns[i][:100] for i in indices)
+    ]
+    stated = [
+        "degrees" if mark else names.unit(f"{sheet.names[i]} {sheet.units.get(i, '')}")
+        for i, mark in zip(indices, marked, strict=True)
+    ]
+    if radians is not None:
+        unit = "radians" if radians else "degrees"
+        if set(stated) - {unit, None}:
+            sheet.notes.append(f"the angles are read in {unit}, although the file says otherwise")
+        return [unit, unit]
+    first, second = (abs(values) for values in raw)
+    valid = (first <= ranges[0][1]) & (second <= 360) & (first + second > 0)
+    first, second = first[valid], second[valid]
+    small = (first <= np.radians(ranges[0][1]) + 0.01) & (second <= 2 * np.pi + 0.01)
+    if valid.any() and not any(stated) and small.mean() > 0.9:
+        raise InputError(
+            "the angles are so small that they look like radians; say which they are with "
+            "--radians or --degrees (in Python: radians=True or False)."
+        )
+    ascension = names.role(sheet.names[indices[1]]) == "right ascension"
+    if valid.any() and ascension and not stated[1] and second.max() <= 24:
+        raise InputError(
+            "no right ascension exceeds 24, so they may be hours; multiply hours by 15, or "
+            "confirm degrees with --degrees (in Python: radians=False)."
+        )
+    return [stated[0] or stated[1] or "degrees", stated[1] or stated[0] or "degrees"]

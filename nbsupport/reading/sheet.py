@@ -1,0 +1,55 @@
+"""The form that every file is brought to before its columns are given a meaning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from .cells import Cells
+
+
+@dataclass
+class Sheet:
+    """Columns of cells, with the place in the file that each row came from."""
+
+    columns: list[Cells]
+    names: list[str]  # "" where a column has none.
+    places: Sequence[int]
+    place: str = "line"  # What `places` counts.
+    units: dict[int, str] = field(default_factory=dict)
+    decimal: str | None = None
+    faults: dict[int, str] = field(default_factory=dict)  # By row index: why it is invalid.
+    notes: list[str] = field(default_factory=list)
+
+    def label(self, index: int) -> str:
+        """Return what messages call a column."""
+        name = self.names[index]
+        if name and self.names.count(name) == 1:
+            return repr(name)
+        return f"{'row' if self.place == 'column' else 'column'} {index + 1}"
+
+    def listing(self) -> str:
+        """Return the first columns by position, each with its name or else its first cell."""
+        shown = (
+            f"{i + 1} {name!r}" if name else f"{i + 1} ({str(cells[0]).strip()[:20]!r}, ...)"
+            for i, (name, cells) in enumerate(zip(self.names[:12], self.columns, strict=False))
+        )
+        return "the columns are " + ", ".join(shown) + (", ..." if len(self.names) > 12 else "")
+
+    def find(self, column: str | int) -> int:
+        """Return the index of a column given by name, in any letter case, or by position from 1."""
+        key = str(column).strip()
+        position = int(key) if key.isdecimal() and 1 <= int(key) <= len(self.names) else None
+        if position and (not isinstance(column, str) or key not in self.names):
+            return position - 1
+        for spell in (str, str.casefold, lambda name: _without_unit(name).casefold()):
+            found = [i for i, name in enumerate(self.names) if name and spell(name) == spell(key)]
+            if len(found) > 1:
+                positions = ", ".join(str(i + 1) for i in found)
+                raise InputError(f"{key!r} names columns {positions}; give the position instead.")
+            if found and isinstance(column, str):
+                return found[0]
+        raise InputError(f"there is no column {key!r}; counting from 1, {self.listing()}.")
+
+
+def _without_unit(name: str) -> str:
+    return name.replace("[", "(").partition("(")[0].strip() or name
