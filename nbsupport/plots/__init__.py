@@ -1,0 +1,28 @@
+"""Figures and tables in the book's one look.
+
+This module needs Matplotlib and cartopy, which the ``book`` extra installs.
+"""
+
+from .charts import harmonic_triangle, reference_slope
+from .display import slider, source, table
+from .look import color, label, style, use_style
+from .maps import field_map, globe, map_axes, point_map, shared_colorbar, voronoi_map, weight_map
+
+__all__ = [
+    "color",
+    "field_map",
+    "globe",
+    "harmonic_triangle",
+    "label",
+    "map_axes",
+    "point_map",
+    "reference_slope",
+    "shared_colorbar",
+    "slider",
+    "source",
+    "style",
+    "table",
+    "use_style",
+    "voronoi_map",
+    "weight_map",
+]

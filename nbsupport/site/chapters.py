@@ -1,0 +1,54 @@
+"""Prepare a chapter for the site, or for a handout.
+
+Chapters are written in the MyST that JupyterLab renders. Its ``eval`` role needs a running kernel,
+which a cached Sphinx build does not have, so it is translated here into values that cells record.
+"""
+
+import re
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+_EVAL = re.compile(r"\{eval\}`([^`]+)`")
+_BLOCK = r"^(?P<fence>:{{3,}}|`{{3,}})\{{{name}\}}.*?^(?P=fence)[ ]*$\n*"
+_SOLUTION = re.compile(_BLOCK.format(name="solution"), re.MULTILINE | re.DOTALL)
+_CAPTION = re.compile(r"\A\s*" + _BLOCK.format(name="figure"), re.MULTILINE | re.DOTALL)
+
+
+def has_tag(cell: NotebookNode, tag: str) -> bool:
+    """Say whether a cell carries a tag."""
+    return tag in cell.metadata.get("tags", [])
+
+
+def prepare(notebook: NotebookNode, scale: str) -> None:
+    """Set the notebook's scale, and turn each ``eval`` into ``glue``, in place."""
+    cells: list[NotebookNode] = []
+    keys: dict[str, str] = {}
+    for cell in notebook.cells:
+        if has_tag(cell, "parameters"):
+            cell.source = cell.source.replace('scale = "paper"', f'scale = "{scale}"')
+        lines = []
+        while cell.cell_type == "markdown" and (match := _EVAL.search(cell.source)):
+            key = keys[f"{len(cells)} {match[0]}"] = f"value-{len(keys)}"
+            cell.source = cell.source.replace(match[0], f"{{glue:text}}`{key}`")
+            value = "{'text/plain': str(" + match[1].replace("\n", " ") + ")}"
+            scrap = {"scrapbook": {"name": key, "mime_prefix": ""}}
+            lines.append(f"display({value}, raw=True, metadata={scrap})")
+        if lines:
+            cells.append(new_code_cell("\n".join(lines), metadata={"tags": ["remove-cell"]}))
+        cells.append(cell)
+    notebook.cells = cells
+
+
+def remove_solutions(notebook: NotebookNode) -> None:
+    """Drop the worked solutions, with their code and the captions of their figures, in place."""
+    cells = []
+    after_solution = False
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            text = _CAPTION.sub("", cell.source) if after_solution else cell.source
+            cell.source = _SOLUTION.sub("", text).strip("\n")
+        after_solution = has_tag(cell, "solution")
+        if cell.source and not after_solution:
+            cells.append(cell)
+    notebook.cells = cells

@@ -1,0 +1,118 @@
+"""The Sphinx extension that ``_config.yml`` loads: execution, caching, solutions and buttons."""
+
+import hashlib
+import os
+import shutil
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jupytext
+from docutils import nodes
+from myst_nb.core.read import is_myst_markdown_notebook
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.errors import ConfigError
+from sphinx.util import logging
+
+from .chapters import prepare
+from .layout import ArrangeCells, CellFigure
+
+_PACKAGE = Path(__file__).parent.parent
+_LIBRARIES = ("numpy", "scipy", "matplotlib", "cartopy", "pandas")
+_log = logging.getLogger(__name__)
+
+
+def fingerprint(package: Path = _PACKAGE) -> str:
+    """Return a digest of the package's source and of the versions of the libraries under it."""
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    for path in sorted(package.rglob("*.py")):
+        digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _configure_execution(app: Sphinx, config: Config) -> None:
+    scale = os.environ.get("NBSUPPORT_SCALE") or "paper"
+    if scale not in ("paper", "quick"):
+        raise ConfigError(f"NBSUPPORT_SCALE must be 'paper' or 'quick', not {scale!r}.")
+    build = Path(app.outdir).parent
+    cache = build / ".jupyter_cache" / f"{scale}-{fingerprint()}"
+    for stale in set(cache.parent.glob(f"{scale}-*")) - {cache}:
+        shutil.rmtree(stale)
+    # Sphinx reads every page again when this path changes, and finds nothing cached there.
+    config.nb_execution_cache_path = str(cache)
+    config.nbsupport_scale = scale
+    os.environ["NBSUPPORT_PROGRESS"] = "0"
+    os.environ.setdefault("NBSUPPORT_CACHE", str(build / "results"))
+    if scale == "quick":
+        config.html_theme_options["announcement"] = (
+            "This copy was built at quick scale: its point sets are smaller than the paper's."
+        )
+
+
+def _configure_repository(app: Sphinx, config: Config) -> None:
+    """Show launch buttons only where GitHub's variables say which repository this is."""
+    server, name = os.environ.get("GITHUB_SERVER_URL"), os.environ.get("GITHUB_REPOSITORY")
+    options = config.html_theme_options
+    options.update(repository_url="", launch_buttons={})
+    if server and name:
+        options.update(
+            repository_url=f"{server}/{name}",
+            repository_branch=os.environ.get("GITHUB_REF_NAME", "main"),
+            use_repository_button=True,
+            launch_buttons={
+                "notebook_interface": "jupyterlab",
+                "binderhub_url": "https://mybinder.org",
+                "colab_url": "https://colab.research.google.com",
+            },
+        )
+
+
+def _start_chapter(app: Sphinx, docname: str, source: list[str]) -> None:
+    if not is_myst_markdown_notebook(source[0]):
+        return
+    notebook = jupytext.reads(source[0], "md:myst")
+    prepare(notebook, app.config.nbsupport_scale)
+    source[0] = jupytext.writes(notebook, "md:myst")
+    app.env.temp_data["chapter_started"] = time.perf_counter()
+    _log.info(f"\n{docname}: running at {app.config.nbsupport_scale} scale", color="bold")
+
+
+def _finish_chapter(app: Sphinx, doctree: nodes.document) -> None:
+    if started := app.env.temp_data.get("chapter_started"):
+        _log.info(f"{app.env.docname}: done in {time.perf_counter() - started:.0f} s", color="bold")
+
+
+def _finish_page(app: Sphinx, page: str, template: str, context: dict[str, Any], *_: Any) -> None:
+    # Jupyter Book always loads Thebe, which this site does not use, and declares its names twice.
+    context["script_files"] = [
+        script
+        for script in context.get("script_files", [])
+        if "thebe" not in f"{script.filename} {script.attributes}"
+    ]
+    if Path(app.srcdir, f"{page}.ipynb").is_file():
+        context["ipynb_source"] = f"{page}.ipynb"
+
+
+def _offer_notebooks(app: Sphinx, error: Exception | None) -> None:
+    """Make the download button give the notebook as written, not as translated for the site."""
+    for page in app.env.found_docs:
+        notebook, target = Path(app.srcdir, f"{page}.ipynb"), Path(app.outdir, "_sources", page)
+        if notebook.is_file() and target.parent.is_dir():
+            shutil.copyfile(notebook, target.with_suffix(".ipynb"))
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register the extension."""
+    app.add_config_value("nbsupport_scale", "paper", "env")
+    app.connect("config-inited", _configure_execution)
+    app.connect("config-inited", _configure_repository)
+    app.connect("source-read", _start_chapter)
+    app.connect("doctree-read", _finish_chapter)
+    app.connect("html-page-context", _finish_page)
+    app.connect("build-finished", _offer_notebooks)
+    app.add_directive("figure", CellFigure, override=True)
+    app.add_transform(ArrangeCells)
+    app.set_html_assets_policy("always")  # Formulas in tables need MathJax too.
+    return {"parallel_read_safe": True}

@@ -1,0 +1,70 @@
+"""Put captions under the outputs of cells, and coded solutions inside their dropdowns."""
+
+from typing import Any
+
+from docutils import nodes
+from sphinx.directives.patches import Figure
+from sphinx.transforms import SphinxTransform
+from sphinx.util import logging
+from sphinx_exercise.nodes import solution_node
+
+_log = logging.getLogger(__name__)
+
+
+class CellFigure(Figure):
+    """The ``figure`` directive. Without an image, it is the caption of the cell above it."""
+
+    required_arguments = 0
+    optional_arguments = 1
+
+    def run(self) -> list[nodes.Node]:
+        if self.arguments:
+            return super().run()
+        if not ({"name", "alt"} <= self.options.keys() and self.content):
+            raise self.error("A cell's figure needs a :name: line, an :alt: line and a caption.")
+        self.arguments = ["output"]
+        figure: Any = super().run()[0]
+        figure["output_alt"] = figure.pop(0)["alt"]
+        return [figure]
+
+
+class ArrangeCells(SphinxTransform):
+    """Move each output into the figure below it, then each solution's code into the solution."""
+
+    default_priority = 5
+
+    def apply(self, **kwargs: Any) -> None:
+        for figure in list(self.document.findall(nodes.figure)):
+            if "output_alt" in figure:
+                _fill(figure)
+        for cell in _containers(self.document, "tag_solution"):
+            above = cell.previous_sibling()
+            if isinstance(above, solution_node):
+                cell.parent.remove(cell)
+                above.children[-1].append(cell)
+            else:
+                _log.warning("A cell tagged 'solution' must follow a solution.", location=cell)
+
+
+def _containers(node: nodes.Node, name: str) -> list[nodes.container]:
+    return [box for box in node.findall(nodes.container) if name in box["classes"]]
+
+
+def _fill(figure: nodes.figure) -> None:
+    cell = figure.previous_sibling()
+    is_cell = isinstance(cell, nodes.container) and "cell" in cell["classes"]
+    outputs = _containers(cell, "cell_output") if cell and is_cell else []
+    shown = [
+        output
+        for box in outputs
+        for output in box.children
+        if output.next_node(lambda node: isinstance(node, nodes.image | nodes.raw))
+    ]
+    if len(shown) != 1:
+        _log.warning("A caption must follow a cell that shows exactly one figure.", location=figure)
+        return
+    for image in shown[0].findall(nodes.image):
+        image["alt"] = figure["output_alt"]
+    figure.parent.remove(figure)
+    shown[0].parent.replace(shown[0], figure)
+    figure.insert(0, shown[0])
