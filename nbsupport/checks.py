@@ -60,7 +60,9 @@ def as_vector(values: ArrayLike, count: int, name: str) -> Array:
     """Return one finite number for each of `count` points."""
     array = as_array(values, name)
     if array.shape != (count,):
-        raise InputError(f"{name} must have shape ({count},), one for each point, not {array.shape}.")
+        raise InputError(
+            f"{name} must have shape ({count},), one for each point, not {array.shape}."
+        )
     return array
 
 

@@ -11,7 +11,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def memory_budget() -> float:
-    """Return the bytes one job may take: NBSUPPORT_MEMORY_GB, or 70% of what the process may use."""
+    """Return the bytes one job may take: NBSUPPORT_MEMORY_GB, or 70% of what is there."""
     if setting := os.environ.get("NBSUPPORT_MEMORY_GB"):
         try:
             return float(setting) * 1e9

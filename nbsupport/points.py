@@ -31,7 +31,9 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
     try:
         lat, lon = (angle.ravel() for angle in np.broadcast_arrays(lat, lon))
     except ValueError:
-        raise InputError("lat and lon must have the same shape: give one of each a point.") from None
+        raise InputError(
+            "lat and lon must have the same shape: give one of each a point."
+        ) from None
     refuse_rows(abs(lat) > 90, "lat", "is outside [-90, 90] degrees")
     refuse_rows(abs(lon) > 1e9, "lon", "is too large to be an angle in degrees")
     return np.column_stack([cosdg(lat) * cosdg(lon), cosdg(lat) * sindg(lon), sindg(lat)]) + 0.0

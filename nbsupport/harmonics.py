@@ -1,0 +1,147 @@
+"""Real orthonormal spherical harmonics, and expansions in them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Array, Indices, as_array, as_integer, as_points, frozen
+from .errors import InputError
+from .limits import require_memory
+from .linalg import dot
+from .transforms import Transform, use_transforms
+
+ROOT_AREA = math.sqrt(4 * math.pi)
+MAX_DEGREE = 1800  # Beyond it, sectoral harmonics underflow where the recurrence still needs them.
+_BLOCK_ENTRIES = 8_000_000
+
+
+def harmonic_matrix(points: ArrayLike, degree: int) -> Array:
+    r"""Return every harmonic up to `degree` at the points, with shape ((degree + 1)², N).
+
+    Row :math:`\ell^2 + \ell + k` holds :math:`Y_{\ell,k}`, with a cosine for k > 0 and a sine for
+    k < 0. The harmonics are orthonormal and have no Condon–Shortley phase.
+
+    Examples
+    --------
+    Degree one holds y, z and x, times :math:`\sqrt{3/4\pi}`:
+
+    >>> nb.harmonic_matrix([[1, 0, 0]], 1).ravel().round(6)
+    array([0.282095, 0.      , 0.      , 0.488603])
+    """
+    x, y, z = np.ascontiguousarray(as_points(points).T)
+    degree = as_integer(degree, "degree")
+    job = f"The harmonic matrix of degree {degree} on {len(z):,} points"
+    require_memory((degree + 1) ** 2 * len(z), job, "lower the degree or use fewer points")
+    if degree > MAX_DEGREE:
+        raise InputError(f"degree must be at most {MAX_DEGREE} for the recurrence, not {degree}.")
+    matrix = np.empty(((degree + 1) ** 2, len(z)))
+    rows = [matrix[ell**2 : (ell + 1) ** 2] for ell in range(degree + 1)]
+    rows[0][:] = 1 / ROOT_AREA
+    sectoral, equatorial = np.full(len(z), math.sqrt(2) / ROOT_AREA, dtype=complex), x + 1j * y
+    for ell in range(1, degree + 1):
+        sectoral *= equatorial
+        sectoral *= math.sqrt(1 + 0.5 / ell)
+        rows[ell][0], rows[ell][-1] = sectoral.imag, sectoral.real
+        # The three-term recurrence in the degree, for all orders |k| < ell at once.
+        k = np.arange(1 - ell, ell)[:, None]
+        inside = np.multiply(rows[ell - 1], z, out=rows[ell][1:-1])
+        if ell > 1:
+            older = np.sqrt(((ell - 1) ** 2 - k[1:-1] ** 2) / (4 * (ell - 1) ** 2 - 1))
+            inside[1:-1] -= older * rows[ell - 2]
+        inside *= np.sqrt((4 * ell**2 - 1) / (ell**2 - k**2))
+    return matrix
+
+
+def harmonic_degrees(degree: int) -> Indices:
+    """Return the degree ℓ of each row of the harmonic matrix.
+
+    Examples
+    --------
+    >>> nb.harmonic_degrees(2)
+    array([0, 1, 1, 1, 2, 2, 2, 2, 2])
+    """
+    ell = np.arange(as_integer(degree, "degree") + 1)
+    return np.repeat(ell, 2 * ell + 1)
+
+
+def harmonic_integrals(degree: int) -> Array:
+    r"""Return the integral of each harmonic up to `degree`: :math:`\sqrt{4\pi}`, then zeros.
+
+    Examples
+    --------
+    >>> nb.harmonic_integrals(1).round(4)
+    array([3.5449, 0.    , 0.    , 0.    ])
+    """
+    integrals = np.zeros((as_integer(degree, "degree") + 1) ** 2)
+    integrals[0] = ROOT_AREA
+    return integrals
+
+
+def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]:
+    """Yield the harmonic matrix a few columns at a time, each with its slice of the points."""
+    width = max(1, _BLOCK_ENTRIES // (degree + 1) ** 2)
+    for start in range(0, len(points), width):
+        block = slice(start, start + width)
+        yield block, harmonic_matrix(points[block], degree)
+
+
+def moments(points: Array, weights: Array, degree: int) -> Array:
+    """Return Yw for `weights` of shape (N, ...), without storing the harmonic matrix Y."""
+    columns = weights.reshape(len(points), -1)
+    if use_transforms(len(points), degree):
+        transform = Transform(points)
+        sums = np.column_stack([transform.moments(column, degree) for column in columns.T])
+    else:
+        sums = np.asarray(sum(dot(Y, columns[at]) for at, Y in harmonic_blocks(points, degree)))
+    return sums.reshape(-1, *weights.shape[1:])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion:
+    """A spherical polynomial. Call it on points of shape (N, 3) for its values.
+
+    Parameters
+    ----------
+    coefficients : array of shape ((degree + 1)², ...)
+        In the order of the rows of `harmonic_matrix`. Further axes hold further polynomials.
+
+    Examples
+    --------
+    >>> z = nb.Expansion([0, 0, np.sqrt(4 * np.pi / 3), 0])
+    >>> z(nb.from_latlon([30, 90], 0)).round(12)
+    array([0.5, 1. ])
+    """
+
+    coefficients: Array
+
+    def __post_init__(self) -> None:
+        array = as_array(self.coefficients, "coefficients")
+        if array.ndim == 0 or array.size == 0 or math.isqrt(len(array)) ** 2 != len(array):
+            raise InputError(f"coefficients must have (degree + 1)² rows, not shape {array.shape}.")
+        object.__setattr__(self, "coefficients", frozen(array))
+
+    @property
+    def degree(self) -> int:
+        """The highest degree that the coefficients cover."""
+        return math.isqrt(len(self.coefficients)) - 1
+
+    @property
+    def integral(self) -> Array | float:
+        """The exact integral over the sphere."""
+        return ROOT_AREA * self.coefficients[0]
+
+    def __call__(self, points: ArrayLike) -> Array:
+        points = as_points(points)
+        columns = self.coefficients.reshape(len(self.coefficients), -1)
+        if use_transforms(len(points), self.degree):
+            transform = Transform(points)
+            values = np.column_stack([transform.evaluate(column) for column in columns.T])
+        else:
+            values = np.vstack([dot(Y.T, columns) for _, Y in harmonic_blocks(points, self.degree)])
+        return values.reshape(len(points), *self.coefficients.shape[1:])
+
+    def __repr__(self) -> str:
+        return f"<Expansion of degree {self.degree}>"

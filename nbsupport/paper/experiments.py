@@ -1,0 +1,147 @@
+"""The paper's point sets and rules by name, and the statistics that its tables report."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import nbsupport as nb
+
+from ..checks import Array, as_values
+from ..errors import InputError
+from ..rule import Report, Rule
+from .cache import Arrays, remember
+
+_SETS: dict[str, Callable[[int], Array]] = {
+    "halton": nb.halton,
+    "magsat": nb.magsat,
+    "spiral": nb.spiral,
+}
+
+
+def _truncated(x: Array, degree: int, s: float = 2.5, truncation: int | None = None) -> Rule:
+    level = truncation or math.ceil(110 / nb.separation(x))
+    return nb.kernel_rule(x, degree, kernel=nb.TruncatedSobolev(s, level))
+
+
+_MODELS: dict[str, Callable[..., Rule]] = {
+    "min-norm": nb.min_norm_rule,
+    "nonnegative": partial(nb.min_norm_rule, nonnegative=True),
+    "l1": nb.l1_rule,
+    "chi-square": nb.chi_square_rule,
+    "kernel": nb.kernel_rule,
+    "truncated": _truncated,
+    "bandlimited": nb.bandlimited_rule,
+    "d-optimal": nb.d_optimal_rule,
+    "spectral": nb.spectral_rule,
+}
+
+
+def points(name: str, count: int) -> Array:
+    """Return `count` points of the set "halton", "magsat" (a reconstruction) or "spiral"."""
+    if name not in _SETS:
+        raise InputError(f"name must be one of {', '.join(_SETS)}, not {name!r}.")
+    return _SETS[name](count)
+
+
+@cache
+def min_norm_degree(name: str, count: int) -> int:
+    """Return `nbsupport.min_norm_degree` of a named set: the degree that the tables call n⁺."""
+    return _degree(nb.min_norm_degree, "min-norm", name, count)
+
+
+def critical_degree(name: str, count: int) -> int:
+    """Return the degree that `nbsupport.critical_degree` proves for a named set."""
+    return _degree(lambda x: nb.critical_degree(x).degree, "critical", name, count)
+
+
+def _degree(find: Callable[[Array], int], kind: str, name: str, count: int) -> int:
+    request = f"{kind} degree {name} {count}"
+    return int(remember(request, lambda: {"degree": find(points(name, count))})["degree"])
+
+
+def rule(method: str, name: str, count: int, degree: int | None = None, **options: Any) -> Rule:
+    """Return a rule on a named set, by default with the settings behind the paper's tables.
+
+    A rule that comes from the cache does not repeat its `CoverageWarning`.
+
+    Parameters
+    ----------
+    method : str
+        "voronoi", "nonnegative", "kernel", "truncated", "bandlimited", "spectral" or "d-optimal"
+        for the tables' Vor, ℓ₂⁺, CF, TD, BL, Spec and D-opt; or "min-norm", "l1", "chi-square".
+    name, count : str, int
+        As in `points`.
+    degree : int, optional
+        The degree of exactness; `min_norm_degree` by default.
+    **options
+        For the solver. "truncated" takes ``s`` (2.5) and ``truncation`` (⌈110/q⌉, which gives
+        the levels in the tables).
+
+    Examples
+    --------
+    >>> print(f"{rule('nonnegative', 'halton', 2048).weights.min():.2e}")
+    7.91e-05
+    """
+    x = points(name, count)
+    if method == "voronoi":
+        return nb.voronoi_rule(x, **options)
+    if method not in _MODELS:
+        raise InputError(f"method must be one of voronoi, {', '.join(_MODELS)}, not {method!r}.")
+    degree = min_norm_degree(name, count) if degree is None else degree
+
+    def compute() -> Arrays:
+        solved = _MODELS[method](x, degree, **options)
+        return {"weights": solved.weights, **vars(solved.report)}
+
+    exactly = {key: np.asarray(value).tolist() for key, value in sorted(options.items())}
+    if any(isinstance(value, Rule) for value in exactly.values()):
+        raise InputError("Pass a prior as its array of weights.")
+    found = remember(f"{method} {name} {count} {degree} {exactly}", compute)
+    measures = (float(found[key]) for key in ("objective", "gap", "exactness_residual"))
+    objective, gap, residual = measures
+    history = tuple(map(float, found["history"]))
+    report = Report(objective, gap, residual, int(found["iterations"]), history)
+    return Rule._solved(x, found["weights"], degree=degree, report=report)
+
+
+def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, Any]:
+    """Return a row for the paper's tables, under the column names of `published`.
+
+    The variance is the sample variance. The MZ constants come only with an `mz_degree`.
+
+    Examples
+    --------
+    >>> print(f"{weight_statistics(nb.voronoi_rule(nb.halton(2048)))['var']:.2e}")
+    2.22e-06
+    """
+    w = rule.weights
+    row = {"degree": rule.degree, "min": w.min(), "max": w.max(), "l1": abs(w).sum()}
+    row |= {"var": w.var(ddof=1), "pos": np.count_nonzero(w > 0)}
+    if mz_degree is not None:
+        mz = rule.mz_constants(mz_degree)
+        row |= {"c": mz.c, "A": mz.A, "B": mz.B, "eta": mz.eta}
+    return row
+
+
+def approximation_errors(
+    approximation: Callable[[Array], ArrayLike],
+    f: Callable[[Array], ArrayLike],
+    count: int = 50_000,
+) -> tuple[Any, Any]:
+    """Return the L² and L∞ errors as the paper measures them, on `count` equal-area points.
+
+    Functions with several columns give one error for each.
+
+    Examples
+    --------
+    >>> l2, linf = approximation_errors(lambda x: 0 * x[:, 2], lambda x: x[:, 2])
+    >>> print(f"{l2**2 / np.pi:.3f} {linf:.3f}")
+    1.333 1.000
+    """
+    grid = nb.equal_area(count)
+    errors = abs(as_values(approximation, grid) - as_values(f, grid))
+    return np.sqrt(4 * np.pi * np.mean(errors**2, axis=0)), errors.max(axis=0)

@@ -1,0 +1,146 @@
+"""Each model in a few lines of cvxpy, as the paper states it.
+
+These are slow, and exist to be read and to check the fast solvers. Every function returns a
+``cvxpy.Problem`` in the weights w; `solve` solves it. They need cvxpy, from the ``book`` extra.
+"""
+
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Array, as_points
+from .errors import InfeasibleError, InputError, SolverError
+from .geometry import voronoi_areas
+from .harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
+from .kernels import Kernel
+
+_OPEN_SETTINGS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+}
+
+
+@cache
+def mosek_works() -> bool:
+    """Tell whether MOSEK is installed and its licence lets it solve a problem."""
+    if "MOSEK" not in cp.installed_solvers():
+        return False
+    x = cp.Variable()
+    try:
+        cp.Problem(cp.Minimize(x), [x >= 1]).solve(solver="MOSEK")
+    except Exception:  # A missing licence raises MOSEK's own error, whose class we cannot import.
+        return False
+    return True
+
+
+def choose_solver(model: cp.Problem) -> str:
+    """Return MOSEK where a licence works; else SCS for matrix inequalities, or Clarabel."""
+    if mosek_works():
+        return "MOSEK"
+    return "SCS" if {cp.log_det, cp.lambda_max} & set(model.atoms()) else "CLARABEL"
+
+
+def solve(model: cp.Problem, solver: str | None = None, **settings: Any) -> tuple[Array, float]:
+    """Solve one of this module's models; return the weights and the objective.
+
+    Examples
+    --------
+    >>> points = nb.halton(50)
+    >>> weights, objective = solve(min_norm(points, 3))
+    >>> print(np.allclose(weights, nb.min_norm_rule(points, 3).weights))
+    True
+    """
+    solver = solver or choose_solver(model)
+    try:
+        model.solve(solver=solver, **_OPEN_SETTINGS.get(solver, {}) | settings)
+    except cp.SolverError as error:
+        raise SolverError(f"{solver} failed: {error}") from None
+    if model.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+        raise InfeasibleError("No weights satisfy this model's constraints; lower the degree.")
+    if model.status != cp.OPTIMAL:
+        raise SolverError(f"{solver} ended as {model.status}; use fewer points or another solver.")
+    return np.asarray(model.var_dict["w"].value), float(model.value)
+
+
+def exact_weights(points: ArrayLike, degree: int) -> tuple[cp.Variable, list[cp.Constraint]]:
+    """Return the variable w and the constraint Y w = b that all the models share."""
+    w = cp.Variable(len(as_points(points)), name="w")
+    return w, [harmonic_matrix(points, degree) @ w == harmonic_integrals(degree)]
+
+
+def _divergence(w: cp.Variable, prior: Array) -> cp.Expression:
+    return cp.sum_squares((w - prior) / np.sqrt(prior))
+
+
+def _gram(w: cp.Variable, points: ArrayLike, degree: int) -> cp.Expression:
+    Y = harmonic_matrix(points, degree)
+    rank_ones = np.einsum("ij,kj->ikj", Y, Y).reshape(-1, w.size)
+    return cp.reshape(rank_ones @ w, (len(Y), len(Y)), order="C")
+
+
+def min_norm(points: ArrayLike, degree: int, *, nonnegative: bool = False) -> cp.Problem:
+    """Return the model of `nbsupport.min_norm_rule`."""
+    w, exact = exact_weights(points, degree)
+    return cp.Problem(cp.Minimize(cp.sum_squares(w)), exact + [w >= 0] * nonnegative)
+
+
+def l1(points: ArrayLike, degree: int) -> cp.Problem:
+    """Return the model of `nbsupport.l1_rule`."""
+    w, exact = exact_weights(points, degree)
+    return cp.Problem(cp.Minimize(cp.norm1(w)), exact)
+
+
+def chi_square(points: ArrayLike, degree: int, *, prior: ArrayLike | None = None) -> cp.Problem:
+    """Return the model of `nbsupport.chi_square_rule`."""
+    w, exact = exact_weights(points, degree)
+    r = voronoi_areas(points) if prior is None else np.asarray(prior, dtype=float)
+    return cp.Problem(cp.Minimize(_divergence(w, r)), exact)
+
+
+def kernel(points: ArrayLike, degree: int, *, kernel: Kernel) -> cp.Problem:
+    """Return the model of `nbsupport.kernel_rule`."""
+    w, exact = exact_weights(points, degree)
+    return cp.Problem(cp.Minimize(cp.quad_form(w, cp.psd_wrap(kernel.matrix(points)))), exact)
+
+
+def bandlimited(
+    points: ArrayLike,
+    degree: int,
+    *,
+    bandwidth: int,
+    smoothness: float = 2.5,
+    regularization: float = 0.01,
+    regularizer: str = "l2",
+) -> cp.Problem:
+    """Return the model of `nbsupport.bandlimited_rule`."""
+    if regularizer not in ("l2", "chi-square"):
+        raise InputError(f"regularizer must be 'l2' or 'chi-square', not {regularizer!r}.")
+    w, exact = exact_weights(points, degree)
+    gamma = (harmonic_degrees(bandwidth) + 0.5) ** -smoothness
+    errors = harmonic_matrix(points, bandwidth) @ w - harmonic_integrals(bandwidth)
+    R = cp.sum_squares(w) if regularizer == "l2" else _divergence(w, voronoi_areas(points))
+    objective = cp.norm1(cp.multiply(gamma, errors)) + regularization / 2 * R
+    return cp.Problem(cp.Minimize(objective), exact)
+
+
+def d_optimal(
+    points: ArrayLike, degree: int, *, mz_degree: int, regularization: float = 0.02
+) -> cp.Problem:
+    """Return the model of `nbsupport.d_optimal_rule`."""
+    w, exact = exact_weights(points, degree)
+    penalty = regularization / 2 * _divergence(w, voronoi_areas(points))
+    return cp.Problem(cp.Minimize(-cp.log_det(_gram(w, points, mz_degree)) + penalty), exact)
+
+
+def spectral(
+    points: ArrayLike, degree: int, *, mz_degree: int, regularization: float = 0.002
+) -> cp.Problem:
+    """Return the model of `nbsupport.spectral_rule`."""
+    w, exact = exact_weights(points, degree)
+    G = _gram(w, points, mz_degree)
+    eta = cp.maximum(cp.lambda_max(G) - 1, 1 + cp.lambda_max(-G))
+    penalty = regularization / 2 * _divergence(w, voronoi_areas(points))
+    return cp.Problem(cp.Minimize(eta + penalty), exact)

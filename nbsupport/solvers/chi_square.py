@@ -1,0 +1,43 @@
+"""The χ² rule."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import as_points, as_vector, refuse_rows
+from ..linalg import inner
+from ..rule import Rule
+from .nearest import nearest_exact
+from .problem import Problem
+
+
+def chi_square_rule(
+    points: ArrayLike, degree: int | None = None, *, prior: ArrayLike | Rule | None = None
+) -> Rule:
+    r"""Return the exact weights nearest to a prior r: minimize :math:`\sum_j (w_j - r_j)^2/r_j`.
+
+    The report's objective is that sum, the square of the χ² divergence, and its gap is a duality
+    gap. Large problems are solved without a matrix, through the ``large`` extra.
+
+    Parameters
+    ----------
+    points : array of shape (N, 3)
+    degree : int, optional
+        The degree of exactness; `min_norm_degree` by default.
+    prior : array of shape (N,) or Rule, optional
+        Positive weights; the Voronoi areas by default. Those of repeated points are added up.
+
+    Examples
+    --------
+    >>> print(f"{nb.chi_square_rule(nb.halton(1024)).mz_constants(20).c:.4f}")
+    1.7745
+    """
+    points = as_points(points)
+    if prior is not None:
+        prior = as_vector(prior.weights if isinstance(prior, Rule) else prior, len(points), "prior")
+        refuse_rows(prior <= 0, "prior", "is not positive")
+    problem = Problem(points, degree)
+    r = problem.sites.diagram.areas if prior is None else problem.sites.collect(prior)
+    # Exact weights have a fixed sum, so the prior's scale does not move the optimum.
+    scale = r.sum() / (4 * np.pi)
+    w, gap, history, residual = nearest_exact(problem, r / scale)
+    return problem.finish(w, inner(w - r, w / r - 1), gap / scale, history, residual)

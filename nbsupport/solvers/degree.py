@@ -1,0 +1,115 @@
+"""The default degree: how far the minimum-norm weights stay positive."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import blas, lapack
+
+from ..checks import Array
+from ..harmonics import harmonic_integrals, harmonic_matrix
+from ..limits import require_memory
+from ..linalg import dot, gram
+from ..progress import progress
+from ..rule import EXACTNESS, degree_limit
+from ..sites import Sites
+from ..transforms import FAST_ABOVE, GramOperator, Transform, use_transforms
+from .constraints import Constraints, exactness_residual
+from .iterative import conjugate_gradients
+
+
+def min_norm_degree(points: ArrayLike) -> int:
+    """Return the highest n such that the minimum-norm weights are positive at every degree to n.
+
+    This is the degree that the paper's tables use, and every rule's default. Nonnegative exact
+    weights usually exist somewhat further; see `critical_degree`. Every degree is tried, which
+    takes minutes for a million points.
+
+    Examples
+    --------
+    >>> nb.min_norm_degree(nb.halton(1024))
+    20
+    """
+    return positive_up_to(Sites(points).points)
+
+
+def positive_up_to(points: Array) -> int:
+    """Return `min_norm_degree` of distinct points."""
+    degree = -1
+    for weights in progress(_min_norm_weights(points), "choosing the degree", unit="degrees"):
+        if weights.min() <= 1e-11 * weights.mean():
+            break
+        degree += 1
+    return degree
+
+
+def _min_norm_weights(points: Array) -> Iterator[Array]:
+    """Yield the minimum-norm weights of degree 0, 1, 2, ... for as long as they exist."""
+    count = len(points)
+    weights, degree = np.full(count, 4 * np.pi / count), 0
+    yield weights
+    # Stage 1: many degrees from one factorization, while the rows are independent.
+    top = min(math.isqrt(count) // 3, 32)
+    ceiling = min(math.isqrt(count), math.isqrt(int(FAST_ABOVE) // count)) - 1
+    while degree < ceiling:
+        top = min(max(top, 4), ceiling)
+        for weights in _nested(harmonic_matrix(points, top))[degree + 1 :]:  # noqa: B020
+            degree += 1
+            yield weights
+        if degree < top:
+            break
+        top = math.ceil(1.35 * top)
+    # Stage 2: one degree at a time. Symmetry often makes the last weights exact already.
+    while degree < degree_limit(count):
+        degree += 1
+        if use_transforms(count, degree):
+            yield from _matrix_free(points, degree)
+            return
+        require_memory(2 * count * (degree + 1) ** 2, "Choosing the degree", "give a degree")
+        Y = harmonic_matrix(points, degree)
+        if exactness_residual(Y, weights) > EXACTNESS:
+            constraints = Constraints(Y)
+            if not constraints.consistent:
+                return
+            weights = constraints.smallest
+        yield weights
+
+
+def _nested(Y: Array) -> Array:
+    """Return, as rows, the minimum-norm weights of each degree that one Cholesky factor gives.
+
+    The Gram matrix of a lower degree is a leading block of Y Yᵀ, and so is its factor.
+    """
+    factor, failed_at = lapack.dpotrf(gram(Y), lower=1, overwrite_a=1)
+    pivots = np.diag(factor)[: failed_at - 1 if failed_at else None]
+    top = math.isqrt(np.count_nonzero(np.minimum.accumulate(pivots) > 1e-3 * pivots[0])) - 1
+    b = harmonic_integrals(top)
+    factor, Y = np.asfortranarray(factor[: len(b), : len(b)]), Y[: len(b)]
+    used = np.arange(len(b))[:, None] < np.arange(1, top + 2) ** 2
+    weights, residual = np.zeros((Y.shape[1], top + 1)), b[:, None] * used
+    for _ in range(2):
+        half = blas.dtrsm(1.0, factor, residual, lower=1) * used
+        weights += dot(Y.T, blas.dtrsm(1.0, factor, half, lower=1, trans_a=1))
+        residual = (b[:, None] - dot(Y, weights)) * used
+    return weights.T[np.logical_and.accumulate(abs(residual).max(axis=0) <= EXACTNESS)]
+
+
+def _matrix_free(points: Array, first: int) -> Iterator[Array]:
+    """Yield the minimum-norm weights from degree `first` on, each solve starting from the last."""
+    transform, mean = Transform(points), 4 * np.pi / len(points)
+    moments = coefficients = np.zeros(0)
+    for degree in range(first, degree_limit(len(points)) + 1):
+        if len(moments) < (2 * degree + 1) ** 2:
+            moments = transform.moments(np.full(len(points), mean), 3 * degree)
+        operator, b = GramOperator(moments, degree), harmonic_integrals(degree)
+        coefficients = np.pad(coefficients, (0, len(b) - len(coefficients)))
+        for tolerance in (1e-7, 1e-13):  # The second only when the sign is in doubt.
+            change, history = conjugate_gradients(operator, b - operator(coefficients), tolerance)
+            if history[-1] > tolerance:
+                return
+            coefficients += change
+            weights = mean * transform.evaluate(coefficients)
+            if abs(weights.min()) > 1e-3 * mean:
+                break
+        yield weights

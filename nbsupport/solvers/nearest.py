@@ -1,0 +1,36 @@
+"""The exact weights nearest to a prior: the solve behind the ℓ2 and χ² rules."""
+
+from ..checks import Array
+from ..errors import SolverError
+from ..linalg import inner
+from ..transforms import dense_is_affordable, use_transforms
+from . import iterative
+from .constraints import errors_on_harmonics
+from .degree import positive_up_to
+from .problem import Problem
+
+
+def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[float], float]:
+    """Minimize Σ (w − prior)²/prior; return w, the gap, the history and the exactness residual.
+
+    The optimum is prior × (1 + p) for a polynomial p, and both paths build weights of that form.
+    The duality gap is then 2 |c · (Y w − b)|, where c holds the coefficients of p.
+    """
+    solution = None
+    if use_transforms(problem.count, problem.degree):
+        solution = iterative.project(problem.points, problem.degree, prior)
+        if not solution and not dense_is_affordable(problem.count, problem.degree):
+            raise SolverError(
+                f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
+                "the points hide some of its polynomials; "
+                f"degree {positive_up_to(problem.points)} works."
+            )
+    weights, c, errors, history = solution or _direct(problem, prior)
+    return weights, 2 * abs(inner(c, errors)), history, float(abs(errors).max())
+
+
+def _direct(problem: Problem, prior: Array) -> iterative.Solution:
+    constraints = problem.constraints(prior)
+    weights = constraints.project(prior)
+    c = constraints.fit(weights / prior - 1)
+    return weights, c, errors_on_harmonics(problem.Y, weights), []

@@ -1,0 +1,112 @@
+"""What every rule does before and after its own optimization."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, as_integer
+from ..errors import CoverageWarning, InfeasibleError, SolverError
+from ..harmonics import harmonic_matrix
+from ..limits import require_memory
+from ..rule import EXACTNESS, Report, Rule, degree_limit
+from ..sites import Sites
+from .constraints import Constraints, exactness_residual
+from .degree import positive_up_to
+
+FEWER_POINTS = "thin the points, or use the χ² (chi-square) rule, which scales to millions"
+
+
+def coverage_faults(rule: Rule, sites: int) -> list[str]:
+    """Return what a user should be warned of, for a rule on that many distinct `sites`."""
+    faults = []
+    hole, even_hole = np.degrees(rule.mesh_norm), np.degrees(2 / np.sqrt(sites))
+    # A few points leave wide gaps however well they are spread; the tetrahedron's are 70.5°.
+    if hole > min(max(20, 3.5 * even_hole), 75):
+        faults.append(
+            f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4π, but no "
+            "rule can see what a function does there."
+        )
+    if (amplification := abs(rule.weights).sum() / (4 * np.pi)) > 3:
+        faults.append(
+            f"‖w‖₁ is {amplification:.3g} times 4π, so errors in the data can grow by that factor. "
+            "Lower the degree or the smoothness, or regularize more."
+        )
+    return faults
+
+
+class Problem:
+    """Distinct sites and a degree of exactness.
+
+    `squares` is how many N × N matrices the model holds at once. They are checked against the
+    memory before any time goes into choosing a degree.
+    """
+
+    def __init__(self, points: ArrayLike, degree: int | None, *, squares: float = 0) -> None:
+        self.sites = Sites(points)
+        self.points, self.count = self.sites.points, len(self.sites)
+        self._stored = squares * self.count**2
+        self.reserve(0)
+        self.degree = (
+            positive_up_to(self.points) if degree is None else as_integer(degree, "degree")
+        )
+        if self.degree > degree_limit(self.count):
+            raise self.infeasible()
+
+    def reserve(self, numbers: float) -> None:
+        """Refuse the job unless that many more numbers fit in memory."""
+        self._stored += numbers
+        way_out = f"lower the degrees, {FEWER_POINTS}"
+        require_memory(self._stored, f"This rule on {self.count:,} points", way_out)
+
+    @cached_property
+    def Y(self) -> Array:
+        """The harmonic matrix of the sites."""
+        rows = (self.degree + 1) ** 2
+        self.reserve(2 * rows * self.count + min(rows, self.count) ** 2)
+        return harmonic_matrix(self.points, self.degree)
+
+    def constraints(self, metric: Array | None = None) -> Constraints:
+        """Return the exactness system, if it has a solution."""
+        constraints = Constraints(self.Y, metric)
+        if not constraints.consistent:
+            raise self.infeasible()
+        return constraints
+
+    def infeasible(self, weights: str = "weights") -> InfeasibleError:
+        """Return the error for a degree that is too high, naming one that is not."""
+        return InfeasibleError(
+            f"No {weights} on these {self.count:,} distinct points are exact to degree "
+            f"{self.degree}; degree {positive_up_to(self.points)} works."
+        )
+
+    def finish(
+        self,
+        weights: Array,
+        objective: float,
+        gap: float,
+        history: Sequence[float] = (),
+        residual: float | None = None,
+    ) -> Rule:
+        """Check the weights of the sites, share them among the given points and warn of holes."""
+        residual = exactness_residual(self.Y, weights) if residual is None else residual
+        if not residual <= EXACTNESS:
+            raise SolverError(
+                f"The weights are so large that rounding leaves them exact only to {residual:.0e}; "
+                "lower the degree or the smoothness, or regularize more."
+            )
+        report = Report(
+            float(objective), max(float(gap), 0.0), residual, len(history), (*map(float, history),)
+        )
+        rule = Rule._solved(
+            self.sites.given,
+            self.sites.share(weights),
+            degree=self.degree,
+            report=report,
+            mesh_norm=self.sites.diagram.mesh_norm,
+        )
+        for fault in coverage_faults(rule, self.count):
+            warnings.warn(fault, CoverageWarning, stacklevel=3)
+        return rule

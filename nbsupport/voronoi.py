@@ -1,0 +1,179 @@
+"""The Voronoi diagram of distinct points on the sphere, from their convex hull.
+
+Each face of the hull cuts off a cap that holds no point, and the face's outward normal is the
+centre of that cap: a Voronoi vertex. Two faces that meet give a Voronoi edge.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from .checks import Array, Indices
+from .errors import SolverError
+from .limits import require_memory
+
+_FLAT = 1e-13  # Points this close to one plane lie on one circle.
+_BLOCK = 16384
+
+
+def angle(a: Array, b: Array) -> Array:
+    """Return the angles between unit vectors, accurately at 0 and at π, where arccos is not."""
+    return 2 * np.arctan2(np.sqrt(_dot(a - b, a - b)), np.sqrt(_dot(a + b, a + b)))
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def _unit(a: Array) -> Array:
+    return a / np.maximum(np.sqrt(_dot(a, a)), 1e-300)[..., None]
+
+
+def _triangle_area(a: Array, b: Array, c: Array) -> Array:
+    return 2 * np.arctan2(abs(_dot(a, np.cross(a + b, c - b))), _dot(a + b, a + c))
+
+
+def _spatial_order(points: Array) -> Indices:
+    """Order the points so that neighbours on the sphere are mostly neighbours in memory."""
+    band = np.floor(points[:, 2] * np.sqrt(len(points)) / 32)
+    return np.argsort(8 * band + np.arctan2(points[:, 1], points[:, 0]))
+
+
+def _lunes(points: Array, axes: Array) -> tuple[Array, Indices, Indices]:
+    """Return the diagram of points on one circle, whose cells meet at the circle's two poles."""
+    centred = points - points.mean(axis=0)
+    longitude = np.arctan2(_dot(centred, axes[1]), _dot(centred, axes[0]))
+    left = np.argsort(longitude)
+    right = np.roll(left, -1)
+    pole = np.cross(axes[0], axes[1])
+    middles = _unit(np.cross(points[right] - points[left], pole))
+    middle = np.arange(len(points)) + 2
+    ends = np.column_stack([np.tile(middle, 2), np.repeat([0, 1], len(points))])
+    return np.vstack([pole, -pole, middles]), ends, np.tile(np.column_stack([left, right]), (2, 1))
+
+
+def _from_hull(points: Array, stretch: Array) -> tuple[Array, Indices, Indices]:
+    """Return the diagram from the hull of the points, stretched to be round if they are flat."""
+    order = _spatial_order(points)
+    try:
+        hull = ConvexHull(np.einsum("ij,kj->ik", points[order] - points.mean(axis=0), stretch))
+    except QhullError:
+        raise SolverError("The convex hull failed; round the positions or thin them.") from None
+    vertices = _unit(np.einsum("ik,kj->ij", hull.equations[:, :3], stretch))
+    face, corner = np.nonzero(hull.neighbors > np.arange(len(vertices))[:, None])
+    ends = np.column_stack([face, hull.neighbors[face, corner]])
+    cells = order[np.column_stack([hull.simplices[face, corner - k] for k in (1, 2)])]
+    return vertices, ends, cells
+
+
+class Diagram:
+    """The Voronoi diagram of distinct points.
+
+    Attributes
+    ----------
+    vertices : (V, 3) unit vectors.
+    ends : (E, 2), the vertices at the ends of each edge. No edge is longer than π/2.
+    cells : (E, 2), the points whose cells each edge divides.
+    """
+
+    def __init__(self, points: Array) -> None:
+        count = len(points)
+        require_memory(140 * count, f"The Voronoi diagram of {count:,} points", "thin the points")
+        self.points = points
+        if count == 1:
+            self.vertices = -points
+            self.ends = self.cells = np.empty((0, 2), dtype=np.intp)
+            return
+        centred = points - points.mean(axis=0)
+        axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))[2]
+        extent = np.ptp(np.einsum("ij,kj->ki", centred, axes), axis=1)
+        if count <= 3 or extent[2] < _FLAT:
+            self.vertices, self.ends, self.cells = _lunes(points, axes)
+        else:
+            stretch = np.eye(3) if extent[2] > 0.1 else axes / extent[:, None]
+            self.vertices, self.ends, self.cells = _from_hull(points, stretch)
+            self._halve_long_edges()
+
+    def _edges(self) -> Iterator[tuple[Indices, Array, Array]]:
+        """Yield the cells and the two ends of the edges, in blocks that fit the cache."""
+        for start in range(0, len(self.ends), _BLOCK):
+            b, c = self.vertices.take(self.ends[start : start + _BLOCK].T, axis=0)
+            yield self.cells[start : start + _BLOCK], b, c
+
+    def _halve_long_edges(self) -> None:
+        """Split edges longer than π/2: nearly opposite ends do not tell which way an arc runs."""
+        long = np.flatnonzero(np.concatenate([_dot(b, c) < 0 for _, b, c in self._edges()]))
+        if long.size == 0:
+            return
+        (b, c), (x, y) = self.vertices[self.ends[long].T], self.points[self.cells[long].T]
+        middle = _unit(np.cross(x - y, b - c))
+        # The edge leaves the hull, so it points away from the centroid.
+        outward = _dot(middle, b + c) + _dot(middle, x - self.points.mean(axis=0))
+        middle *= np.where(outward < 0, -1, 1)[:, None]
+        new = len(self.vertices) + np.arange(len(long))
+        self.vertices = np.vstack([self.vertices, middle])
+        self.cells = np.vstack([self.cells, self.cells[long]])
+        self.ends = np.vstack([self.ends, np.column_stack([new, self.ends[long, 1]])])
+        self.ends[long, 1] = new
+
+    @cached_property
+    def areas(self) -> Array:
+        """The area of each cell, as a fan of triangles from its point to its edges."""
+        if len(self.points) == 1:
+            return np.array([4 * np.pi])
+        # A point and its mirror image in the edge make congruent triangles.
+        fans = [_triangle_area(self.points[ij[:, 0]], b, c) for ij, b, c in self._edges()]
+        areas = np.bincount(self.cells.ravel(), np.concatenate(fans).repeat(2), len(self.points))
+        if not areas.all():
+            # In a cluster about 1e-7 across, rounding can hide a point inside the hull. It shares
+            # the cell of its nearest neighbour, as a repeated point would.
+            seen = np.flatnonzero(areas)
+            owner = seen[KDTree(self.points[seen]).query(self.points)[1]]
+            areas = areas[owner] / np.bincount(owner)[owner]
+        total = areas.sum()
+        if not abs(total - 4 * np.pi) < 1e-6:
+            raise SolverError("The Voronoi cells do not tile the sphere; thin the closest points.")
+        return areas * (4 * np.pi / total)
+
+    @cached_property
+    def _reach(self) -> Array:
+        """For each edge, how far it gets from the two points that it divides."""
+        reach = [_farthest(self.points[ij[:, 0]], b, c) for ij, b, c in self._edges()]
+        return np.concatenate(reach) if reach else np.array([np.pi])
+
+    @property
+    def mesh_norm(self) -> float:
+        """The radius of the largest cap that holds no point."""
+        return float(self._reach.max())
+
+    @cached_property
+    def partition_norm(self) -> float:
+        """The largest diameter of a cell, which always starts at one of its vertices."""
+        if len(self.points) == 1:
+            return np.pi
+        order = np.argsort(self.cells.ravel())
+        owner, edges = self.cells.ravel()[order], order // 2
+        starts = np.searchsorted(owner, np.arange(len(self.points) + 1))
+        radius = np.zeros(len(self.points))
+        np.maximum.at(radius, owner, self._reach[edges])
+        best = 0.0
+        for cell in np.argsort(-radius):
+            if 2 * radius[cell] <= best:
+                break
+            ends = self.ends[edges[starts[cell] : starts[cell + 1]]]
+            corners = self.vertices[np.unique(ends)][:, None]
+            best = max(best, float(_farthest(corners, *self.vertices[ends.T]).max()))
+        return best
+
+
+def _farthest(a: Array, b: Array, c: Array) -> Array:
+    """Return the largest distance from `a` to the arc from `b` to `c`."""
+    far = np.maximum(angle(a, b), angle(a, c))
+    if far.max() > np.pi / 2:  # Only then can it lie inside the arc.
+        middle, along = _unit(b + c), _unit(c - b)
+        half = angle(b, c) / 2
+        turn = np.clip(np.arctan2(-_dot(a, along), -_dot(a, middle)), -half, half)[..., None]
+        far = np.maximum(far, angle(a, _unit(np.cos(turn) * middle + np.sin(turn) * along)))
+    return far
