@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ..errors import InfeasibleError, InputError, SolverError
 from .arguments import parse
-from .weights import run_weights, say
+from .messages import say
+from .weights import run_weights
 
 
 def main(argv: Sequence[str] | None = None) -> int:

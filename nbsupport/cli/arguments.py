@@ -2,12 +2,12 @@
 
 import argparse
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import NoReturn
 
 from ..errors import InputError
 from ..reading.columns import KINDS
-from .methods import KERNEL_LIMIT, KERNELS, METHODS
+from .methods import DEGREE_LIMIT, KERNEL_LIMIT, KERNELS, METHODS
 
 _EXAMPLES = """examples:
   nbsupport weights stations.csv -o weights.csv
@@ -20,6 +20,13 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see '{self.prog} --help'.")
 
 
+def _version() -> str:
+    try:
+        return version("nbsupport")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or raise an InputError."""
     parser = _Parser(
@@ -27,7 +34,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         description="Quadrature weights for scattered points on the sphere.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('nbsupport')}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{weights,copy-book}")
 
     weights = commands.add_parser(
@@ -90,7 +97,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         type=int,
         help="integrate polynomials up to this degree exactly (default: as far as the "
-        "minimum-norm weights stay positive)",
+        f"minimum-norm weights stay positive, and at most {DEGREE_LIMIT} on large files)",
     )
     add("--kernel", choices=KERNELS, metavar="NAME", help=f"kernel: {', '.join(KERNELS)}")
     add("--smoothness", metavar="S", type=float, help="kernel, bandlimited: the Sobolev index s")

@@ -3,13 +3,20 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import nbsupport as nb
 
+from ..checks import Array
 from ..errors import InputError
+from ..progress import progress
+from ..solvers.degree import _min_norm_weights
+from .messages import library_errors
 
 KERNEL_LIMIT = 10_000  # Distinct points. The kernel matrix of so many takes 0.8 GB.
+DEGREE_LIMIT = 200  # For the default only: each further degree costs more to try.
+MATRIX_FREE = ("min-norm", "chi-square")  # The methods with a degree that reach millions of points.
 
 _MZ = ("degree", "mz_degree", "regularization")
 METHODS: dict[str, tuple[Callable[..., nb.Rule], tuple[str, ...]]] = {
@@ -44,6 +51,17 @@ def default_method(sites: int) -> str:
     return "kernel" if sites <= KERNEL_LIMIT else "chi-square"
 
 
+def default_degree(sites: Array) -> int:
+    """Return `min_norm_degree` of distinct points, or `DEGREE_LIMIT` if that is lower."""
+    degree = -1
+    rules = islice(_min_norm_weights(sites), DEGREE_LIMIT + 1)
+    for weights in progress(rules, "choosing the degree", unit="degrees"):
+        if weights.min() <= 1e-11 * weights.mean():
+            break
+        degree += 1
+    return degree
+
+
 def keywords(options: Namespace) -> dict[str, Any]:
     """Return the rule's keyword arguments; refuse an option that the method would ignore."""
     method = fixed_method(options)
@@ -69,4 +87,5 @@ def _kernel(name: str | None, smoothness: float | None, truncation: int | None) 
         return nb.CuiFreeden()
     if smoothness is None:
         raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
-    return KERNELS[name](smoothness, *([] if truncation is None else [truncation]))
+    with library_errors():
+        return KERNELS[name](smoothness, *([] if truncation is None else [truncation]))

@@ -2,9 +2,11 @@
 
 import inspect
 import math
+import os
 import sys
 import warnings
 from argparse import Namespace
+from pathlib import Path
 
 from ..errors import CoverageWarning
 from ..reading import PointTable, read_points, write_weights
@@ -12,29 +14,27 @@ from ..reading.write import check_output
 from ..rule import Rule
 from ..sites import Sites
 from . import methods
-
-
-def say(message: str) -> None:
-    """Print one line on standard error."""
-    print(message.replace("\r", " ").replace("\n", " "), file=sys.stderr)
+from .messages import library_errors, say
 
 
 def run_weights(options: Namespace) -> None:
     """Nothing is printed or written until the weights exist, so an error stands alone."""
     keywords = methods.keywords(options)
-    reading = list(inspect.signature(read_points).parameters)[1:]  # Each keyword has its flag.
-    source = read_points(options.file, **{name: getattr(options, name) for name in reading})
     to_file = options.output not in (None, "-")
     if to_file:
-        check_output(options.output, source.path)
-    sites = len(Sites(source.points))
-    method = methods.fixed_method(options) or methods.default_method(sites)
-    with warnings.catch_warnings(record=True) as caught:
+        check_output(options.output, Path(os.path.expanduser(options.file)))
+    reading = list(inspect.signature(read_points).parameters)[1:]  # Each keyword has its flag.
+    source = read_points(options.file, **{name: getattr(options, name) for name in reading})
+    sites = Sites(source.points)
+    method = methods.fixed_method(options) or methods.default_method(len(sites))
+    with warnings.catch_warnings(record=True) as caught, library_errors():
         warnings.simplefilter("always", CoverageWarning)
+        if method in methods.MATRIX_FREE and options.degree is None:
+            keywords["degree"] = methods.default_degree(sites.points)
         rule = methods.METHODS[method][0](source.points, **keywords)
     if method == "kernel":
         method += f" ({options.kernel or 'cui-freeden'})"
-    lines = _summary(source, sites, method, rule, options.integrate)
+    lines = _summary(source, len(sites), method, rule, options)
     write_weights(options.output if to_file else sys.stdout, source, rule.weights)
     sys.stdout.flush()
     for line in lines + list(dict.fromkeys(f"warning: {item.message}" for item in caught)):
@@ -42,22 +42,24 @@ def run_weights(options: Namespace) -> None:
 
 
 def _summary(
-    source: PointTable, sites: int, method: str, rule: Rule, column: str | None
+    source: PointTable, sites: int, method: str, rule: Rule, options: Namespace
 ) -> list[str]:
     count, norm, negative = len(rule.weights), abs(rule.weights).sum(), (rule.weights < 0).sum()
+    capped = method in methods.MATRIX_FREE and options.degree is None
+    capped = capped and rule.degree == methods.DEGREE_LIMIT
     lines = [
         f"points: {count}" + (f" at {sites} distinct sites" if sites < count else ""),
         f"columns: {source.notes[0]}",
         *(f"note: {note}" for note in source.notes[1:]),
         f"method: {method}",
-        f"degree: {rule.degree}",
+        f"degree: {rule.degree}" + " (the default stops here; --degree may go higher)" * capped,
         f"sum of |w|: {norm:.6f} = {norm / (4 * math.pi):.4f} * 4 pi ({negative} negative weights)",
         f"largest hole: {math.degrees(rule.mesh_norm):.3g} degrees in radius",
     ]
     if source.values is not None:
         integral = float(rule.weights @ source.values)
         lines += [
-            f"values of {column}: {source.values.min():.6g} to {source.values.max():.6g}",
+            f"values: {source.values.min():.6g} to {source.values.max():.6g}",
             f"integral: {integral:.12g}",
             f"mean: {integral / (4 * math.pi):.12g}",
         ]

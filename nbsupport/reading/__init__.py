@@ -2,6 +2,7 @@
 
 A file passes through `text` or `binary` (bytes to cells), `layout` (cells to a `Sheet`),
 `columns` (which columns hold the position) and `positions` (their cells to unit vectors).
+pandas is imported only when a file is read.
 """
 
 from .read import PointTable, read_points

@@ -8,6 +8,7 @@ import numpy as np
 
 from .cells import is_missing, is_number
 from .layout import COMMENT, Rows, sample
+from .names import named_positions
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _MAY_TOUCH = re.compile(r"-(?<=[\d.]-)\d*\.\d")
@@ -26,7 +27,15 @@ def split_on_spaces(lines: list[str]) -> Rows:
     if first is None:
         return rows
     data = [i for i in range(first, len(rows)) if rows[i] and not COMMENT.match(lines[i])]
-    if len({len(rows[i]) for i in data}) > 1:
+    lengths = {len(rows[i]) for i in data}
+    header = next((i for i in reversed(range(first)) if named_positions(rows[i])), None)
+    if header is not None and lengths != {len(rows[header])}:
+        table = [header, *filter(is_data, data)]
+        if cut := _cut_under_header([lines[i] for i in table]):
+            for i, row in zip(table, cut, strict=True):
+                rows[i] = row
+            return rows
+    if len(lengths) > 1:
         data = list(filter(is_data, data))
         mended = _cut_at_gutters([lines[i] for i in data]) or _join_names([rows[i] for i in data])
         for i, row in zip(data, mended, strict=True):
@@ -64,6 +73,18 @@ def _cut_at_gutters(lines: list[str]) -> Rows | None:
         if with_numbers > len(cells) / 2 and any(len(words) > 1 for words in cells):
             return None
     return [[line[a:b].strip() for a, b in spans if a < len(line)] for line in lines]
+
+
+def _cut_under_header(lines: list[str]) -> Rows | None:
+    """Give each name the cells below it; None unless the first line is aligned with the rest."""
+    if "  " not in lines[0] or "\t" in lines[0] or COMMENT.match(lines[0]):
+        return None
+    rows = _cut_at_gutters(lines)
+    if not rows or len(rows[0]) < max(map(len, rows)) or not named_positions(rows[0]):
+        return None
+    under = (k for _, indices in named_positions(rows[0]) for k in indices)
+    filled = all(any(k < len(row) and row[k] for row in sample(rows[1:])) for k in under)
+    return rows if filled else None
 
 
 def _join_names(rows: Rows) -> Rows:

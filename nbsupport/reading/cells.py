@@ -23,6 +23,7 @@ _ANGLE = re.compile(
     (?:(?P<seconds>[0-5]?\d(?:\.\d+)?)\s*(?:"|'')\s*)?)?)?(?P<after>[NSEW]?)""",
     re.VERBOSE,
 )
+_COLONS = re.compile(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)")
 _TYPOGRAPHY = str.maketrans("−–’′″”º˚", "--''\"\"°°", "\0\u200b\u200e\u200f\ufeff")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # Is 1,234 about one, or over a thousand?
@@ -57,7 +58,7 @@ def angle(cell: str, hemispheres: str = "NSEW") -> float:
     cell = _plain(cell).upper().replace(",", ".")
     if _NUMBER.fullmatch(cell):
         return float(cell.replace("D", "E"))
-    match = _ANGLE.fullmatch(cell)
+    match = _ANGLE.fullmatch(_COLONS.sub(r"\1°\2'\3''", cell) if ":" in cell else cell)
     if not match or len(sign := match["before"] + match["after"]) > 1:
         return math.nan
     if sign not in "+-" + hemispheres:

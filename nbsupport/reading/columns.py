@@ -1,11 +1,13 @@
 """Decide which columns hold the position, or say which option would."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import InputError
-from .cells import numbers
+from .cells import angles, numbers
+from .hemispheres import lettered_position
 from .messages import option
 from .names import SYSTEMS, named_positions, role
 from .sheet import Sheet
@@ -15,6 +17,7 @@ KINDS = {
     "colatlon": ("colatitude", "longitude"),
     "xyz": ("x", "y", "z"),
 }
+_MINUTES = re.compile(r"(lat\w*|lon\w*|de\w*|ra)[\W_]*m(in|inutes)?\W*|minutes")
 _SETTLE = (
     f"{option('--columns A,B[,C]', '--coordinates latlon|colatlon|xyz')}, "
     "the latitude or colatitude first"
@@ -39,6 +42,8 @@ def choose(
     named = [(kind, order) for kind, order in named_positions(names) if len(order) == len(indices)]
     if coordinates is None and named:
         return named[0][0], tuple(indices[k] for k in named[0][1])
+    if coordinates is None and len(indices) == 2 and _must_be_latlon(sheet, indices):
+        coordinates = "latlon"
     if coordinates is None and len(indices) == 2:
         raise InputError(
             f"nothing says whether {sheet.label(indices[0])} is a latitude or a colatitude; say "
@@ -54,6 +59,16 @@ def choose(
             raise InputError(f"{conflict}; use {_SETTLE}, or give positions to overrule the names.")
         sheet.notes.append(conflict)
     return kind, indices
+
+
+def _must_be_latlon(sheet: Sheet, indices: Sequence[int]) -> bool:
+    """Tell whether the values rule out a colatitude, and the longitude coming first."""
+    if lettered_position(sheet) == tuple(indices):
+        return True
+    first, second = (angles(sheet.columns[i], "") for i in indices)
+    valid = (abs(first) <= 90) & (abs(second) <= 360)
+    southern = np.unique(first[valid & (first < 0)])  # A single negative value may be a filler.
+    return bool(valid.mean() > 0.9 and len(southern) > 1 and (abs(second[valid]) > 90).any())
 
 
 def _is_angle(name: str) -> bool:
@@ -79,7 +94,10 @@ def _recognize(sheet: Sheet, coordinates: str | None) -> tuple[str, tuple[int, .
     if found:
         if found[0][0] == "xyz" and coordinates is None:
             _refuse_map_coordinates(sheet, found[0][1])
+        _refuse_minutes(sheet, found[0][1])
         return found[0]
+    if coordinates in (None, "latlon") and (lettered := lettered_position(sheet)):
+        return "latlon", lettered
     width, height = len(sheet.columns), len(sheet.places)
     if coordinates and width == len(KINDS[coordinates]):
         return choose(sheet, _names_or_positions(sheet), coordinates)
@@ -96,9 +114,8 @@ def _recognize(sheet: Sheet, coordinates: str | None) -> tuple[str, tuple[int, .
         cause = "the column names do not say where the position is"
     else:
         cause = "no header says which columns hold the position"
-    across = (
-        f"; if each column is a point, add {option('--transpose')}" if height <= 4 < width else ""
-    )
+    wide = height <= 4 and height < width and not any(sheet.names)
+    across = f"; if each column is a point, add {option('--transpose')}" if wide else ""
     notes = f" ({'; '.join(sheet.notes)})" if sheet.notes else ""
     raise InputError(f"{cause}{notes}; use {_SETTLE}{across}; {sheet.listing()}.")
 
@@ -123,6 +140,19 @@ def are_directions(vectors: np.ndarray) -> bool:
         return True
     both_signs = ((vectors > 0).any(axis=0) & (vectors < 0).any(axis=0)).all()
     return bool(both_signs and len(length) > 3 and np.ptp(length) < 0.01 * length.max())
+
+
+def _refuse_minutes(sheet: Sheet, indices: Sequence[int]) -> None:
+    """Whole degrees followed by a column of minutes are only a part of each angle."""
+    for i in indices:
+        following = "".join(sheet.names[i + 1 : i + 2]).lower()
+        if _is_angle(sheet.names[i]) and _MINUTES.fullmatch(following):
+            degrees = angles(sheet.columns[i], "NSEW")
+            if not (degrees % 1 > 0).any():
+                raise InputError(
+                    f"{sheet.label(i + 1)} seems to hold the minutes of {sheet.label(i)}; join "
+                    f"them in one column, or take whole degrees with {option('--columns A,B')}."
+                )
 
 
 def _refuse_map_coordinates(sheet: Sheet, indices: Sequence[int]) -> None:

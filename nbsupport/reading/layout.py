@@ -30,7 +30,7 @@ def sample(items: Sequence[T]) -> Sequence[T]:
     return items[:: len(items) // 200 + 1]
 
 
-def arrange(rows: Rows, numbers: Sequence[int], place: str) -> Sheet:
+def arrange(rows: Rows, numbers: Sequence[int], place: str, spaced: bool = False) -> Sheet:
     """Return the table in `rows`. Each row below the header is data, valid or not."""
     filled = [i for i, row in enumerate(rows) if "".join(row).strip()]
     rows, numbers = [rows[i] for i in filled], [numbers[i] for i in filled]
@@ -40,11 +40,11 @@ def arrange(rows: Rows, numbers: Sequence[int], place: str) -> Sheet:
         row for row in typical if any(map(is_number, row))
     ]
     if not typical:
-        raise InputError(
-            f"found no rows of numbers; if there are some, try {option('--delimiter')}."
-        )
+        hint = "; lines that start with #, %, ! or // are comments" if comments else ""
+        cure = f"; if there are some, try {option('--delimiter')}" if place == "line" else ""
+        raise InputError(f"found no rows of numbers{hint}{cure if len(rows) > 1 else ''}.")
     shape = _Shape(typical)
-    header, names, start = _find_header(rows, comments, shape)
+    header, names, start = _find_header(rows, comments, shape, spaced)
     units = {}
     while header is not None and start < len(rows) and shape.is_units(rows[start]):
         units, start = dict(enumerate(rows[start])) | units, start + 1
@@ -67,15 +67,16 @@ def arrange(rows: Rows, numbers: Sequence[int], place: str) -> Sheet:
     width = len(names) or shape.longest_usual
     data = [rows[i] for i in body]
     faults = _even_out(data, width, shape.numeric)
-    if any(_TOTAL.fullmatch(cell.strip()) for cell in data[-1]) and not any(
-        _TOTAL.fullmatch(cell.strip()) for row in data[-2:-1] for cell in row
-    ):
+    if header is None and _counts_columns(data[:2]) == 2:
+        faults[0] = "0, 1 may be the names of the columns (if it is a point, write 0.0)"
+    if _is_total(data[-1]) and not any(map(_is_total, data[-2:-1])):
         faults[len(data) - 1] = "it is a row of totals"
     return Sheet(
         columns=list(np.array(data, dtype=object).T),
         names=names or [""] * width,
         places=[numbers[i] for i in body],
         place=place,
+        spaced=spaced,
         units=units,
         decimal=decimal_mark(cell for row in typical for cell in row[:50]),
         faults=faults,
@@ -134,14 +135,16 @@ class _Shape:
 
 
 def _find_header(
-    rows: Rows, comments: set[int], shape: _Shape
+    rows: Rows, comments: set[int], shape: _Shape, spaced: bool
 ) -> tuple[int | None, list[str], int]:
     """Return the index of the header, its names, and the index at which the data start."""
     first = next((i for i, row in enumerate(rows) if i not in comments and shape.is_data(row)), 0)
     # Details of an export can look like data, so a header is also sought a little further down.
     nearby = [*range(first, -1, -1), *(i for i in range(first + 1, first + 6) if i not in comments)]
     headings = {i: shape.names(rows[i]) for i in nearby if i < len(rows)}
-    headings = {i: names for i, names in headings.items() if not _PROSE.intersection(names)}
+    for i in [i for i in headings if spaced or len(rows[i]) == 1]:
+        if _PROSE.intersection(headings[i]):
+            del headings[i]
     known = [i for i, names in headings.items() if named_positions(names)]
     other = [
         i
@@ -156,10 +159,20 @@ def _find_header(
     ranked = sorted(fitting + other, key=comments.__contains__) + known
     if ranked:
         return ranked[0], headings[ranked[0]], ranked[0] + 1
-    counting = [cell for cell in rows[first] if cell]  # pandas names columns 0, 1, 2, ...
-    if len(counting) > 2 and counting == [str(k) for k in range(len(counting))]:
-        return None, [], first + 1
-    return None, [], first
+    # Above decimals, 0, 1, 2 are the names that pandas gives to columns.
+    counting = _counts_columns(rows[first : first + 2]) > 2
+    return None, [], first + counting
+
+
+def _counts_columns(rows: Rows) -> int:
+    """Return n if the first row is 0, 1, ..., n - 1 and the second has decimals there, else 0."""
+    pairs = [pair for pair in zip(*rows, strict=False) if len(pair) == 2 and pair[0]]
+    counts = all(a == str(k) and re.search("[.,]", b) for k, (a, b) in enumerate(pairs))
+    return len(pairs) * counts
+
+
+def _is_total(row: list[str]) -> bool:
+    return bool(_TOTAL.fullmatch(next(filter(None, map(str.strip, row)), "")))
 
 
 def _even_out(rows: Rows, width: int, numeric: list[int]) -> dict[int, str]:

@@ -44,17 +44,15 @@ def load(
     if content.startswith(b"\x93NUMPY"):
         _refuse(for_text | for_cells | for_excel | for_matlab, "a .npy file")
         return _from_arrays(binary.read_npy(content), {}, transpose)
-    if (
-        content.startswith(b"MATLAB")
-        and b"\0" in content
-        or (path.suffix.lower() == ".mat" and b"\0" in content[:4])
-    ):
+    version_4 = path.suffix.lower() == ".mat" and b"\0" in content[:4]  # It has no signature.
+    if version_4 or (content.startswith(b"MATLAB") and b"\0" in content):
         _refuse(for_text | for_cells | for_excel, "a MATLAB file")
         return _from_arrays(*binary.read_mat(content, variable), transpose)
     if content.startswith(b"PK\x03\x04"):
         _refuse(for_text | for_matlab, "a workbook")
         rows = binary.read_workbook(content, sheet)
-        return _from_rows(rows[skip_lines:], range(skip_lines + 1, len(rows) + 1), "row", transpose)
+        kept = range(skip_lines + 1, len(rows) + 1)
+        return _from_rows(rows[skip_lines:], kept, False, "row", transpose)
     _refuse(for_excel | for_matlab, "a text file")
     notes: list[str] = []
     lines = text.decode(content, encoding, notes)
@@ -95,7 +93,9 @@ def _from_arrays(
     return table
 
 
-def _from_rows(rows: Rows, lines: Sequence[int], place: str, transpose: bool | None) -> Sheet:
+def _from_rows(
+    rows: Rows, lines: Sequence[int], spaced: bool, place: str, transpose: bool | None
+) -> Sheet:
     if transpose or (transpose is None and len(rows) < 100):
         block = [row for row in rows if any(map(is_number, row)) and not COMMENT.match(row[0])]
         even = len({len(row) for row in block}) == 1
@@ -106,7 +106,7 @@ def _from_rows(rows: Rows, lines: Sequence[int], place: str, transpose: bool | N
             table = arrange(columns, range(1, len(columns) + 1), "column")
             table.notes.append(_ACROSS)
             return table
-    return arrange(rows, lines, place)
+    return arrange(rows, lines, place, spaced)
 
 
 def _cells_run_across(block: Rows, rows: Rows) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from ..checks import Array
 from ..errors import InputError
 from . import names
-from .cells import EITHER_MARK, angles, is_binary, numbers
+from .cells import EITHER_MARK, numbers
+from .hemispheres import signed_angles
 from .messages import option
 from .sheet import Sheet
 
@@ -40,19 +41,23 @@ def read_angles(
     sheet: Sheet, kind: str, indices: Sequence[int], radians: bool | None
 ) -> tuple[Array, Array]:
     """Return latitudes and longitudes in degrees."""
-    hemispheres = ("NS" if kind == "latlon" else "", "EW")
     ranges = ((-90, 90) if kind == "latlon" else (0, 180), (-360, 360))
-    cells = _with_hemispheres(sheet, indices)
-    raw = [angles(column, letters) for column, letters in zip(cells, hemispheres, strict=True)]
+    raw = signed_angles(sheet, indices, kind)
     units = _units(sheet, indices, raw, ranges, radians)
     degrees = []
     for index, values, unit, (low, high) in zip(indices, raw, units, ranges, strict=True):
         _mark(sheet, ~np.isfinite(values), index, "not an angle such as -48.2 or 48.2S")
         values = np.degrees(values) if unit == "radians" else values
         outside = (values < low - _ROUNDING[unit]) | (values > high + _ROUNDING[unit])
-        _mark(sheet, outside, index, f"in {unit} outside [{low}°, {high}°]")
+        _mark(sheet, outside, index, f"outside {_interval(low, high, unit)}")
         degrees.append(values.clip(low, high))
     return degrees[0] if kind == "latlon" else 90 - degrees[0], degrees[1]
+
+
+def _interval(low: int, high: int, unit: str) -> str:
+    if unit == "radians":
+        return f"[{np.radians(low):.4g}, {np.radians(high):.4g}] radians"
+    return f"[{low}, {high}] degrees"
 
 
 def _mark(sheet: Sheet, bad: np.ndarray, index: int, fault: str) -> None:
@@ -60,18 +65,6 @@ def _mark(sheet: Sheet, bad: np.ndarray, index: int, fault: str) -> None:
     for i in np.flatnonzero(bad).tolist():
         cell = str(cells[i]).strip()[:40]
         sheet.faults.setdefault(i, f"{label} is {cell!r}, {fault}" if cell else f"{label} is empty")
-
-
-def _with_hemispheres(sheet: Sheet, indices: Sequence[int]) -> list:
-    """Return the two columns, joined with columns of N/S and E/W if such follow them."""
-    pairs = [sheet.columns[i : i + 2] for i in indices]
-    for pair, letters in zip(pairs, ("NS", "EW"), strict=True):
-        if len(pair) < 2 or any(map(is_binary, pair)):
-            return [pair[0] for pair in pairs]
-        head = [cell.strip().upper() for cell in pair[1][:100]]
-        if 2 * sum(map(head.count, letters)) <= len(head):
-            return [pair[0] for pair in pairs]
-    return [[a + (b.strip() or "?") for a, b in zip(*pair, strict=True)] for pair in pairs]
 
 
 def _units(
@@ -98,7 +91,7 @@ def _units(
     first, second = (abs(values) for values in raw)
     valid = (first <= ranges[0][1]) & (second <= 360) & (first + second > 0)
     first, second = first[valid], second[valid]
-    small = (first <= np.radians(ranges[0][1]) + 0.01) & (second <= 2 * np.pi + 0.01)
+    small = np.maximum(first, second) <= 2 * np.pi + 0.01
     if valid.any() and not any(stated) and small.mean() > 0.9:
         raise InputError(
             "the angles are so small that they look like radians; say which they are with "

@@ -245,10 +245,13 @@ def _settle_faults(sheet: Sheet, drop_invalid: bool) -> dict[int, str]:
         )
     if not drop_invalid:
         others = f" ({count}: {where})" if len(bad) > 1 else ""
-        shifted = f", set the columns with {option('--widths')}" if " fields " in first else ""
+        cures = "correct the file"
+        if sheet.spaced and " fields where " in first:
+            cures += f", set the columns with {option('--widths')}"
+        elif 5 * len(bad) > len(sheet.places) and ", outside [" in first:
+            cures += f", check {option('--columns', '--coordinates')}"
         raise InputError(
-            f"{first}{others}; correct the file{shifted if sheet.place == 'line' else ''}, "
-            f"or leave such rows out with {option('--drop-invalid')}."
+            f"{first}{others}; {cures}, or leave such rows out with {option('--drop-invalid')}."
         )
     sheet.notes.append(f"dropped {count}: {where}")
     return dropped

@@ -15,6 +15,7 @@ class Sheet:
     names: list[str]  # "" where a column has none.
     places: Sequence[int]
     place: str = "line"  # What `places` counts.
+    spaced: bool = False  # Whether runs of blanks parted the cells.
     units: dict[int, str] = field(default_factory=dict)
     decimal: str | None = None
     faults: dict[int, str] = field(default_factory=dict)  # By row index: why it is invalid.
@@ -30,10 +31,11 @@ class Sheet:
     def listing(self) -> str:
         """Return the first columns by position, each with its name or else its first cell."""
         shown = (
-            f"{i + 1} {name!r}" if name else f"{i + 1} ({str(cells[0]).strip()[:20]!r}, ...)"
+            f"{i + 1} {name!r}" if name else f"{i + 1} ({str(cells[0]).strip()[:20]!r})"
             for i, (name, cells) in enumerate(zip(self.names[:12], self.columns, strict=False))
         )
-        return "the columns are " + ", ".join(shown) + (", ..." if len(self.names) > 12 else "")
+        rest = len(self.names) - 12
+        return "the columns are " + ", ".join(shown) + (f" and {rest:,} more" if rest > 0 else "")
 
     def find(self, column: str | int) -> int:
         """Return the index of a column given by name, in any letter case, or by position from 1."""

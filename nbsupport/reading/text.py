@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# As DOS and the classic Mac OS wrote it, after a digit or in a unit such as (°N).
+_OLD_DEGREE_SIGN = re.compile(r"(?<=[\d(\[])[\udcf8\udca1](?![a-z])")
 # Text often holds spaces and commas and seldom the others, so those are better evidence.
 _DELIMITERS = {"\t": 2, ";": 2, "|": 2, ",": 1, " ": 1}
 
@@ -38,7 +40,8 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
                 f"cannot read it as {encoding} text ({error}); check the file, or name its "
                 f"encoding with {option('--encoding NAME')}."
             ) from None
-        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS)
+        text = _OLD_DEGREE_SIGN.sub("°", content.decode("utf-8", "surrogateescape"))
+        text = text.translate(_WINDOWS)
         notes.append(
             f"not UTF-8: read as Windows-1252; if names look wrong, use {option('--encoding')}"
         )
@@ -52,18 +55,18 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
 
 def split(
     lines: list[str], delimiter: str | None, widths: Sequence[int] | None
-) -> tuple[Rows, Sequence[int]]:
-    """Return the rows of cells and the line on which each starts."""
+) -> tuple[Rows, Sequence[int], bool]:
+    """Return the rows of cells, the line on which each starts, and whether spaces parted them."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's way to name the delimiter.
         lines, delimiter = ["", *lines[1:]], delimiter or declared[1]
     if widths:
         spans = list(pairwise([0, *accumulate(widths)]))
         rows = [[line] if COMMENT.match(line) else [line[a:b] for a, b in spans] for line in lines]
-        return rows, range(1, len(lines) + 1)
+        return rows, range(1, len(lines) + 1), False
     delimiter = delimiter or _find_delimiter([line for line in lines if line])
     if delimiter == " ":
-        return split_on_spaces(lines), range(1, len(lines) + 1)
-    return _split_delimited(lines, delimiter)
+        return split_on_spaces(lines), range(1, len(lines) + 1), True
+    return *_split_delimited(lines, delimiter), False
 
 
 def _find_delimiter(lines: list[str]) -> str:

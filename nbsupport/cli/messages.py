@@ -1,0 +1,49 @@
+"""What the command says, with options spelled as flags."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..errors import InfeasibleError, InputError, SolverError
+from ..reading.messages import without_python
+
+_FLAGS = {
+    r"^(degree|bandwidth|smoothness|regularization|truncation)(?= must)": r"--\1",
+    r"^s(?= must)|(?<=lower )s\b": "--smoothness",
+    r"\bmz_degree\b": "--mz-degree",
+    r"(?<=\b[Ll]ower )the (degree|bandwidth)\b": r"--\1",
+    r"(?<= or )the (degree|smoothness)\b": r"--\1",
+    r"(?<=\braise )the (regularization|truncation)\b": r"--\1",
+    r"\bgive a (degree|truncation)\b": r"give --\1",
+    r"\bdegree (?=\d+ works)": "--degree ",
+    r"the χ² \(chi-square\) rule": "--method chi-square",
+    r"(?:(?<=use )|(?<= or ))the bandlimited rule": "--method bandlimited",
+    r"TruncatedSobolev takes any s": "--kernel truncated-sobolev takes any",
+    r"(?<=such as )CuiFreeden\(\)": "--kernel cui-freeden",
+}
+
+
+def say(message: str) -> None:
+    """Print one line on standard error."""
+    print(re.sub(r"[\r\n]", " ", without_python(message)), file=sys.stderr)
+
+
+def with_flags(message: str) -> str:
+    """Respell the arguments that a solver's message names.
+
+    >>> with_flags("It stalled; lower mz_degree or the degree, or raise the regularization.")
+    'It stalled; lower --mz-degree or --degree, or raise --regularization.'
+    """
+    for pattern, flag in _FLAGS.items():
+        message = re.sub(pattern, flag, message)
+    return message
+
+
+@contextmanager
+def library_errors() -> Iterator[None]:
+    """Pass on the errors of kernels and solvers with their arguments spelled as flags."""
+    try:
+        yield
+    except (InputError, InfeasibleError, SolverError) as error:
+        raise type(error)(with_flags(str(error))) from None
