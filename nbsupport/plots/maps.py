@@ -99,7 +99,7 @@ def point_map(
     if size is None:
         share = ax.get_position().width * ax.get_position().height * ax.figure.get_figheight() / 4
         size = float(np.clip(share * (12e3 if values is None else 40e3) / len(points), 0.3, 36))
-    dots = {"s": size, "linewidths": 0, "zorder": 3, "clip_on": False}
+    dots: dict[str, Any] = {"s": size, "linewidths": 0, "zorder": 3, "clip_on": False}
     if values is None:
         Axes.scatter(ax, x, y, color=color, **dots)
         return ax

@@ -9,6 +9,7 @@ import re
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
+_BLANK = "# Your code goes here."
 _EVAL = re.compile(r"\{eval\}`([^`]+)`")
 _BLOCK = r"^(?P<fence>:{{3,}}|`{{3,}})\{{{name}\}}.*?^(?P=fence)[ ]*$\n*"
 _SOLUTION = re.compile(_BLOCK.format(name="solution"), re.MULTILINE | re.DOTALL)
@@ -41,14 +42,16 @@ def prepare(notebook: NotebookNode, scale: str) -> None:
 
 
 def remove_solutions(notebook: NotebookNode) -> None:
-    """Drop the worked solutions, with their code and the captions of their figures, in place."""
-    cells = []
+    """Drop the worked solutions and their captions, in place; leave an empty cell for code."""
+    cells: list[NotebookNode] = []
     after_solution = False
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             text = _CAPTION.sub("", cell.source) if after_solution else cell.source
             cell.source = _SOLUTION.sub("", text).strip("\n")
         after_solution = has_tag(cell, "solution")
+        if after_solution and cells[-1].source != _BLANK:
+            cells.append(new_code_cell(_BLANK))
         if cell.source and not after_solution:
             cells.append(cell)
     notebook.cells = cells

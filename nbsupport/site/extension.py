@@ -3,30 +3,34 @@
 import hashlib
 import os
 import shutil
+import sys
 import time
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
 import jupytext
 from docutils import nodes
+from jupyter_client.manager import KernelManager
 from myst_nb.core.read import is_myst_markdown_notebook
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
 from sphinx.util import logging
 
+from . import colab
 from .chapters import prepare
 from .layout import ArrangeCells, CellFigure
 
 _PACKAGE = Path(__file__).parent.parent
-_LIBRARIES = ("numpy", "scipy", "matplotlib", "cartopy", "pandas")
+_LIBRARIES = ("numpy", "scipy", "matplotlib", "cartopy", "pandas", "cvxpy", "ducc0", "ppigrf")
 _log = logging.getLogger(__name__)
 
 
 def fingerprint(package: Path = _PACKAGE) -> str:
     """Return a digest of the package's source and of the versions of the libraries under it."""
-    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
+    digest = hashlib.sha256(" ".join(versions).encode())
     for path in sorted(package.rglob("*.py")):
         digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:16]
@@ -44,7 +48,12 @@ def _configure_execution(app: Sphinx, config: Config) -> None:
     config.nb_execution_cache_path = str(cache)
     config.nbsupport_scale = scale
     os.environ["NBSUPPORT_PROGRESS"] = "0"
+    # Cells may call the nbsupport command, whether or not this environment has been activated.
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
     os.environ.setdefault("NBSUPPORT_CACHE", str(build / "results"))
+    # Kernels warn about an unencrypted connection, and the executor takes no setting for it.
+    if encryption := KernelManager.class_traits().get("transport_encryption"):
+        encryption.default_value = "auto"
     if scale == "quick":
         config.html_theme_options["announcement"] = (
             "This copy was built at quick scale: its point sets are smaller than the paper's."
@@ -53,12 +62,11 @@ def _configure_execution(app: Sphinx, config: Config) -> None:
 
 def _configure_repository(app: Sphinx, config: Config) -> None:
     """Show launch buttons only where GitHub's variables say which repository this is."""
-    server, name = os.environ.get("GITHUB_SERVER_URL"), os.environ.get("GITHUB_REPOSITORY")
     options = config.html_theme_options
     options.update(repository_url="", launch_buttons={})
-    if server and name:
+    if url := colab.repository():
         options.update(
-            repository_url=f"{server}/{name}",
+            repository_url=url,
             repository_branch=os.environ.get("GITHUB_REF_NAME", "main"),
             use_repository_button=True,
             launch_buttons={
@@ -95,6 +103,16 @@ def _finish_page(app: Sphinx, page: str, template: str, context: dict[str, Any],
         context["ipynb_source"] = f"{page}.ipynb"
 
 
+def _point_at_colab_copies(
+    app: Sphinx, page: str, template: str, context: dict[str, Any], *_: Any
+) -> None:
+    branch = app.config.html_theme_options.get("repository_branch")
+    for group in context.get("header_buttons", []):
+        for button in group.get("buttons", []):
+            if button.get("text") == "Colab":
+                button["url"] = button["url"].replace(f"/blob/{branch}/", f"/blob/{colab.BRANCH}/")
+
+
 def _offer_notebooks(app: Sphinx, error: Exception | None) -> None:
     """Make the download button give the notebook as written, not as translated for the site."""
     for page in app.env.found_docs:
@@ -111,6 +129,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _start_chapter)
     app.connect("doctree-read", _finish_chapter)
     app.connect("html-page-context", _finish_page)
+    app.connect("html-page-context", _point_at_colab_copies, priority=600)  # After the theme.
     app.connect("build-finished", _offer_notebooks)
     app.add_directive("figure", CellFigure, override=True)
     app.add_transform(ArrangeCells)

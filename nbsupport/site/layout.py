@@ -16,6 +16,7 @@ class CellFigure(Figure):
 
     required_arguments = 0
     optional_arguments = 1
+    arguments: list[str]
 
     def run(self) -> list[nodes.Node]:
         if self.arguments:

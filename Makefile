@@ -1,0 +1,49 @@
+# Every target but `help` and `clean` first creates .venv from requirements.txt, if it has to.
+PYTHON ?= python3
+SCALE ?= paper
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: help book test lab bench sync lint clean
+
+help:
+	@echo "make book    run the chapters and write the site to _build/html (SCALE=quick: smaller)"
+	@echo "make test    run the tests, and every notebook at quick scale (ARGS=...: for pytest)"
+	@echo "make lab     open the notebooks in JupyterLab"
+	@echo "make bench   measure the solvers, for the performance page"
+	@echo "make sync    write each chapter's .ipynb from its Markdown, without output"
+	@echo "make lint    check style and types"
+	@echo "make clean   delete the site and all cached results"
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or newer is needed; name one with PYTHON=python3.11." >&2; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
+	touch $@
+
+# --all reads every page again, so no warning is forgotten. Execution stays cached.
+book: $(READY)
+	NBSUPPORT_SCALE=$(SCALE) $(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 \
+		$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lab: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" NBSUPPORT_CACHE="$(CURDIR)/_build/results" \
+		$(BIN)/jupyter-lab notebooks $(ARGS)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+sync: $(READY)
+	$(BIN)/python -m nbsupport.site.sync notebooks/*.md
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf _build build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,0 +1,51 @@
+import jupytext
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from nbsupport.site.chapters import prepare, remove_solutions
+
+
+def test_expressions_are_recorded_where_they_stand():
+    prose = "{eval}`x` and {eval}`f'{x:.1f}'`, again {eval}`x`"
+    cells = [new_code_cell("x = 1"), new_markdown_cell(prose)]
+    notebook = new_notebook(cells=[*cells, new_code_cell("x = 2"), new_markdown_cell(prose)])
+    prepare(notebook, "paper")
+    values, shown = {}, []
+
+    def display(data, raw, metadata):
+        values[metadata["scrapbook"]["name"]] = data["text/plain"]
+
+    names = {"display": display}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+        else:
+            for key, value in values.items():
+                cell.source = cell.source.replace(f"{{glue:text}}`{key}`", value)
+            shown.append(cell.source)
+    assert shown == ["1 and 1.0, again 1", "2 and 2.0, again 2"]
+
+
+def test_only_the_parameters_cell_takes_the_scale():
+    line = 'scale = "paper"'
+    cells = [new_code_cell(line, metadata={"tags": ["parameters"]}), new_code_cell(line)]
+    notebook = new_notebook(cells=cells)
+    prepare(notebook, "quick")
+    assert [cell.source for cell in notebook.cells] == ['scale = "quick"', line]
+
+
+def test_solutions_go_with_their_code_and_captions_and_the_rest_stays(sample):
+    notebook = jupytext.reads(sample, "md:myst")
+    remove_solutions(notebook)
+    text = "\n".join(cell.source for cell in notebook.cells)
+    for gone in ("Summing the hint", "Areas are positive", "voronoi_map", "sample-fig-cells"):
+        assert gone in sample and gone not in text
+    for kept in ("sample-ex-voronoi", "gives the weights", "The minimum-norm weights, degree"):
+        assert kept in text
+    assert notebook.cells[-1].source == "# Your code goes here."
+
+
+def test_a_solution_may_hold_other_directives():
+    nested = "::::{solution} one\n:::{note}\nsecret\n:::\nsecret\n::::\n\nNext."
+    notebook = new_notebook(cells=[new_markdown_cell(nested)])
+    remove_solutions(notebook)
+    assert notebook.cells[0].source == "Next."

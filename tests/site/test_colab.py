@@ -1,0 +1,34 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+
+from nbsupport.site.colab import colab_text
+
+CHAPTERS = sorted(Path(__file__).parents[2].glob("notebooks/*.md"))
+
+
+def prose(notebook):
+    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+
+
+def test_statements_keep_their_numbers_and_dropdowns_still_fold(sample):
+    text = prose(nbformat.reads(colab_text(sample, "file:///book"), 4))
+    assert "**Theorem 1. The smallest constant**" in text
+    assert "We check Theorem 1 on" in text
+    assert "\\tag*{(1)}\n$$" in text and "this sum with (1) term" in text
+    assert re.findall("<summary>(.*)</summary>", text) == ["Proof", *["Hint", "Solution"] * 2]
+    assert text.count("</details>") == 5
+
+
+def test_every_chapter_installs_the_package_and_holds_no_myst(tmp_path, monkeypatch):
+    monkeypatch.setenv("GITHUB_SERVER_URL", "file:///server")
+    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/book")
+    monkeypatch.setenv("GITHUB_SHA", "abc123")
+    subprocess.run([sys.executable, "-m", "nbsupport.site.colab", tmp_path, *CHAPTERS], check=True)
+    for chapter in CHAPTERS:
+        notebook = nbformat.read(tmp_path / f"{chapter.stem}.ipynb", 4)
+        assert notebook.cells[0].source.endswith('@ git+file:///server/owner/book@abc123"')
+        assert re.findall(r"(?m)^:::.*|\{[\w:]+\}`|^\$\$ \(.*", prose(notebook)) == [], chapter.stem

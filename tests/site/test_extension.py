@@ -1,0 +1,115 @@
+"""Build small books with the real configuration, on a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from bs4 import BeautifulSoup
+
+from nbsupport.site.sync import sync
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def build(tmp_path):
+    """Return a function that builds a book of one chapter, and gives its status, log and page."""
+    for folder in ("nbsupport", "book/_static"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copy(ROOT / "_config.yml", tmp_path)
+    (tmp_path / "_toc.yml").write_text(
+        "format: jb-book\nroot: book/start\noptions: {numbered: true}\n"
+        "chapters: [file: notebooks/sample]\n"
+    )
+    (tmp_path / "book" / "start.md").write_text(
+        "(start)=\n# Start\n\n```{eval-rst}\n.. autofunction:: nbsupport.min_norm_rule\n"
+        ".. autofunction:: nbsupport.voronoi_areas\n```\n"
+    )
+    chapter = tmp_path / "notebooks" / "sample.md"
+    chapter.parent.mkdir()
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("GITHUB_", "NBSUPPORT_"))}
+
+    def build(text, **variables):
+        chapter.write_text(text, encoding="utf-8")
+        sync(chapter)
+        done = subprocess.run(
+            [Path(sys.executable).with_name("jupyter-book"), "build", ".", "-W", "--keep-going"],
+            cwd=tmp_path,
+            env=clean | {"PYTHONPATH": str(tmp_path), "NBSUPPORT_SCALE": "quick"} | variables,
+            capture_output=True,
+            text=True,
+        )
+        page = (tmp_path / "_build/html/notebooks/sample.html").read_text(encoding="utf-8")
+        return done.returncode, done.stdout + done.stderr, BeautifulSoup(page, "html.parser")
+
+    return build
+
+
+def chapter_of(sample, *parts):
+    return sample.partition("Exactness has")[0] + "\n\n".join(parts) + "\n"
+
+
+def cell(source, *tags):
+    return f"```{{code-cell}} ipython3\n:tags: [{', '.join(tags)}]\n\n{source}\n```"
+
+
+def test_the_sample_chapter_becomes_a_page(build, sample, tmp_path):
+    variables = {"GITHUB_SERVER_URL": "https://github.com", "GITHUB_REPOSITORY": "owner/book"}
+    status, log, page = build(sample, **variables)
+    assert status == 0, log
+    assert "On 256 points" in page.get_text()
+
+    figure = page.select_one(".cell_output figure#sample-fig-norms")
+    assert figure.img["alt"].startswith("A curve that lies flat")
+    assert "Figure 1.1" in figure.figcaption.text and "the 256 weights" in figure.figcaption.text
+    assert page.select("#sample-fig-slider input[type=range]")
+    assert page.select(".solution.dropdown .cell figure#sample-fig-cells img")
+    assert page.select('a[href="../book/start.html#nbsupport.min_norm_rule"]')
+
+    links = "\n".join(link["href"] for link in page.select(".dropdown-launch-buttons a"))
+    assert "/gh/owner/book/main?urlpath=lab/tree/notebooks/sample.ipynb" in links
+    assert "/github/owner/book/blob/colab/notebooks/sample.ipynb" in links
+    offered = tmp_path / "_build/html/_sources/notebooks/sample.ipynb"
+    assert offered.read_bytes() == (tmp_path / "notebooks/sample.ipynb").read_bytes()
+
+
+def test_code_runs_again_after_a_change_in_the_package_but_not_in_the_prose(
+    build, sample, tmp_path
+):
+    runs = tmp_path / "runs.txt"
+    text = chapter_of(sample, cell(f"print('run', file=open({str(runs)!r}, 'a'), flush=True)"))
+    status, log, page = build(text)
+    assert status == 0, log
+    assert not page.select(".dropdown-launch-buttons")
+
+    text += "\nNew prose.\n"
+    assert "New prose." in build(text)[2].get_text()
+    assert runs.read_text().split() == ["run"]
+
+    with (tmp_path / "nbsupport" / "solvers" / "kernel.py").open("a") as file:
+        file.write("# A change.\n")
+    build(text)
+    assert runs.read_text().split() == ["run", "run"]
+
+
+def test_each_mistake_fails_the_build_with_its_cause(build, sample):
+    text = chapter_of(
+        sample,
+        ":::{figure}\n:name: no-alt\n\nA caption.\n:::",
+        ":::{figure}\n:name: no-cell\n:alt: Nothing.\n\nA caption.\n:::",
+        cell("import warnings; warnings.warn('careful')", "solution"),
+        cell("assert 1 + 1 == 3, 'the bound fails'"),
+    )
+    status, log, _ = build(text)
+    assert status != 0
+    for cause in (
+        "an :alt: line",
+        "exactly one figure",
+        "must follow a solution",
+        "stderr was found",
+        "AssertionError",
+    ):
+        assert cause in log

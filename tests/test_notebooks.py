@@ -1,0 +1,175 @@
+"""Every chapter runs at quick scale, is in step with its .ipynb, and has the parts of a lesson."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import jupytext
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+import yaml
+
+from nbsupport.copy_book import copy_book
+from nbsupport.site.chapters import has_tag
+from nbsupport.site.sync import handout_text
+
+ROOT = Path(__file__).parent.parent
+CHAPTERS = sorted(ROOT.glob("notebooks/*.md"))
+NOT_LESSONS = ("11_reproduction", "13_your_data")  # A ledger and a template for reports.
+LESSONS = [path for path in CHAPTERS if path.stem not in NOT_LESSONS]
+
+
+def each(paths):
+    return pytest.mark.parametrize("chapter", paths, ids=lambda path: path.stem)
+
+
+def code(notebook):
+    """The cells that do something: a handout's blank cells hold only a comment."""
+    cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    return [source for source in cells if not re.fullmatch(r"#.*", source)]
+
+
+def blocks(kind, text):
+    pattern = rf"^(:{{3,}}|`{{3,}})\{{{kind}\}}(.*?)^\1 *$"
+    return [match[2] for match in re.finditer(pattern, text, re.MULTILINE | re.DOTALL)]
+
+
+@pytest.fixture
+def run(tmp_path, tmp_path_factory, monkeypatch):
+    """Run a notebook through papermill in an empty folder, and return it with its outputs."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+    monkeypatch.setenv("NBSUPPORT_CACHE", str(shared / "results"))
+    monkeypatch.setenv("NBSUPPORT_PROGRESS", "0")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+    def run(path, **parameters):
+        executed = papermill.execute_notebook(
+            path.with_suffix(".ipynb"),
+            tmp_path / "executed.ipynb",
+            {"scale": "quick", **parameters},
+            cwd=tmp_path,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            execution_timeout=900,
+        )
+        assert all(cell.execution_count for cell in executed.cells if cell.cell_type == "code")
+        return executed
+
+    return run
+
+
+def test_the_contents_list_every_page_and_every_notebook_has_its_text():
+    contents = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
+    listed = [page["file"] for part in contents["parts"] for page in part["chapters"]]
+    pages = {ROOT / f"{name}.md" for name in [contents["root"], *listed]}
+    assert pages == {*CHAPTERS, *ROOT.glob("book/*.md")}
+    assert {path.with_suffix(".md") for path in ROOT.glob("notebooks/*.ipynb")} == set(CHAPTERS)
+
+
+@each(CHAPTERS)
+def test_the_pair_is_in_step(chapter):
+    def content(notebook):
+        return [(c.cell_type, c.source, c.metadata.get("tags", [])) for c in notebook.cells]
+
+    stored = nbformat.read(chapter.with_suffix(".ipynb"), 4)
+    assert content(stored) == content(jupytext.read(chapter)), "run `make sync`"
+
+
+@each(CHAPTERS)
+def test_the_notebook_stores_no_output(chapter):
+    for cell in nbformat.read(chapter.with_suffix(".ipynb"), 4).cells:
+        kept = (
+            cell.get("outputs"),
+            cell.get("execution_count"),
+            cell.metadata.get("user_expressions"),
+        )
+        assert not any(kept), "run `make sync`"
+
+
+@each(CHAPTERS)
+def test_the_first_cell_sets_the_scale(chapter):
+    cells = [cell for cell in jupytext.read(chapter).cells if cell.cell_type == "code"]
+    assert [cell for cell in cells if has_tag(cell, "parameters")] == cells[:1]
+    assert 'scale = "paper"' in cells[0].source
+
+
+@each(CHAPTERS)
+def test_the_chapter_links_to_the_reference(chapter):
+    assert "](#nbsupport." in chapter.read_text(encoding="utf-8")
+
+
+@each(LESSONS)
+def test_a_lesson_opens_with_its_aims_and_closes_with_a_summary(chapter):
+    text = chapter.read_text(encoding="utf-8")
+    opening = blocks("admonition", text.partition("\n## ")[0])
+    assert any("What you will learn" in box and "What you need" in box for box in opening)
+    summary, found, _ = text.partition("\n## Summary\n")[2].partition("\n## Exercises\n")
+    assert found, "a Summary section must come before the Exercises"
+    assert blocks("admonition", summary)
+
+
+@each(LESSONS)
+def test_a_lesson_has_four_exercises_with_hints_and_solutions(chapter):
+    text = chapter.read_text(encoding="utf-8")
+    exercises, solutions = blocks("exercise", text), blocks("solution", text)
+    assert len(exercises) >= 4
+    assert all("{dropdown} Hint" in exercise for exercise in exercises)
+    assert all(":class: dropdown" in solution for solution in solutions)
+    labels = [re.search(r":label: *(\S+)", exercise)[1] for exercise in exercises]
+    assert [solution.split()[0] for solution in solutions] == labels
+
+
+@each(LESSONS)
+def test_coded_solutions_assert_their_answers(chapter):
+    coded = {}
+    for cell in jupytext.read(chapter).cells:
+        for solution in blocks("solution", cell.source):
+            label = solution.split()[0]
+        if has_tag(cell, "solution"):
+            coded[label] = coded.get(label, "") + cell.source
+    assert coded
+    assert [label for label, source in coded.items() if "assert" not in source] == []
+
+
+def test_three_figures_can_be_moved():
+    assert sum(path.read_text(encoding="utf-8").count("plots.slider(") for path in CHAPTERS) >= 3
+
+
+@each(CHAPTERS)
+def test_the_notebook_runs_quietly_and_describes_its_figures(chapter, run):
+    cells = run(chapter).cells
+    for cell, after in zip(cells, [*(cell.source for cell in cells[1:]), ""], strict=True):
+        outputs = cell.get("outputs", [])
+        assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+        if figures := sum("image/png" in output.get("data", {}) for output in outputs):
+            assert figures == 1, cell.source
+            assert re.match(r"\s*[:`]+\{figure\}\n(:.*\n)*:alt: \S", after), cell.source
+
+
+@each(LESSONS)
+def test_the_handout_runs(chapter, run, tmp_path):
+    """A handout whose code is the start of its chapter's has been run by the test above."""
+    handout = jupytext.reads(handout_text(chapter.read_text(encoding="utf-8")), "md:myst")
+    whole, kept = code(jupytext.read(chapter)), code(handout)
+    assert 0 < len(kept) < len(whole)
+    if chapter == LESSONS[0] or kept != whole[: len(kept)]:
+        copy_book(tmp_path / "handout", solutions=False)
+        run(tmp_path / "handout" / "notebooks" / chapter.name)
+
+
+def test_the_report_runs_on_the_swarm_file(run, data, tmp_path):
+    path, output = data / "SW_A_AprilMayJune18_dark_quiet_NEC.txt", tmp_path / "swarm.csv"
+    options = {"path": str(path), "columns": "3,4", "coordinates": "colatlon"}
+    report = run(ROOT / "notebooks" / "13_your_data.md", **options, output=str(output))
+
+    table, measured = pd.read_csv(output), np.loadtxt(path, comments="%")
+    assert len(table) == 2773
+    np.testing.assert_allclose(table["latitude"], 90 - measured[:, 2], atol=1e-9)
+    assert table["weight"].sum() == pytest.approx(4 * np.pi, abs=1e-10)
+    outputs = [output for cell in report.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
