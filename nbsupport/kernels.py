@@ -191,8 +191,8 @@ class Wahba(Kernel):
 
     def _pairwise(self, points: Array, exact_to: int = 0) -> Pairwise:
         # The recurrence for Q loses a bit at each step, while the series converges ever faster:
-        # from s = 4.5 on, 2,000 terms reach rounding.
-        return self._closed_form if self.s < 4.5 else _series(self.coefficients(2000))
+        # from s = 4 on, 2,000 terms reach rounding.
+        return self._closed_form if self.s < 4 else _series(self.coefficients(2000))
 
     def _closed_form(self, x: Array, y: Array) -> Array:
         k, chord = round(2 * self.s - 2), cdist(x, y)

@@ -41,24 +41,38 @@ def _spatial_order(points: Array) -> Indices:
     return np.argsort(8 * band + np.arctan2(points[:, 1], points[:, 0]))
 
 
-def _lunes(points: Array, axes: Array) -> tuple[Array, Indices, Indices]:
+def _magnified(points: Array) -> tuple[Array, Array, float]:
+    """Return an affine image of the points, the map's matrix, and the image's rounding level.
+
+    A small patch is enlarged. Its curvature is lost in the rounding of the coordinates, so the
+    heights are computed afresh from the horizontal positions.
+    """
+    radius = float(np.sqrt(_dot(points - points[0], points - points[0]).max()))
+    if radius > 0.01:
+        return points, np.eye(3), _FLAT
+    east = _unit(np.cross(points[0], np.eye(3)[abs(points[0]).argmin()]))
+    frame = np.array([east, np.cross(points[0], east), points[0]])
+    x, y, z = np.einsum("ij,kj->ki", points, frame)
+    scale = radius ** -np.array([1.0, 1.0, 2.0])
+    image = np.column_stack([x, y, -(x * x + y * y) / (1 + z)]) * scale
+    return image, frame * scale[:, None], _FLAT / 100 / radius
+
+
+def _lunes(points: Array, longitude: Array, pole: Array) -> tuple[Array, Indices, Indices]:
     """Return the diagram of points on one circle, whose cells meet at the circle's two poles."""
-    centred = points - points.mean(axis=0)
-    longitude = np.arctan2(_dot(centred, axes[1]), _dot(centred, axes[0]))
     left = np.argsort(longitude)
     right = np.roll(left, -1)
-    pole = np.cross(axes[0], axes[1])
     middles = _unit(np.cross(points[right] - points[left], pole))
     middle = np.arange(len(points)) + 2
     ends = np.column_stack([np.tile(middle, 2), np.repeat([0, 1], len(points))])
     return np.vstack([pole, -pole, middles]), ends, np.tile(np.column_stack([left, right]), (2, 1))
 
 
-def _from_hull(points: Array, stretch: Array) -> tuple[Array, Indices, Indices]:
-    """Return the diagram from the hull of the points, stretched to be round if they are flat."""
+def _from_hull(points: Array, image: Array, stretch: Array) -> tuple[Array, Indices, Indices]:
+    """Return the diagram from the hull of `image`: the points, stretched to be round."""
     order = _spatial_order(points)
     try:
-        hull = ConvexHull(np.einsum("ij,kj->ik", points[order] - points.mean(axis=0), stretch))
+        hull = ConvexHull(image[order])
     except QhullError:
         raise SolverError("The convex hull failed; round the positions or thin them.") from None
     vertices = _unit(np.einsum("ik,kj->ij", hull.equations[:, :3], stretch))
@@ -86,14 +100,18 @@ class Diagram:
             self.vertices = -points
             self.ends = self.cells = np.empty((0, 2), dtype=np.intp)
             return
-        centred = points - points.mean(axis=0)
-        axes = np.linalg.svd(np.linalg.qr(centred, mode="r"))[2]
-        extent = np.ptp(np.einsum("ij,kj->ki", centred, axes), axis=1)
-        if count <= 3 or extent[2] < _FLAT:
-            self.vertices, self.ends, self.cells = _lunes(points, axes)
+        image, stretch, rounding = _magnified(points)
+        image = image - image.mean(axis=0)
+        axes = np.linalg.svd(np.linalg.qr(image, mode="r"))[2]
+        along = np.einsum("ij,kj->ki", image, axes)
+        extent = np.ptp(along, axis=1)
+        if count <= 3 or extent[2] < rounding:
+            longitude, pole = np.arctan2(along[1], along[0]), np.cross(*axes[:2]) @ stretch
+            self.vertices, self.ends, self.cells = _lunes(points, longitude, _unit(pole))
         else:
-            stretch = np.eye(3) if extent[2] > 0.1 else axes / extent[:, None]
-            self.vertices, self.ends, self.cells = _from_hull(points, stretch)
+            if extent[2] < 0.1:
+                image, stretch = along.T / extent, axes / extent[:, None] @ stretch
+            self.vertices, self.ends, self.cells = _from_hull(points, image, stretch)
             self._halve_long_edges()
 
     def _edges(self) -> Iterator[tuple[Indices, Array, Array]]:

@@ -12,7 +12,8 @@ from ..checks import Array
 from ..errors import InfeasibleError, SolverError
 from ..linalg import Cholesky, column_products, diagonal, inner, norm, symmetric_dot, weighted_gram
 from ..progress import progress
-from ..rule import Rule
+from ..rule import EXACTNESS, Rule
+from .constraints import exactness_residual
 from .gram_model import GramModel
 from .problem import Problem
 from .spectral import spectral_path
@@ -41,8 +42,8 @@ def d_optimal_rule(
     degree : int, optional
         The degree of exactness; `min_norm_degree` by default.
     mz_degree : int, optional
-        The degree at which you will hyperinterpolate. By default ⌊(√N − 1)/2⌋, or ⌊π/h⌋ − 1 if
-        the mesh norm h makes that smaller.
+        The degree at which you will hyperinterpolate. By default ⌊(√N − 1)/2⌋, lowered until the
+        Voronoi rule's constant A exceeds 0.05.
     regularization : float
         The strength λ ≥ 0. At 0 the optimal weights need not be unique.
 
@@ -81,7 +82,7 @@ class Iterate:
 def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, float] | None:
     """Run Newton's method from `w`; return the optimum and its gap, or None if it stalls."""
     null_space, curvature = model.constraints.null_space, model.strength / model.v
-    feasible = False
+    feasible = exactness_residual(model.constraints.Y, w) <= EXACTNESS / 10
     try:
         point = Iterate(model, w)
         for _ in progress(range(200), "D-optimal rule"):

@@ -1,7 +1,7 @@
 """The default degree: how far the minimum-norm weights stay positive."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,13 +34,18 @@ def min_norm_degree(points: ArrayLike) -> int:
     return positive_up_to(Sites(points).points)
 
 
-def positive_up_to(points: Array) -> int:
-    """Return `min_norm_degree` of distinct points."""
+def positive_up_to(
+    points: Array, check: Callable[[int], None] = lambda degree: None, limit: int | None = None
+) -> int:
+    """Return `min_norm_degree` of distinct points; `check` may object to each degree reached."""
     degree = -1
     for weights in progress(_min_norm_weights(points), "choosing the degree", unit="degrees"):
         if weights.min() <= 1e-11 * weights.mean():
             break
         degree += 1
+        check(degree)
+        if degree == limit:
+            break
     return degree
 
 

@@ -3,12 +3,21 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..checks import Array, as_integer, as_number
 from ..errors import InfeasibleError
 from ..harmonics import harmonic_matrix
 from ..linalg import inner, weighted_gram
 from .problem import Problem
+
+
+def _resolved_degree(problem: Problem) -> int:
+    """Return the highest degree up to (√N − 1)/2 at which the Voronoi rule has A > 0.05."""
+    Y = harmonic_matrix(problem.points, (math.isqrt(problem.count) - 1) // 2)
+    shifted = weighted_gram(Y, problem.sites.diagram.areas) - 0.05 * np.eye(len(Y))
+    failed_at = lapack.dpotrf(shifted, lower=1)[1]  # The first leading block that is indefinite.
+    return math.isqrt(failed_at - 1 if failed_at else len(Y)) - 1
 
 
 class GramModel:
@@ -20,8 +29,7 @@ class GramModel:
     def __init__(self, problem: Problem, mz_degree: int | None, regularization: float) -> None:
         self.strength = as_number(regularization, "regularization")
         if mz_degree is None:
-            resolved = int(np.pi / problem.sites.diagram.mesh_norm) - 1
-            mz_degree = max(0, min((math.isqrt(problem.count) - 1) // 2, resolved))
+            mz_degree = _resolved_degree(problem)
         self.mz_degree = as_integer(mz_degree, "mz_degree")
         size = (self.mz_degree + 1) ** 2
         if size > problem.count:

@@ -31,8 +31,7 @@ def l1_rule(points: ArrayLike, degree: int | None = None) -> Rule:
     >>> print(np.count_nonzero(rule.weights), f"{rule.report.objective / np.pi:.9f}")
     36 4.000000000
     """
-    problem = Problem(points, degree)
-    problem.reserve(3 * problem.count * (problem.degree + 1) ** 2)
+    problem = Problem(points, degree, copies=3)
     constraints = problem.constraints()
     size = abs(constraints.smallest).mean()
     start, history = constraints.smallest / size, []

@@ -1,13 +1,16 @@
 """The exact weights nearest to a prior: the solve behind the ℓ2 and χ² rules."""
 
 from ..checks import Array
-from ..errors import SolverError
+from ..errors import InfeasibleError, SolverError
 from ..linalg import inner
 from ..transforms import dense_is_affordable, use_transforms
 from . import iterative
 from .constraints import errors_on_harmonics
-from .degree import positive_up_to
 from .problem import Problem
+
+
+class UnresolvedDegree(InfeasibleError, SolverError):
+    """An iteration that stalls cannot tell an impossible degree from a very hard one."""
 
 
 def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[float], float]:
@@ -20,10 +23,10 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     if use_transforms(problem.count, problem.degree):
         solution = iterative.project(problem.points, problem.degree, prior)
         if not solution and not dense_is_affordable(problem.count, problem.degree):
-            raise SolverError(
+            raise UnresolvedDegree(
                 f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
                 "the points hide some of its polynomials; "
-                f"degree {positive_up_to(problem.points)} works."
+                f"degree {problem.working_degree()} works."
             )
     weights, c, errors, history = solution or _direct(problem, prior)
     return weights, 2 * abs(inner(c, errors)), history, float(abs(errors).max())

@@ -16,6 +16,7 @@ from ..sites import Sites
 from .constraints import Constraints, exactness_residual
 from .degree import positive_up_to
 
+_SUGGESTED_AT_MOST = 100
 FEWER_POINTS = "thin the points, or use the χ² (chi-square) rule, which scales to millions"
 
 
@@ -40,26 +41,34 @@ def coverage_faults(rule: Rule, sites: int) -> list[str]:
 class Problem:
     """Distinct sites and a degree of exactness.
 
-    `squares` is how many N × N matrices the model holds at once. They are checked against the
-    memory before any time goes into choosing a degree.
+    The model holds `squares` N × N matrices at once, and `copies` of the harmonic matrix. They
+    are checked against the memory before much time goes into choosing a degree.
     """
 
-    def __init__(self, points: ArrayLike, degree: int | None, *, squares: float = 0) -> None:
+    def __init__(
+        self, points: ArrayLike, degree: int | None, *, squares: int = 0, copies: int = 0
+    ) -> None:
         self.sites = Sites(points)
         self.points, self.count = self.sites.points, len(self.sites)
         self._stored = squares * self.count**2
-        self.reserve(0)
-        self.degree = (
-            positive_up_to(self.points) if degree is None else as_integer(degree, "degree")
-        )
+        self._require(0)
+        if degree is None:
+            degree = positive_up_to(
+                self.points, lambda n: self._require(copies * self.count * (n + 1) ** 2)
+            )
+        self.degree = as_integer(degree, "degree")
         if self.degree > degree_limit(self.count):
             raise self.infeasible()
+        self.reserve(copies * self.count * (self.degree + 1) ** 2)
 
-    def reserve(self, numbers: float) -> None:
-        """Refuse the job unless that many more numbers fit in memory."""
-        self._stored += numbers
+    def _require(self, numbers: int) -> None:
         way_out = f"lower the degrees, {FEWER_POINTS}"
-        require_memory(self._stored, f"This rule on {self.count:,} points", way_out)
+        require_memory(self._stored + numbers, f"This rule on {self.count:,} points", way_out)
+
+    def reserve(self, numbers: int) -> None:
+        """Refuse the job unless that many more numbers fit in memory."""
+        self._require(numbers)
+        self._stored += numbers
 
     @cached_property
     def Y(self) -> Array:
@@ -79,8 +88,12 @@ class Problem:
         """Return the error for a degree that is too high, naming one that is not."""
         return InfeasibleError(
             f"No {weights} on these {self.count:,} distinct points are exact to degree "
-            f"{self.degree}; degree {positive_up_to(self.points)} works."
+            f"{self.degree}; degree {self.working_degree()} works."
         )
+
+    def working_degree(self) -> int:
+        """Return a degree that works: `min_norm_degree`, or less where that takes long to find."""
+        return positive_up_to(self.points, limit=_SUGGESTED_AT_MOST)
 
     def finish(
         self,
