@@ -20,7 +20,7 @@ from sphinx.util import logging
 
 from . import colab
 from .chapters import prepare
-from .layout import ArrangeCells, CellFigure
+from .layout import ArrangeCells, CellFigure, KeepBars
 
 _PACKAGE = Path(__file__).parent.parent
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "cartopy", "pandas", "cvxpy", "ducc0", "ppigrf")
@@ -133,5 +133,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("build-finished", _offer_notebooks)
     app.add_directive("figure", CellFigure, override=True)
     app.add_transform(ArrangeCells)
+    app.add_transform(KeepBars)
     app.set_html_assets_policy("always")  # Formulas in tables need MathJax too.
     return {"parallel_read_safe": True}

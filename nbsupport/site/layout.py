@@ -1,4 +1,4 @@
-"""Put captions under the outputs of cells, and coded solutions inside their dropdowns."""
+"""Rearrange a parsed page: captions go under outputs, and coded solutions into their dropdowns."""
 
 from typing import Any
 
@@ -45,6 +45,16 @@ class ArrangeCells(SphinxTransform):
                 above.children[-1].append(cell)
             else:
                 _log.warning("A cell tagged 'solution' must follow a solution.", location=cell)
+
+
+class KeepBars(SphinxTransform):
+    """Read ``|w|`` in a docstring as an absolute value, not as a reStructuredText substitution."""
+
+    default_priority = 5
+
+    def apply(self, **kwargs: Any) -> None:
+        for node in list(self.document.findall(nodes.substitution_reference)):
+            node.parent.replace(node, nodes.Text(node.rawsource))
 
 
 def _containers(node: nodes.Node, name: str) -> list[nodes.container]:

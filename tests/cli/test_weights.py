@@ -99,7 +99,7 @@ def test_a_hole_gives_one_clean_warning(run, save):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--degree 30", "--degree 5 works"),
+        ("--degree 30", f"--degree {nb.min_norm_degree(POINTS)} works"),
         ("--degree -1", "--degree must be"),
         ("--degree high", "--degree"),
         ("--method best", "chi-square"),

@@ -39,7 +39,7 @@ def test_a_field_keeps_areas_with_north_up_and_east_right():
 
 def test_voronoi_cells_cover_their_share_of_the_map():
     picture = plots.voronoi_map(POINTS, np.arange(50)).images[0].get_array()
-    u, v = np.meshgrid(*(np.linspace(-1, 1, n) for n in picture.shape[::-1]))
+    u, v = np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in picture.shape[::-1]))
     owners = picture[np.hypot(u, v) < 1].compressed()  # The frame hides the pixels beyond it.
     shares = np.bincount(owners.astype(int)) / owners.size
     np.testing.assert_allclose(shares, nb.voronoi_areas(POINTS) / (4 * np.pi), atol=2e-4)

@@ -2,6 +2,7 @@
 async () => {
   await window.MathJax?.startup?.promise;
   const all = (selector) => [...document.querySelectorAll(selector)];
+  const article = document.querySelector("article") ?? document.querySelector("main");
   const problems = [];
   const report = (kind, text) => problems.push(`${kind}: ${text.trim().slice(0, 160)}`);
 
@@ -15,7 +16,7 @@ async () => {
   for (const error of all('mjx-merror, mjx-assistive-mml [mathcolor="red"]')) {
     report("unrendered formula", error.dataset.mjxError ?? error.textContent);
   }
-  const prose = document.querySelector("article").cloneNode(true);
+  const prose = article.cloneNode(true);
   prose.querySelectorAll("pre, code, script, style, .math").forEach((node) => node.remove());
   for (const [markup] of prose.textContent.matchAll(/(\$|\\[a-zA-Z([]|:::|\{eval\}).{0,60}/g)) {
     report("unrendered markup", markup);
@@ -36,7 +37,7 @@ async () => {
     if (output.querySelector(".stderr, .traceback")) report("warning in an output", text);
     else if (warning.test(text)) report("warning in an output", text.match(warning)[0]);
   }
-  const text = document.querySelector("article").textContent;
+  const text = article.textContent;
   if (path.test(text)) report("machine path", text.match(path)[0]);
   return problems;
 }

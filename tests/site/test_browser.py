@@ -19,8 +19,7 @@ SITE = ROOT / "_build" / "html"
 INSPECT = Path(__file__).with_name("inspect_page.js").read_text(encoding="utf-8")
 CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
 LISTED = [CONTENTS["root"], *(c["file"] for part in CONTENTS["parts"] for c in part["chapters"])]
-GENERATED = [path.relative_to(SITE).as_posix() for path in SITE.glob("_modules/**/*.html")]
-PAGES = [f"{name}.html" for name in (*LISTED, "genindex", "search", "prf-prf")]
+PAGES = [f"{name}.html" for name in LISTED]
 DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 360, "height": 740}
 
 expect.set_options(timeout=60_000)
@@ -122,10 +121,12 @@ def test_the_page_is_sound(site, page, name):
     assert problems == []
 
 
-def test_the_pages_of_source_code_are_sound(site, page):
-    assert GENERATED
+def test_the_indices_and_pages_of_source_code_are_sound(site, page):
+    generated = [*SITE.glob("*.html"), *SITE.glob("_modules/**/*.html")]
+    names = {path.relative_to(SITE).as_posix() for path in generated} - {"index.html"}
+    assert "search.html" in names
     problems = watch(page, site)
-    for name in GENERATED:
+    for name in sorted(names):
         visit(page, site, SITE, name, problems)
         assert problems == [], name
 

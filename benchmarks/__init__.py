@@ -1,0 +1,1 @@
+"""The benchmarks behind the book's performance page: ``python -m benchmarks``."""

@@ -1,0 +1,61 @@
+"""What the solvers are measured against."""
+
+import math
+import time
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, cho_solve, lapack
+from scipy.optimize import nnls
+
+import nbsupport as nb
+from nbsupport.checks import Array
+
+from .measure import Timed
+
+
+def floor(K: Array, Y: Array) -> Timed:
+    """Time the four LAPACK calls that no direct kernel solve avoids; answer with the weights."""
+    K, B = K.copy(order="F"), Y.T.copy(order="F")
+    start = time.perf_counter()
+    L, info = lapack.dpotrf(K, lower=1, clean=0, overwrite_a=1)
+    B = blas.dtrsm(1.0, L, B, lower=1, overwrite_b=1)
+    S, schur_info = lapack.dpotrf(blas.dsyrk(1.0, B, trans=1, lower=1), lower=1, overwrite_a=1)
+    seconds = time.perf_counter() - start
+    if info or schur_info:
+        raise RuntimeError("The baseline's matrix is not positive definite.")
+    nu = cho_solve((S, True), nb.harmonic_integrals(math.isqrt(len(Y)) - 1))
+    return Timed(seconds, blas.dtrsv(L, blas.dgemv(1.0, B, nu), lower=1, trans=1))
+
+
+def critical_degree_by_nnls(points: Array) -> int:
+    """Bisect the degrees below √N for the last at which nonnegative least squares is exact."""
+
+    def fails(degree: int) -> bool:
+        Y, b = nb.harmonic_matrix(points, degree), nb.harmonic_integrals(degree)
+        return bool(nnls(Y, b, maxiter=50 * len(points))[1] > 1e-9)
+
+    return bisect_left(range(math.isqrt(len(points))), True, key=fails) - 1
+
+
+def cvxpy_objective(model: str, solver: str, points: Array, degree: int, **options: Any) -> float:
+    """State a model in cvxpy and solve it to 1e-7."""
+    from nbsupport import reference
+
+    names = (
+        ("eps_abs", "eps_rel") if solver == "SCS" else ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+    )
+    problem = getattr(reference, model)(points, degree, **options)
+    return reference.solve(problem, solver, **dict.fromkeys(names, 1e-7))[1]
+
+
+def matrix_product(size: int) -> Timed:
+    """Time one product of square matrices, as the median of seven in a row."""
+    a, seconds = np.random.default_rng(0).random((size, size)).T, []
+    out = np.zeros_like(a)
+    for _ in range(7):
+        start = time.perf_counter()
+        blas.dgemm(1.0, a, a, c=out, overwrite_c=1)
+        seconds.append(time.perf_counter() - start)
+    return Timed(float(np.median(seconds)), None)
