@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nbsupport.limits import memory_budget
+
 Call = Callable[[], Any]
 
 
@@ -54,10 +56,17 @@ def peak_gigabytes(call: Call) -> float:
         return pool.apply(_peak_of, (call,))
 
 
+def _limit_memory() -> None:
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (int(memory_budget()),) * 2)
+
+
 def within(seconds: float, call: Call) -> Timed | None:
-    """Time a call in a fresh interpreter; return None if it takes longer than `seconds`."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
+    """Time a call in a fresh interpreter; return None if it runs out of `seconds` or of memory."""
+    with multiprocessing.get_context("spawn").Pool(1, _limit_memory) as pool:
         try:
             return pool.apply_async(timed, (call,)).get(seconds + 5)
-        except multiprocessing.TimeoutError:
+        except (multiprocessing.TimeoutError, MemoryError):
             return None
