@@ -5,9 +5,12 @@ own coefficients :math:`a_\ell \asymp \ell^{-2s}`.
 """
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,20 +77,30 @@ class Kernel(ABC):
         return matrix
 
 
-def upper_blocks(pairwise: Pairwise, points: Array) -> Iterator[tuple[slice, slice, Array]]:
-    """Yield square blocks that cover the upper triangle, each with its rows and columns."""
+def _upper_spans(count: int) -> list[tuple[slice, slice]]:
+    """Return the rows and columns of square blocks that cover the upper triangle."""
     side = math.isqrt(_BLOCK_ENTRIES)
-    spans = [slice(start, start + side) for start in range(0, len(points), side)]
-    for i, rows in enumerate(spans):
-        for columns in spans[i:]:
-            yield rows, columns, pairwise(points[rows], points[columns])
+    spans = [slice(start, start + side) for start in range(0, count, side)]
+    return list(combinations_with_replacement(spans, 2))
+
+
+def upper_blocks(pairwise: Pairwise, points: Array) -> Iterator[tuple[slice, slice, Array]]:
+    """Yield the blocks of the upper triangle, each with its rows and columns."""
+    for rows, columns in _upper_spans(len(points)):
+        yield rows, columns, pairwise(points[rows], points[columns])
 
 
 def symmetric_matrix(pairwise: Pairwise, points: Array) -> Array:
-    """Assemble a kernel matrix, evaluating one triangle only."""
+    """Assemble a kernel matrix on several cores, evaluating one triangle only."""
     matrix = np.empty((len(points), len(points)))
-    for rows, columns, block in upper_blocks(pairwise, points):
+
+    def fill(span: tuple[slice, slice]) -> None:
+        rows, columns = span
+        block = pairwise(points[rows], points[columns])
         matrix[rows, columns], matrix[columns, rows] = block, block.T
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        list(pool.map(fill, _upper_spans(len(points))))
     return matrix
 
 
