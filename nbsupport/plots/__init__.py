@@ -4,7 +4,7 @@ This module needs Matplotlib and cartopy, which the ``book`` extra installs.
 """
 
 from .charts import harmonic_triangle, reference_slope
-from .display import slider, source, table
+from .display import sci, slider, source, table
 from .look import color, label, style, use_style
 from .maps import field_map, globe, map_axes, point_map, shared_colorbar, voronoi_map, weight_map
 
@@ -17,6 +17,7 @@ __all__ = [
     "map_axes",
     "point_map",
     "reference_slope",
+    "sci",
     "shared_colorbar",
     "slider",
     "source",

@@ -17,6 +17,7 @@ from IPython.display import HTML, Markdown
 
 from ..errors import InputError
 
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SHOW_FRAME = (
     "const box = this.closest('.nb-slider'), frames = box.querySelectorAll('img');"
     "frames.forEach((frame, i) => frame.style.display = i == this.value ? 'block' : 'none');"
@@ -24,6 +25,21 @@ _SHOW_FRAME = (
     "box.querySelector('output').textContent = text;"
     "this.setAttribute('aria-valuetext', text);"
 )
+
+
+def sci(value: float, digits: int = 2) -> str:
+    """Write a number for a sentence, with a power of ten and that many significant digits.
+
+    Examples
+    --------
+    >>> sci(-0.00001234).split()
+    ['−1.2', '×', '10⁻⁵']
+    >>> sci(3.14)
+    '3.1'
+    """
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    power = str(int(exponent or 0)).translate(_SUPERSCRIPTS)
+    return mantissa.replace("-", "−") + ("" if power == "⁰" else f"\u00a0×\u00a010{power}")
 
 
 def table(data: Any, formats: str | Mapping[str, str] = ".4g", *, index: bool = True) -> HTML:
