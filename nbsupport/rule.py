@@ -200,4 +200,5 @@ class Rule:
         names = "".join(f"<th>{name}</th>" for name in self._summary())
         texts = "".join(f"<td>{text}</td>" for text in self._summary().values())
         head = f"<thead><tr><th></th>{names}</tr></thead>"
-        return f"<table>{head}<tbody><tr><th>Rule</th>{texts}</tr></tbody></table>"
+        body = f"<tbody><tr><th>Rule</th>{texts}</tr></tbody>"
+        return f'<div class="nb-table"><table class="dataframe">{head}{body}</table></div>'

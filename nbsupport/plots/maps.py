@@ -240,7 +240,8 @@ def _coasts() -> list[Array]:
     path = Path(cartopy.config["repo_data_dir"], "netcdf", "HadISST1_SST_update.nc")
     with netcdf_file(path, mmap=False) as file:
         lon, lat, sst = (file.variables[name][:].astype(float) for name in ("lon", "lat", "sst"))
-    land = gaussian_filter((sst[0] < -1e20).astype(float), 0.6)
+    mask = (sst[0] < -1e20) & (lat < 84)[:, None]  # Gaps nearer to the pole are not land.
+    land = gaussian_filter(mask.astype(float), 0.6)
     lines: Any = contourpy.contour_generator(lon, lat, land).lines(0.5)
     return [from_latlon(line[:, 1], line[:, 0]) for line in lines]
 

@@ -32,7 +32,8 @@ def prepare(notebook: NotebookNode, scale: str) -> None:
         while cell.cell_type == "markdown" and (match := _EVAL.search(cell.source)):
             key = keys[f"{len(cells)} {match[0]}"] = f"value-{len(keys)}"
             cell.source = cell.source.replace(match[0], f"{{glue:text}}`{key}`")
-            value = "{'text/plain': str(" + match[1].replace("\n", " ") + ")}"
+            # Glue reads a Python literal, so "1,200" must be quoted or it becomes a pair.
+            value = "{'text/plain': repr(str(" + match[1].replace("\n", " ") + "))}"
             scrap = {"scrapbook": {"name": key, "mime_prefix": ""}}
             lines.append(f"display({value}, raw=True, metadata={scrap})")
         if lines:

@@ -1,3 +1,5 @@
+from ast import literal_eval
+
 import jupytext
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
@@ -5,14 +7,14 @@ from nbsupport.site.chapters import prepare, remove_solutions
 
 
 def test_expressions_are_recorded_where_they_stand():
-    prose = "{eval}`x` and {eval}`f'{x:.1f}'`, again {eval}`x`"
+    prose = "{eval}`x` and {eval}`f'{x:.2f}'`, then {eval}`f'{1200 * x:,}'`, again {eval}`x`"
     cells = [new_code_cell("x = 1"), new_markdown_cell(prose)]
     notebook = new_notebook(cells=[*cells, new_code_cell("x = 2"), new_markdown_cell(prose)])
     prepare(notebook, "paper")
     values, shown = {}, []
 
     def display(data, raw, metadata):
-        values[metadata["scrapbook"]["name"]] = data["text/plain"]
+        values[metadata["scrapbook"]["name"]] = literal_eval(data["text/plain"])  # As glue does.
 
     names = {"display": display}
     for cell in notebook.cells:
@@ -22,7 +24,7 @@ def test_expressions_are_recorded_where_they_stand():
             for key, value in values.items():
                 cell.source = cell.source.replace(f"{{glue:text}}`{key}`", value)
             shown.append(cell.source)
-    assert shown == ["1 and 1.0, again 1", "2 and 2.0, again 2"]
+    assert shown == ["1 and 1.00, then 1,200, again 1", "2 and 2.00, then 2,400, again 2"]
 
 
 def test_only_the_parameters_cell_takes_the_scale():

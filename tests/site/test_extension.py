@@ -58,9 +58,9 @@ def cell(source, *tags):
 
 def test_the_sample_chapter_becomes_a_page(build, sample, tmp_path):
     variables = {"GITHUB_SERVER_URL": "https://github.com", "GITHUB_REPOSITORY": "owner/book"}
-    status, log, page = build(sample, **variables)
+    status, log, page = build(sample.replace("{N:,}", "{10 * N:,}"), **variables)
     assert status == 0, log
-    assert "On 256 points" in page.get_text()
+    assert "On 2,560 points" in page.get_text()
 
     figure = page.select_one(".cell_output figure#sample-fig-norms")
     assert figure.img["alt"].startswith("A curve that lies flat")
