@@ -47,7 +47,7 @@ def run(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("NBSUPPORT_PROGRESS", "0")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
-    def run(path, **parameters):
+    def run(path, /, **parameters):
         executed = papermill.execute_notebook(
             path.with_suffix(".ipynb"),
             tmp_path / "executed.ipynb",

@@ -138,6 +138,6 @@ def typed(cells: Cells, decimal: str | None) -> np.ndarray:
                 return np.array(list(map(int, cells)))
         else:
             values = numbers(cells, decimal)
-            if all(is_missing(cells[i]) for i in np.flatnonzero(np.isnan(values))):
+            if all(is_missing(cells[i]) for i in np.flatnonzero(np.isnan(values)).tolist()):
                 return values
     return np.array([cell.strip() for cell in cells], dtype=object)

@@ -45,7 +45,7 @@ def arrange(rows: Rows, numbers: Sequence[int], place: str, spaced: bool = False
         raise InputError(f"found no rows of numbers{hint}{cure if len(rows) > 1 else ''}.")
     shape = _Shape(typical)
     header, names, start = _find_header(rows, comments, shape, spaced)
-    units = {}
+    units: dict[int, str] = {}
     while header is not None and start < len(rows) and shape.is_units(rows[start]):
         units, start = dict(enumerate(rows[start])) | units, start + 1
     body = [i for i in range(start, len(rows)) if i not in comments]

@@ -16,6 +16,8 @@ from .sheet import Sheet
 
 _ACROSS = "read with one point in each column"
 
+_Options = dict[str, object]
+
 
 def load(
     path: Path,
@@ -37,9 +39,10 @@ def load(
         raise InputError("the file is empty.")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted Excel file; save it as plain .xlsx or CSV.")
-    for_text = {"--delimiter": delimiter, "--widths": widths, "--encoding": encoding}
-    for_cells, for_excel = {"--skip-lines": skip_lines}, {"--sheet": sheet}
-    for_matlab = {"--variable": variable}
+    for_text: _Options = {"--delimiter": delimiter, "--widths": widths, "--encoding": encoding}
+    for_cells: _Options = {"--skip-lines": skip_lines}
+    for_excel: _Options = {"--sheet": sheet}
+    for_matlab: _Options = {"--variable": variable}
 
     if content.startswith(b"\x93NUMPY"):
         _refuse(for_text | for_cells | for_excel | for_matlab, "a .npy file")

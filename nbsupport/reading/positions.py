@@ -19,7 +19,7 @@ _ROUNDING = {"degrees": 1e-9, "radians": 0.03}  # In degrees: π printed as 3.14
 def read_numbers(sheet: Sheet, index: int) -> Array:
     """Return a column of numbers."""
     values = numbers(sheet.columns[index], sheet.decimal)
-    for i in np.flatnonzero(np.isnan(values)):
+    for i in np.flatnonzero(np.isnan(values)).tolist():
         if EITHER_MARK.fullmatch(cell := str(sheet.columns[index][i]).strip()):
             raise InputError(
                 f"{sheet.place} {sheet.places[i]}: the comma in {cell!r} may mark decimals or "

@@ -31,11 +31,15 @@ def repository() -> str | None:
     return f"{server}/{name}" if server and name else None
 
 
-def colab_text(markdown: str, address: str) -> str:
-    """Return a chapter's .ipynb for Colab; `address` is the git URL to install the package from."""
+def colab_text(markdown: str, address: str, elsewhere: dict[str, str] | None = None) -> str:
+    """Return a chapter's .ipynb for Colab.
+
+    `address` is the git URL to install the package from, and `elsewhere` names the labels of the
+    other chapters.
+    """
     notebook = nbformat.reads(notebook_text(markdown), 4)
     del notebook.metadata["jupytext"]
-    names = _number(markdown)
+    names = (elsewhere or {}) | _number(markdown)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = _plain_blocks(_plain_inline(cell.source, names), names)
@@ -62,7 +66,8 @@ def _plain_inline(text: str, names: dict[str, str]) -> str:
     text = re.sub(r"(?m)^\$\$ +\((\S+)\)$", lambda m: rf"\tag*{{{names[m[1]]}}}" + "\n$$", text)
     text = re.sub(r"\[([^][]+)\]\(#[^)]+\)", r"\1", text)
     text = re.sub(r"\{eval\}`([^`]+)`", r"`\1`", text)
-    return re.sub(r"\{(?:prf:ref|eq|numref)\}`([^`]+)`", lambda m: names.get(m[1], m[1]), text)
+    text = re.sub(r"\{prf:ref\}`([^`]+) <[\w-]+>`", r"\1", text)
+    return re.sub(r"\{(?:prf:ref|ref|eq|numref)\}`([^`]+)`", lambda m: names.get(m[1], m[1]), text)
 
 
 def _plain_blocks(text: str, names: dict[str, str]) -> str:
@@ -104,6 +109,12 @@ if __name__ == "__main__":
     folder, *chapters = map(Path, sys.argv[1:])
     folder.mkdir(parents=True, exist_ok=True)
     source = f"{url}@{os.environ.get('GITHUB_SHA', 'main')}"
-    for chapter in chapters:
-        copy = colab_text(chapter.read_text(encoding="utf-8"), source)
-        (folder / f"{chapter.stem}.ipynb").write_text(copy, encoding="utf-8")
+    texts = {chapter.stem: chapter.read_text(encoding="utf-8") for chapter in chapters}
+    labels = {
+        label: f"{name} of {stem}"
+        for stem, text in texts.items()
+        for label, name in _number(text).items()
+    }
+    for stem, text in texts.items():
+        copy = colab_text(text, source, labels)
+        (folder / f"{stem}.ipynb").write_text(copy, encoding="utf-8")

@@ -32,3 +32,6 @@ def test_every_chapter_installs_the_package_and_holds_no_myst(tmp_path, monkeypa
         notebook = nbformat.read(tmp_path / f"{chapter.stem}.ipynb", 4)
         assert notebook.cells[0].source.endswith('@ git+file:///server/owner/book@abc123"')
         assert re.findall(r"(?m)^:::.*|\{[\w:]+\}`|^\$\$ \(.*", prose(notebook)) == [], chapter.stem
+
+    text = prose(nbformat.read(tmp_path / "07_mz_stability.ipynb", 4))
+    assert "By Lemma 2 of 02_sphere and" in text and "<sphere-" not in text
