@@ -5,10 +5,16 @@ alternates between the two runs at half speed. The solvers therefore call `dot` 
 A symmetric matrix is stored in Fortran order, and only its lower triangle is read or written.
 """
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
-from scipy.linalg import LinAlgError, blas, lapack
+from scipy.linalg import LinAlgError, blas, eigvalsh, lapack
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from .checks import Array
+
+_LANCZOS_SIZE = 300  # Below this order, a direct eigenvalue solver is as fast.
 
 
 def _operand(a: Array) -> tuple[Array, int]:
@@ -73,6 +79,31 @@ def diagonal(a: Array) -> Array:
 def column_products(a: Array, b: Array) -> Array:
     """Return the diagonal of ``a.T @ b``."""
     return np.einsum("ij,ij->j", a, b)
+
+
+def quadratic_forms(lower: Array, b: Array) -> Array:
+    """Return the diagonal of ``b.T @ a @ b``, from the lower triangle of a symmetric `a`."""
+    half = lower.copy(order="F")
+    diagonal(half)[:] /= 2
+    return 2 * column_products(b, blas.dtrmm(1.0, half, b, lower=1))
+
+
+def least_eigenvalue(lower: Array) -> float:
+    """Return a lower bound on the eigenvalues of a symmetric matrix, within 0.5% of the least.
+
+    On a large matrix, Lanczos's method proposes the bound and a factorization proves it.
+    """
+    lower = np.asfortranarray(lower)
+    if len(lower) >= _LANCZOS_SIZE:
+        product = LinearOperator(lower.shape, partial(symmetric_dot, lower), dtype=float)
+        start = np.random.default_rng(0).standard_normal(len(lower))
+        with suppress(ArpackError, LinAlgError):
+            estimate = eigsh(product, 1, which="SA", v0=start, tol=1e-2, maxiter=10)[0][0]
+            bound, shifted = estimate - 0.005 * abs(estimate), lower.copy(order="F")
+            diagonal(shifted)[:] -= bound
+            Cholesky(shifted)
+            return float(bound)
+    return float(eigvalsh(lower, subset_by_index=(0, 0), check_finite=False)[0])
 
 
 class Cholesky:

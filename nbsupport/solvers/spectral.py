@@ -14,7 +14,16 @@ from scipy.linalg import LinAlgError, eigh, eigvalsh
 
 from ..checks import Array
 from ..errors import SolverError
-from ..linalg import Cholesky, column_products, diagonal, dot, gram, inner, symmetric_dot
+from ..linalg import (
+    Cholesky,
+    diagonal,
+    dot,
+    gram,
+    inner,
+    least_eigenvalue,
+    quadratic_forms,
+    symmetric_dot,
+)
 from ..progress import progress
 from ..rule import Rule
 from .gram_model import GramModel
@@ -90,10 +99,10 @@ class _Side:
         """Return the change in S."""
         return d_eta * self.identity + self.sign * dot(self.R.T, symmetric_dot(dG, self.R))
 
-    def shrinkage(self, step: Array) -> Array:
-        """Return the eigenvalues of a step relative to the point; at −1 it leaves the cone."""
+    def shrinkage(self, step: Array) -> float:
+        """Return the least eigenvalue of a step relative to the point; at −1 it leaves the cone."""
         root = np.sqrt(self.point)
-        return eigvalsh(step / root / root[:, None], driver="ev", check_finite=False)
+        return least_eigenvalue(step / root / root[:, None])
 
     def corrected_target(self, dS: Array, mu: float) -> Array:
         """Return Mehrotra's target for X + dX + dS, from the predictor's dS."""
@@ -105,7 +114,7 @@ class _Side:
 def _adjoint(sides: list[_Side], matrices: list[Array]) -> tuple[Array, float]:
     """Return the derivatives of Σ ⟨matrix, S⟩ by the weights and by η."""
     pairs = list(zip(sides, matrices, strict=True))
-    by_weights = [side.sign * column_products(side.U, dot(M, side.U)) for side, M in pairs]
+    by_weights = [side.sign * quadratic_forms(M, side.U) for side, M in pairs]
     return np.sum(by_weights, axis=0), sum(inner(M, side.identity) for side, M in pairs)
 
 
@@ -127,22 +136,19 @@ def _step(
 
     # The predictor aims straight at the optimum. How far it gets sets the corrector's target.
     pairs = list(zip(sides, direction(np.zeros_like(w), 0.0)[3], strict=True))
-    spectrum = np.concatenate([side.shrinkage(dS) for side, dS in pairs])
-    length = 1 / max(1, -spectrum.min(), 1 + spectrum.max())
+    length = 1 / max(1, *(max(-side.shrinkage(dS), 1 - side.shrinkage(-dS)) for side, dS in pairs))
     now = sum(inner(side.point, side.point) for side in sides)
     later = (1 - length) * now - length**2 * sum(
         inner(dS, dS) + inner(diagonal(dS), side.point) for side, dS in pairs
     )
-    mu = max(later / now, 0) ** 2 * now / len(spectrum)
+    mu = max(later / now, 0) ** 1.5 * now / (len(sides) * len(model.Y))
     targets = [side.corrected_target(dS, mu) for side, dS in pairs]
     dw, d_eta, dG, slack_steps = direction(*_adjoint(sides, targets))
     dual_steps = [
         target - dS - np.diag(side.point)
         for side, target, dS in zip(sides, targets, slack_steps, strict=True)
     ]
-    worst = min(
-        spectrum[0] for spectrum in map(_Side.shrinkage, 2 * sides, slack_steps + dual_steps)
-    )
+    worst = min(map(_Side.shrinkage, 2 * sides, slack_steps + dual_steps))
     length = 1 / max(1, -worst / (0.9 + 0.09 * length))
     duals = [
         dot(side.R, dot(np.diag(side.point) + length * dX, side.R.T))
@@ -160,7 +166,7 @@ def spectral_path(
     """
     w, identity = model.constraints.project(model.v), np.eye(len(model.Y), order="F")
     deviation = model.gram(w) - identity
-    eta = 1.5 * float(abs(eigvalsh(deviation)).max()) + 1e-3
+    eta = 1.15 * float(abs(eigvalsh(deviation)).max()) + 1e-3
     duals = [identity / (len(sides) * len(identity)) for _ in sides]
     with suppress(LinAlgError):
         for _ in progress(range(100), "spectral rule"):
