@@ -6,7 +6,7 @@ sum to 4π and keep the order of the points.
 """
 
 from .errors import CoverageWarning, InfeasibleError, InputError, SolverError
-from .functions import f1, f2, f3, f4, f5
+from .functions import KnownFunction, f1, f2, f3, f4, f5
 from .geometry import mesh_norm, partition_norm, separation, voronoi_areas
 from .harmonics import Expansion, harmonic_degrees, harmonic_integrals, harmonic_matrix
 from .kernels import CuiFreeden, GeneralizedDistance, Kernel, TruncatedSobolev, Wahba
@@ -44,6 +44,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Kernel",
+    "KnownFunction",
     "MZConstants",
     "PointTable",
     "Report",

@@ -32,14 +32,14 @@ def sci(value: float, digits: int = 2) -> str:
 
     Examples
     --------
-    >>> sci(-0.00001234).split()
-    ['−1.2', '×', '10⁻⁵']
+    >>> sci(-0.00001234)
+    '−1.2×10⁻⁵'
     >>> sci(3.14)
     '3.1'
     """
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     power = str(int(exponent or 0)).translate(_SUPERSCRIPTS)
-    return mantissa.replace("-", "−") + ("" if power == "⁰" else f"\u00a0×\u00a010{power}")
+    return mantissa.replace("-", "−") + ("" if power == "⁰" else f"×10{power}")
 
 
 def table(data: Any, formats: str | Mapping[str, str] = ".4g", *, index: bool = True) -> HTML:

@@ -203,6 +203,6 @@ def test_a_slider_changes_its_picture(site, page):
 
 def test_a_dark_page_leaves_figures_their_colours(site, page):
     page.emulate_media(color_scheme="dark")
-    page.goto(site + first_page_with("<figcaption"))
+    page.goto(site + "notebooks/01_tour.html")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
     expect(page.locator(".cell_output figure img").first).to_have_css("filter", "brightness(0.92)")
