@@ -33,7 +33,8 @@ def machine() -> str:
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
-    blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    blas = next((pool for pool in pools if "scipy" in pool["prefix"]), pools[0])  # Not SCS's own.
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     return (
         f"{processor}, {os.cpu_count()} cores; {blas['internal_api']} with {blas['num_threads']} "

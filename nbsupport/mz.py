@@ -34,7 +34,7 @@ class MZConstants:
 
     @property
     def eta(self) -> float:
-        """The larger of 1 − A and B − 1: how far the Gram matrix is from the identity."""
+        """The larger of 1 − A and B − 1, which is how far the Gram matrix is from the identity."""
         return max(1 - self.A, self.B - 1)
 
     @property

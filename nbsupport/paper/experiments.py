@@ -73,8 +73,10 @@ def rule(method: str, name: str, count: int, degree: int | None = None, **option
     method : str
         "voronoi", "nonnegative", "kernel", "truncated", "bandlimited", "spectral" or "d-optimal"
         for the tables' Vor, ℓ₂⁺, CF, TD, BL, Spec and D-opt; or "min-norm", "l1", "chi-square".
-    name, count : str, int
-        As in `points`.
+    name : str
+        The set, as in `points`.
+    count : int
+        Its size.
     degree : int, optional
         The degree of exactness; `min_norm_degree` by default.
     **options

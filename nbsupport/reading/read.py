@@ -33,8 +33,10 @@ class PointTable:
     ----------
     points : (N, 3) array
         Unit vectors.
-    latitude, longitude : (N,) array
-        The same positions in degrees. Longitudes keep the file's range.
+    latitude : (N,) array
+        In degrees.
+    longitude : (N,) array
+        In degrees, in the file's own range.
     rows : (N,) array of int
         Each point's place among the file's data rows, counted from 1.
     table : pandas.DataFrame
