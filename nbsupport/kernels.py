@@ -25,7 +25,7 @@ from .sites import Sites
 
 MAX_TRUNCATION = 250_000
 MAX_SMOOTHNESS = 50  # Much beyond it, the coefficients underflow.
-_BLOCK_ENTRIES = 32768  # A block and its temporaries stay in the cache.
+_BLOCK_ENTRIES = 131072  # Fits the cache, and is large enough that threads seldom wait for the GIL.
 
 Pairwise = Callable[[Array, Array], Array]
 
