@@ -10,7 +10,7 @@ PAGE = (Path(__file__).parents[2] / "book" / "api.md").read_text(encoding="utf-8
 
 
 def test_every_public_name_is_on_the_page():
-    listed = re.findall(r"^\.\. auto\w+:: nbsupport\.(\w+)$", PAGE, re.MULTILINE)
+    listed = re.findall(r"^\.\. auto\w+:: nbsupport\.(\w+)(?:\(\))?$", PAGE, re.MULTILINE)
     data = re.search(r"\.\. data::(.*?)\n\n", PAGE, re.DOTALL)[1].split()
     assert set(nb.__all__) - {*listed, *data} == set()
 
