@@ -3,15 +3,13 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import nbsupport as nb
 
 from ..checks import Array
 from ..errors import InputError
-from ..progress import progress
-from ..solvers.degree import _min_norm_weights
+from ..solvers.degree import positive_up_to
 from .messages import library_errors
 
 KERNEL_LIMIT = 10_000  # Distinct points. The kernel matrix of so many takes 0.8 GB.
@@ -53,13 +51,7 @@ def default_method(sites: int) -> str:
 
 def default_degree(sites: Array) -> int:
     """Return `min_norm_degree` of distinct points, or `DEGREE_LIMIT` if that is lower."""
-    degree = -1
-    rules = islice(_min_norm_weights(sites), DEGREE_LIMIT + 1)
-    for weights in progress(rules, "choosing the degree", unit="degrees"):
-        if weights.min() <= 1e-11 * weights.mean():
-            break
-        degree += 1
-    return degree
+    return positive_up_to(sites, limit=DEGREE_LIMIT)
 
 
 def keywords(options: Namespace) -> dict[str, Any]:

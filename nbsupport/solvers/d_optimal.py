@@ -10,7 +10,15 @@ from scipy.linalg import LinAlgError
 
 from ..checks import Array
 from ..errors import InfeasibleError, SolverError
-from ..linalg import Cholesky, column_products, diagonal, inner, norm, symmetric_dot, weighted_gram
+from ..linalg import (
+    Cholesky,
+    column_products,
+    diagonal,
+    inner,
+    norm,
+    quadratic_forms,
+    weighted_gram,
+)
 from ..progress import progress
 from ..rule import EXACTNESS, Rule
 from .constraints import exactness_residual
@@ -89,7 +97,7 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
             U, gradient, repair = point.U, point.gradient, np.zeros_like(w)
             if not feasible:  # The step must also make the weights exact.
                 repair = model.constraints.project(point.w) - point.w
-                bent = column_products(U, symmetric_dot(weighted_gram(U, repair), U))
+                bent = quadratic_forms(weighted_gram(U, repair), U)
                 gradient = gradient + bent + curvature * repair
             gradient = model.constraints.remainder(gradient)
             step = -null_space.solve(null_space.factor_hessian([U], curvature), gradient)
