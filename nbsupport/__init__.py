@@ -25,9 +25,9 @@ from .reading import PointTable, read_points, write_weights
 from .rule import Report, Rule
 from .solvers.bandlimited import bandlimited_rule
 from .solvers.chi_square import chi_square_rule
-from .solvers.critical import CriticalDegree, critical_degree
 from .solvers.d_optimal import d_optimal_rule
-from .solvers.degree import min_norm_degree
+from .solvers.degrees.critical import CriticalDegree, critical_degree
+from .solvers.degrees.positive import min_norm_degree
 from .solvers.kernel import kernel_rule
 from .solvers.l1 import l1_rule
 from .solvers.least_squares import least_squares

@@ -9,7 +9,7 @@ import nbsupport as nb
 
 from ..checks import Array
 from ..errors import InputError
-from ..solvers.degree import positive_up_to
+from ..solvers.degrees.positive import positive_up_to
 from .messages import library_errors
 
 KERNEL_LIMIT = 10_000  # Distinct points. The kernel matrix of so many takes 0.8 GB.

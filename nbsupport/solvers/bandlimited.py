@@ -13,9 +13,9 @@ from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import as_smoothness
 from ..linalg import Cholesky, dot, gram, inner, symmetric_dot
 from ..rule import Rule
-from .constraints import Splitter
-from .interior import central_path
-from .problem import Problem
+from .shared.constraints import Splitter
+from .shared.interior import central_path
+from .shared.problem import Problem
 
 REGULARIZERS = ("l2", "chi-square")
 

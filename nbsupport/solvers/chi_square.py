@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from ..checks import as_points, as_vector, refuse_rows
 from ..linalg import inner
 from ..rule import Rule
-from .nearest import nearest_exact
-from .problem import Problem
+from .shared.nearest import nearest_exact
+from .shared.problem import Problem
 
 
 def chi_square_rule(

@@ -21,9 +21,9 @@ from ..linalg import (
 )
 from ..progress import progress
 from ..rule import EXACTNESS, Rule
-from .constraints import exactness_residual
-from .gram_model import GramModel
-from .problem import Problem
+from .shared.constraints import exactness_residual
+from .shared.gram_model import GramModel
+from .shared.problem import Problem
 from .spectral import spectral_path
 
 _GAP = 1e-11

@@ -14,8 +14,8 @@ from ..harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
 from ..kernels import CuiFreeden, Kernel, TruncatedSobolev, as_kernel, symmetric_matrix
 from ..linalg import Cholesky, diagonal, dot, gram, inner
 from ..rule import EXACTNESS, Rule
-from .constraints import Constraints, exactness_residual
-from .problem import Problem
+from .shared.constraints import Constraints, exactness_residual
+from .shared.problem import Problem
 
 _RELATIVE_GAP = 1e-6
 _DEFAULT_KERNEL = CuiFreeden()

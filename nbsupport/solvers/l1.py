@@ -7,10 +7,10 @@ from ..checks import Array
 from ..errors import SolverError
 from ..linalg import inner
 from ..rule import EXACTNESS, Rule
-from .constraints import Constraints, Splitter, exactness_residual
-from .critical import restrict
-from .interior import central_path
-from .problem import Problem
+from .degrees.critical import restrict
+from .shared.constraints import Constraints, Splitter, exactness_residual
+from .shared.interior import central_path
+from .shared.problem import Problem
 
 
 def l1_rule(points: ArrayLike, degree: int | None = None) -> Rule:

@@ -8,11 +8,11 @@ from ..errors import SolverError
 from ..harmonics import Expansion
 from ..linalg import inner
 from ..rule import EXACTNESS, Rule
-from .constraints import Constraints, Splitter, exactness_residual
-from .critical import nonnegative_or_witness, restrict
-from .interior import central_path
-from .nearest import nearest_exact
-from .problem import Problem
+from .degrees.critical import nonnegative_or_witness, restrict
+from .shared.constraints import Constraints, Splitter, exactness_residual
+from .shared.interior import central_path
+from .shared.nearest import nearest_exact
+from .shared.problem import Problem
 
 
 def min_norm_rule(

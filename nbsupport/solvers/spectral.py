@@ -26,8 +26,8 @@ from ..linalg import (
 )
 from ..progress import progress
 from ..rule import Rule
-from .gram_model import GramModel
-from .problem import Problem
+from .shared.gram_model import GramModel
+from .shared.problem import Problem
 
 _GAP = 1e-7
 

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from ..rule import Rule
-from .problem import Problem
+from .shared.problem import Problem
 
 
 def voronoi_rule(points: ArrayLike) -> Rule:

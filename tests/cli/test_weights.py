@@ -10,7 +10,7 @@ import pytest
 import nbsupport as nb
 from nbsupport import transforms
 from nbsupport.cli import methods
-from nbsupport.solvers import problem
+from nbsupport.solvers.shared import problem
 
 POINTS = nb.halton(100)
 

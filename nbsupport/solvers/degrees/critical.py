@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import Array, frozen
-from ..errors import SolverError
-from ..harmonics import ROOT_AREA, Expansion, harmonic_matrix
-from ..limits import memory_budget, require_memory
-from ..linalg import dot, inner, norm
-from ..rule import EXACTNESS
-from ..sites import Sites
-from .constraints import Constraints, Splitter, exactness_residual
-from .degree import positive_up_to
-from .interior import central_path
+from ...checks import Array, frozen
+from ...errors import SolverError
+from ...harmonics import ROOT_AREA, Expansion, harmonic_matrix
+from ...limits import memory_budget, require_memory
+from ...linalg import dot, inner, norm
+from ...rule import EXACTNESS
+from ...sites import Sites
+from ..shared.constraints import Constraints, Splitter, exactness_residual
+from ..shared.interior import central_path
+from .positive import positive_up_to
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, as_integer
-from ..errors import CoverageWarning, InfeasibleError, SolverError
-from ..harmonics import harmonic_matrix
-from ..limits import require_memory
-from ..rule import EXACTNESS, Report, Rule, degree_limit
-from ..sites import Sites
+from ...checks import Array, as_integer
+from ...errors import CoverageWarning, InfeasibleError, SolverError
+from ...harmonics import harmonic_matrix
+from ...limits import require_memory
+from ...rule import EXACTNESS, Report, Rule, degree_limit
+from ...sites import Sites
+from ..degrees.positive import positive_up_to
 from .constraints import Constraints, exactness_residual
-from .degree import positive_up_to
 
 _SUGGESTED_AT_MOST = 100
 FEWER_POINTS = "thin the points, or use the χ² (chi-square) rule, which scales to millions"

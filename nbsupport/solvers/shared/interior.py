@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..checks import Array
-from ..linalg import inner
-from ..progress import progress
+from ...checks import Array
+from ...linalg import inner
+from ...progress import progress
 from .constraints import Splitter
 
 _MAX_ITERATIONS = 100

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack, svd
 
-from ..checks import Array
-from ..harmonics import ROOT_AREA
-from ..limits import require_memory
-from ..linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
-from ..rule import EXACTNESS
+from ...checks import Array
+from ...harmonics import ROOT_AREA
+from ...limits import require_memory
+from ...linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
+from ...rule import EXACTNESS
 
 WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
 _NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..checks import Array
-from ..harmonics import harmonic_integrals
-from ..linalg import inner, norm
-from ..progress import progress
-from ..rule import EXACTNESS
-from ..transforms import GramOperator, Transform
+from ...checks import Array
+from ...harmonics import harmonic_integrals
+from ...linalg import inner, norm
+from ...progress import progress
+from ...rule import EXACTNESS
+from ...transforms import GramOperator, Transform
 
 _MAX_ITERATIONS = 2000
 

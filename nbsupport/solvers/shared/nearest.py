@@ -1,10 +1,10 @@
 """The exact weights nearest to a prior: the solve behind the ℓ2 and χ² rules."""
 
-from ..checks import Array
-from ..errors import InfeasibleError, SolverError
-from ..linalg import inner
-from ..transforms import dense_is_affordable, use_transforms
-from . import iterative
+from ...checks import Array
+from ...errors import InfeasibleError, SolverError
+from ...linalg import inner
+from ...transforms import dense_is_affordable, use_transforms
+from .. import iterative
 from .constraints import errors_on_harmonics
 from .problem import Problem
 

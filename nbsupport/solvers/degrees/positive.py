@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
-from ..checks import Array
-from ..harmonics import harmonic_integrals, harmonic_matrix
-from ..limits import require_memory
-from ..linalg import dot, gram
-from ..progress import progress
-from ..rule import EXACTNESS, degree_limit
-from ..sites import Sites
-from ..transforms import FAST_ABOVE, GramOperator, Transform, use_transforms
-from .constraints import Constraints, exactness_residual
-from .iterative import conjugate_gradients
+from ...checks import Array
+from ...harmonics import harmonic_integrals, harmonic_matrix
+from ...limits import require_memory
+from ...linalg import dot, gram
+from ...progress import progress
+from ...rule import EXACTNESS, degree_limit
+from ...sites import Sites
+from ...transforms import FAST_ABOVE, GramOperator, Transform, use_transforms
+from ..iterative import conjugate_gradients
+from ..shared.constraints import Constraints, exactness_residual
 
 
 def min_norm_degree(points: ArrayLike) -> int:

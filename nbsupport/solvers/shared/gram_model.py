@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ..checks import Array, as_integer, as_number
-from ..errors import InfeasibleError
-from ..harmonics import harmonic_matrix
-from ..linalg import inner, weighted_gram
+from ...checks import Array, as_integer, as_number
+from ...errors import InfeasibleError
+from ...harmonics import harmonic_matrix
+from ...linalg import inner, weighted_gram
 from .problem import Problem
 
 

@@ -1,0 +1,1 @@
+"""Three ways to choose the degree of exactness."""
