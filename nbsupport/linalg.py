@@ -12,14 +12,11 @@ import numpy as np
 from scipy.linalg import LinAlgError, blas, eigvalsh, lapack
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
+from . import tiles
 from .checks import Array
+from .progress import working
 
 _LANCZOS_SIZE = 300  # Below this order, a direct eigenvalue solver is as fast.
-
-
-def _operand(a: Array) -> tuple[Array, int]:
-    """Return `a` as BLAS wants it: in Fortran order, with a flag if that took a transpose."""
-    return (a, 0) if a.flags.f_contiguous else (a.T, 1)
 
 
 def inner(a: Array, b: Array) -> float:
@@ -36,20 +33,21 @@ def dot(a: Array, b: Array) -> Array:
     """Return ``a @ b`` for a matrix `a`."""
     if a.size == 0 or b.size == 0:
         return a @ b
-    a, trans_a = _operand(a)
+    a, trans_a = tiles.operand(a)
     if b.ndim == 1:
         return blas.dgemv(1.0, a, b, trans=trans_a)
-    b, trans_b = _operand(b)
-    return blas.dgemm(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
+    flops, (b, trans_b) = 2 * a.size * b.shape[1], tiles.operand(b)
+    with working("multiplying", flops):
+        return blas.dgemm(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
 
 
 def gram(a: Array, *, sign: float = 1.0, add_to: Array | None = None) -> Array:
     """Return the lower triangle of ``sign * a @ a.T``, added in place to `add_to` if given."""
     out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
-    if a.size == 0:
-        return out
-    a, trans = _operand(a)
-    return blas.dsyrk(sign, a, beta=1.0, c=out, trans=trans, lower=1, overwrite_c=1)
+    if a.size:
+        with working("multiplying", a.size * len(a)):
+            tiles.add_gram(out, sign, a)
+    return out
 
 
 def weighted_gram(a: Array, weights: Array, *, add_to: Array | None = None) -> Array:
@@ -113,8 +111,10 @@ class Cholesky:
     """
 
     def __init__(self, matrix: Array) -> None:
-        self.lower, info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
-        if info or not np.isfinite(diagonal(self.lower)).all():
+        self.lower = np.asfortranarray(matrix)
+        with working("factoring", len(matrix) ** 3 / 3):
+            rows = tiles.cholesky(self.lower)
+        if rows < len(matrix) or not np.isfinite(diagonal(self.lower)).all():
             raise LinAlgError("the matrix is not positive definite")
 
     @classmethod
@@ -138,7 +138,8 @@ class Cholesky:
             return b
         if b.ndim == 1:
             return blas.dtrsv(self.lower, b, lower=1, trans=transpose)
-        return blas.dtrsm(1.0, self.lower, b, lower=1, trans_a=transpose)
+        with working("solving", b.size * len(b)):
+            return blas.dtrsm(1.0, self.lower, b, lower=1, trans_a=transpose)
 
     def solve(self, b: Array) -> Array:
         """Return (L Lᵀ)⁻¹b."""

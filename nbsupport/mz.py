@@ -11,7 +11,7 @@ from .errors import SolverError
 from .harmonics import harmonic_blocks, moments
 from .limits import require_memory
 from .linalg import inner, norm, weighted_gram
-from .progress import progress
+from .progress import progress, working
 from .transforms import GramOperator, dense_is_affordable, use_transforms
 
 _LANCZOS_STEPS = 5000
@@ -84,10 +84,12 @@ def _extreme_eigenvalues(points: Array, weights: Array, degree: int) -> tuple[fl
     gram = np.zeros((size, size), order="F")
     for block, Y in harmonic_blocks(points, degree):
         gram = weighted_gram(Y, weights[block], add_to=gram)
-    spectrum = eigvalsh(gram, overwrite_a=True, check_finite=False)
+    with working("eigenvalues", 4 * size**3):
+        spectrum = eigvalsh(gram, overwrite_a=True, check_finite=False)
     return float(spectrum[0]), float(spectrum[-1])
 
 
+@working("MZ constants")
 def mz_constants(points: Array, weights: Array, degree: int) -> MZConstants:
     """Return the constants of checked points and weights."""
     low, high = _extreme_eigenvalues(points, weights, degree)

@@ -1,24 +1,96 @@
-"""A progress line for long solves, in a terminal or a notebook."""
+"""One line of progress for long jobs, in a terminal or a notebook.
+
+The line names the steps under way, from the outermost in. It appears after two seconds, and is
+erased at the end. NBSUPPORT_PROGRESS=0 hides it, and 1 shows it even where standard error is
+redirected.
+"""
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from threading import Event, Thread
 from typing import TypeVar
 
 T = TypeVar("T")
 _QUIET_SECONDS = 2.0
+_LONG_FLOPS = 1e11  # About as long, on a laptop.
 
 
-def progress(steps: Iterable[T], label: str, *, unit: str = "steps") -> Iterable[T]:
-    """Pass `steps` through, counting them on standard error once two seconds have gone by.
+class _Line:
+    """The labels of the open steps, and a thread that keeps their clock running."""
 
-    Nothing is shown when standard error is redirected, or when NBSUPPORT_PROGRESS is 0.
+    def __init__(self) -> None:
+        from tqdm.std import tqdm
+
+        self.labels: dict[object, str] = {}
+        self.done = Event()
+        self._bar = tqdm(
+            bar_format="{desc} [{elapsed}]", delay=_QUIET_SECONDS, miniters=0, leave=False
+        )
+        self._clock = Thread(target=self._tick, daemon=True)
+        self._clock.start()
+
+    def _tick(self) -> None:
+        while not self.done.wait(0.25):
+            self.draw()
+
+    def draw(self, *, at_once: bool = False) -> None:
+        self._bar.desc = ": ".join(dict.fromkeys(self.labels.copy().values()))
+        if at_once:
+            self._bar.delay = 0
+            self._bar.refresh()
+        else:
+            self._bar.update(0)
+
+    def close(self) -> None:
+        self.done.set()
+        self._clock.join()
+        self._bar.close()
+
+
+_line: ContextVar[_Line | None] = ContextVar("line", default=None)
+
+
+def _watched() -> bool:
+    if (setting := os.environ.get("NBSUPPORT_PROGRESS")) in ("0", "1"):
+        return setting == "1"
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextmanager
+def _step(label: str, flops: float = 0) -> Iterator[tuple[dict[object, str], object]]:
+    """Open a step; yield the labels, and the key under which this step's may be rewritten."""
+    line, key = _line.get(), object()
+    with ExitStack() as ending:
+        if line is None or line.done.is_set():
+            if not _watched():
+                yield {}, key
+                return
+            _line.set(line := _Line())
+            ending.callback(line.close)
+        line.labels[key] = label
+        ending.callback(line.labels.pop, key)
+        if flops >= _LONG_FLOPS or not _QUIET_SECONDS:
+            line.draw(at_once=True)
+        yield line.labels, key
+
+
+@contextmanager
+def working(label: str, flops: float = 0) -> Iterator[None]:
+    """Name what a block or a decorated function does.
+
+    Most of SciPy's BLAS and LAPACK calls stop all other Python threads, the clock included. Give
+    the `flops` of such a call, and a long one is announced before it starts.
     """
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not watched or os.environ.get("NBSUPPORT_PROGRESS") == "0":
-        return steps
-    from tqdm.std import tqdm
+    with _step(label, flops):
+        yield
 
-    # A limit on iterations is no forecast, so the line shows a count and no percentage.
-    line = "{desc}: {n} {unit} [{elapsed}]"
-    return tqdm(steps, label, unit=unit, bar_format=line, delay=_QUIET_SECONDS, leave=False)
+
+def progress(steps: Iterable[T], label: str, *, unit: str = "steps") -> Iterator[T]:
+    """Pass `steps` through, and count them. A limit is no forecast, so there is no percentage."""
+    with _step(label) as (labels, key):
+        for count, step in enumerate(steps):
+            labels[key] = f"{label}, {count} {unit}"
+            yield step

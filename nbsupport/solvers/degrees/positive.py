@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
+from ... import tiles
 from ...checks import Array
 from ...harmonics import harmonic_integrals, harmonic_matrix
 from ...limits import require_memory
@@ -86,8 +87,9 @@ def _nested(Y: Array) -> Array:
 
     The Gram matrix of a lower degree is a leading block of Y Yᵀ, and so is its factor.
     """
-    factor, failed_at = lapack.dpotrf(gram(Y), lower=1, overwrite_a=1)
-    pivots = np.diag(factor)[: failed_at - 1 if failed_at else None]
+    factor = gram(Y)
+    rows = tiles.cholesky(factor)
+    pivots = np.diag(factor)[:rows]
     top = math.isqrt(np.count_nonzero(np.minimum.accumulate(pivots) > 1e-3 * pivots[0])) - 1
     b = harmonic_integrals(top)
     factor, Y = np.asfortranarray(factor[: len(b), : len(b)]), Y[: len(b)]

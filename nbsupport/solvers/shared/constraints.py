@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, blas, lapack, svd
+from scipy.linalg import LinAlgError, blas, svd
 
+from ... import tiles
 from ...checks import Array
 from ...harmonics import ROOT_AREA
 from ...limits import require_memory
 from ...linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
+from ...progress import working
 from ...rule import EXACTNESS
 
 WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
@@ -60,7 +62,8 @@ class Constraints:
         job = "Reducing these nearly dependent exactness conditions"
         require_memory(4 * self.Y.size + 5 * min(self.Y.shape) ** 2, job, "lower the degree")
         scale = np.sqrt(self.metric)
-        right, sigma, left = svd((self.Y * scale).T, full_matrices=False, overwrite_a=True)
+        with working("reducing nearly dependent conditions", 30 * self.Y.size * min(self.Y.shape)):
+            right, sigma, left = svd((self.Y * scale).T, full_matrices=False, overwrite_a=True)
         rank = int(np.count_nonzero(sigma > _NEGLIGIBLE * sigma[0]))
         left = np.ascontiguousarray(left[:rank])
         self.rows, self._mixing = right[:, :rank].T / scale, left / sigma[:rank, None]
@@ -152,10 +155,8 @@ class NullSpace:
 
     def __init__(self, rows: Array) -> None:
         rank, count = rows.shape
-        lu, swaps, _ = lapack.dgetrf(rows.T)
-        order = np.arange(count)
-        for i, j in enumerate(swaps):
-            order[i], order[j] = order[j], order[i]
+        lu = rows.T.copy(order="F")
+        order = tiles.lu(lu)
         self.bound, self.free = order[:rank], order[rank:]
         self.coupling = lu[rank:]
         if rank < count:
@@ -186,5 +187,5 @@ class NullSpace:
         diagonal(H_bound)[:] += shift[self.bound]
         X = self.coupling
         B = blas.dsymm(0.5, H_bound, X, beta=-1.0, c=H_mixed, side=1, lower=1, overwrite_c=1)
-        reduced = blas.dsyr2k(1.0, X, B, beta=1.0, c=H_free, lower=1, overwrite_c=1)
-        return Cholesky.nudged(reduced, shift[self.free])
+        tiles.add_symmetrized(H_free, X, B)
+        return Cholesky.nudged(H_free, shift[self.free])

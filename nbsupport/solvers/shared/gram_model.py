@@ -3,21 +3,21 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
+from ... import tiles
 from ...checks import Array, as_integer, as_number
 from ...errors import InfeasibleError
 from ...harmonics import harmonic_matrix
-from ...linalg import inner, weighted_gram
+from ...linalg import diagonal, inner, weighted_gram
 from .problem import Problem
 
 
 def _resolved_degree(problem: Problem) -> int:
     """Return the highest degree up to (√N − 1)/2 at which the Voronoi rule has A > 0.05."""
     Y = harmonic_matrix(problem.points, (math.isqrt(problem.count) - 1) // 2)
-    shifted = weighted_gram(Y, problem.sites.diagram.areas) - 0.05 * np.eye(len(Y))
-    failed_at = lapack.dpotrf(shifted, lower=1)[1]  # The first leading block that is indefinite.
-    return math.isqrt(failed_at - 1 if failed_at else len(Y)) - 1
+    shifted = weighted_gram(Y, problem.sites.diagram.areas)
+    diagonal(shifted)[:] -= 0.05
+    return math.isqrt(tiles.cholesky(shifted)) - 1  # The last leading block that is definite.
 
 
 class GramModel:
