@@ -9,7 +9,7 @@ from .errors import CoverageWarning, InfeasibleError, InputError, SolverError
 from .functions import KnownFunction, f1, f2, f3, f4, f5
 from .geometry import mesh_norm, partition_norm, separation, voronoi_areas
 from .harmonics import Expansion, harmonic_degrees, harmonic_integrals, harmonic_matrix
-from .kernels import CuiFreeden, GeneralizedDistance, Kernel, TruncatedSobolev, Wahba
+from .kernels import CuiFreeden, GeneralizedDistance, Kernel, Matern, TruncatedSobolev, Wahba
 from .mz import MZConstants
 from .points import (
     equal_area,
@@ -28,6 +28,7 @@ from .solvers.chi_square import chi_square_rule
 from .solvers.d_optimal import d_optimal_rule
 from .solvers.degrees.critical import CriticalDegree, critical_degree
 from .solvers.degrees.positive import min_norm_degree
+from .solvers.degrees.stable import stable_degree
 from .solvers.kernel import kernel_rule
 from .solvers.l1 import l1_rule
 from .solvers.least_squares import least_squares
@@ -46,6 +47,7 @@ __all__ = [
     "Kernel",
     "KnownFunction",
     "MZConstants",
+    "Matern",
     "PointTable",
     "Report",
     "Rule",
@@ -81,6 +83,7 @@ __all__ = [
     "separation",
     "spectral_rule",
     "spiral",
+    "stable_degree",
     "to_latlon",
     "voronoi_areas",
     "voronoi_rule",

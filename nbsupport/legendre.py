@@ -1,10 +1,16 @@
-"""Two ways to sum a Legendre series: the definition, and a table for speed."""
+"""Legendre series: their coefficients, their sums, and a table for speed."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import count, islice
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 from scipy.fft import dct, next_fast_len
 
 from .checks import Array
+from .progress import progress
 
 _OVERSAMPLING = 24
 
@@ -24,6 +30,32 @@ def clenshaw(coefficients: ArrayLike, t: ArrayLike) -> Array:
     return b1
 
 
+def legendre_rows(chord: Array) -> Iterator[Array]:
+    """Yield P₀, P₁, ... at t = 1 − chord²/2. A recurrence in differences stays accurate near 1."""
+    P, difference, drop = np.ones_like(chord), np.zeros_like(chord), chord * chord / 2
+    for ell in count():
+        yield P
+        difference = (ell * difference - (2 * ell + 1) * drop * P) / (ell + 1)
+        P = P + difference
+
+
+def cap_coefficients(
+    profile: Callable[[Array], Array], degree: int, angle: float, frequency: int = 0
+) -> Array:
+    """Return the integrals of ``profile(chord)`` times P₀, ..., P_degree over a cap.
+
+    The cap has radius `angle`. Gauss panels resolve the polynomials and a profile that oscillates
+    with the given `frequency`, and shrink towards the centre, where a kernel is singular.
+    """
+    even = np.linspace(0, angle, 8 + math.ceil(angle * (degree + frequency) / 12))
+    edges = np.concatenate([even[1] * 3.0 ** np.arange(-18, 0), even[1:]])
+    (nodes, weights), half = leggauss(20), np.diff(edges)[:, None] / 2
+    angles = (edges[:-1, None] + half * (nodes + 1)).ravel()
+    chords = 2 * np.sin(angles / 2)
+    measure = 2 * np.pi * np.sin(angles) * (half * weights).ravel() * profile(chords)
+    return np.array([np.sum(measure * P) for P in islice(legendre_rows(chords), degree + 1)])
+
+
 def cosine_coefficients(c: Array) -> Array:
     r"""Return b such that :math:`\sum_\ell c_\ell P_\ell(\cos θ) = \sum_k b_k \cos kθ`.
 
@@ -34,7 +66,7 @@ def cosine_coefficients(c: Array) -> Array:
     g = np.concatenate([[1], np.cumprod(1 - 0.5 / j)]).astype(float)
     by_parity = c[0::2].copy(), c[1::2].copy()
     b = np.empty(len(c))
-    for k in range(len(c)):
+    for k in progress(range(len(c)), "tabulating the kernel", unit="terms"):
         tail = by_parity[k % 2][k // 2 :]
         b[k] = 2 * np.sum(tail * g[: len(tail)] * g[k : k + len(tail)])
     b[0] /= 2

@@ -14,14 +14,14 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .checks import Array, Indices
+from .parallel import spans
 
 WHOLE = 8192
 
 
-def _spans(order: int) -> list[slice]:
+def _cuts(order: int) -> list[slice]:
     """Return the tiles along one side. SciPy copies each, so they are smaller than `WHOLE`."""
-    side = max(order, 1) if order <= WHOLE else WHOLE // 2
-    return [slice(start, min(start + side, order)) for start in range(0, order, side)]
+    return spans(order, WHOLE if order <= WHOLE else WHOLE // 2)
 
 
 def operand(a: Array) -> tuple[Array, int]:
@@ -37,21 +37,21 @@ def _add_product(out: Array, sign: float, a: Array, b: Array) -> None:
 
 def add_gram(out: Array, sign: float, a: Array) -> None:
     """Add ``sign * a @ a.T`` to the lower triangle."""
-    spans = _spans(len(a))
-    for part in [a] if len(spans) == 1 else (a[:, span] for span in _spans(a.shape[1])):
-        for k, j in enumerate(spans):
+    cuts = _cuts(len(a))
+    for part in [a] if len(cuts) == 1 else (a[:, span] for span in _cuts(a.shape[1])):
+        for k, j in enumerate(cuts):
             rows, trans = operand(part[j])
             out[j, j] = blas.dsyrk(sign, rows, 1.0, out[j, j], trans, lower=1, overwrite_c=1)
-            for i in spans[k + 1 :]:
+            for i in cuts[k + 1 :]:
                 _add_product(out[i, j], sign, part[i], part[j])
 
 
 def add_symmetrized(out: Array, a: Array, b: Array) -> None:
     """Add ``a @ b.T + b @ a.T`` to the lower triangle."""
-    spans = _spans(len(a))
-    for k, j in enumerate(spans):
+    cuts = _cuts(len(a))
+    for k, j in enumerate(cuts):
         out[j, j] = blas.dsyr2k(1.0, a[j], b[j], 1.0, out[j, j], lower=1, overwrite_c=1)
-        for i in spans[k + 1 :]:
+        for i in cuts[k + 1 :]:
             _add_product(out[i, j], 1.0, a[i], b[j])
             _add_product(out[i, j], 1.0, b[i], a[j])
 
@@ -63,7 +63,7 @@ def cholesky(a: Array) -> int:
     """
     if len(a) == 0:
         return 0
-    first, *others = _spans(len(a))
+    first, *others = _cuts(len(a))
     corner, failed_at = lapack.dpotrf(a[first, first], lower=1, clean=0, overwrite_a=1)
     a[first, first] = corner
     if failed_at or not others:
@@ -78,16 +78,16 @@ def cholesky(a: Array) -> int:
 
 def lu(a: Array) -> Indices:
     """Replace a tall matrix by L and U with ``a[order] = L @ U``; return that order."""
-    order, spans = np.arange(len(a)), _spans(a.shape[1])
-    for k, j in enumerate(spans):
+    order, cuts = np.arange(len(a)), _cuts(a.shape[1])
+    for k, j in enumerate(cuts):
         a[j.start :, j], swaps, _ = lapack.dgetrf(a[j.start :, j], overwrite_a=1)
         moved = np.arange(j.start, len(a))
         for row, other in enumerate(swaps):
             moved[row], moved[other] = moved[other], moved[row]
         order[j.start :] = order[moved]
-        for i in spans[:k] + spans[k + 1 :]:
+        for i in cuts[:k] + cuts[k + 1 :]:
             a[j.start :, i] = a[moved, i]
-        for i in spans[k + 1 :]:
+        for i in cuts[k + 1 :]:
             a[j, i] = blas.dtrsm(1.0, a[j, j], a[j, i], lower=1, diag=1)
             if j.stop < len(a):
                 _add_product(a[j.stop :, i], -1.0, a[j.stop :, j], a[j, i].T)

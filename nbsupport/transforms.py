@@ -16,6 +16,10 @@ from .limits import require_memory
 
 FAST_ABOVE = 5e7  # Entries of the harmonic matrix from which the transforms take over.
 DENSE_UP_TO = 4e8  # Entries up to which the matrix still serves, if they are absent or stall.
+GET_DUCC = (
+    "install nbsupport with its 'large' extra (pip install '.[large]' in a clone, or pip install "
+    "ducc0)"
+)
 _ACCURACY = 2.1e-13  # The finest that ducc0 offers.
 _ALL_CORES = {"spin": 0, "nthreads": 0}
 
@@ -29,20 +33,29 @@ def dense_is_affordable(count: int, degree: int) -> bool:
     return count * (degree + 1) ** 2 <= DENSE_UP_TO
 
 
-def use_transforms(count: int, degree: int) -> bool:
-    """Tell whether a job on `count` points at `degree` should go without the harmonic matrix."""
-    if count * (degree + 1) ** 2 <= FAST_ABOVE:
-        return False
+def have_transforms() -> bool:
+    """Tell whether ducc0 is installed."""
     try:
         _sht()
     except ImportError:
+        return False
+    return True
+
+
+def use_transforms(count: int, degree: int, *, solving: bool = False) -> bool:
+    """Tell whether a job on `count` points at `degree` should go without the harmonic matrix.
+
+    That pays sooner when `solving` a system with it than when multiplying by it.
+    """
+    if count * (degree + 1) ** 2 <= (FAST_ABOVE / 5 if solving else FAST_ABOVE):
+        return False
+    if not have_transforms():
         if dense_is_affordable(count, degree):
             return False
         raise InputError(
-            f"Degree {degree} on {count:,} points needs the fast transforms of ducc0; install "
-            "nbsupport with its 'large' extra (pip install '.[large]' in a clone, or pip install "
-            "ducc0), or lower the degree."
-        ) from None
+            f"Degree {degree} on {count:,} points needs the fast transforms of ducc0; {GET_DUCC}, "
+            "or lower the degree."
+        )
     require_memory(100 * (degree + 1) ** 2, f"A transform of degree {degree}", "lower the degree")
     return True
 

@@ -13,9 +13,11 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from .checks import Array, Indices
 from .errors import SolverError
 from .limits import require_memory
+from .progress import working
 
 _FLAT = 1e-13  # Points this close to one plane lie on one circle.
 _BLOCK = 16384
+_LARGE_RING = 300
 
 
 def angle(a: Array, b: Array) -> Array:
@@ -35,7 +37,7 @@ def _triangle_area(a: Array, b: Array, c: Array) -> Array:
     return 2 * np.arctan2(abs(_dot(a, np.cross(a + b, c - b))), _dot(a + b, a + c))
 
 
-def _spatial_order(points: Array) -> Indices:
+def spatial_order(points: Array) -> Indices:
     """Order the points so that neighbours on the sphere are mostly neighbours in memory."""
     band = np.floor(points[:, 2] * np.sqrt(len(points)) / 32)
     return np.argsort(8 * band + np.arctan2(points[:, 1], points[:, 0]))
@@ -68,18 +70,48 @@ def _lunes(points: Array, longitude: Array, pole: Array) -> tuple[Array, Indices
     return np.vstack([pole, -pole, middles]), ends, np.tile(np.column_stack([left, right]), (2, 1))
 
 
-def _from_hull(points: Array, image: Array, stretch: Array) -> tuple[Array, Indices, Indices]:
-    """Return the diagram from the hull of `image`: the points, stretched to be round."""
-    order = _spatial_order(points)
+def _hull(image: Array) -> ConvexHull:
     try:
-        hull = ConvexHull(image[order])
+        return ConvexHull(image)
     except QhullError:
         raise SolverError("The convex hull failed; round the positions or thin them.") from None
+
+
+def _hull_with_lids(height: Array, image: Array, stretch: Array) -> tuple[ConvexHull, Array]:
+    """Return the hull of `image`, and the Voronoi vertex of each face.
+
+    Qhull's time is quadratic in the corners of one face, and the first and last ring of a grid
+    make large faces. An extra point just above such a ring turns its face into a flat pyramid.
+    """
+    lids = []
+    for pole in np.array([[0, 0, 1.0], [0, 0, -1.0]]):
+        ring = np.flatnonzero(pole[2] * height > (pole[2] * height).max() - 1e-14)
+        if len(ring) >= _LARGE_RING:
+            up = _unit(np.asarray(np.linalg.solve(stretch.T, pole), dtype=float))
+            rise = 1e-3 * image[ring].var(axis=0).sum() * up
+            lids.append((pole, ring, image[ring].mean(axis=0) + rise))
+    hull = _hull(np.vstack([image, *(apex for _, _, apex in lids)]))
     vertices = _unit(np.einsum("ik,kj->ij", hull.equations[:, :3], stretch))
+    for apex, (pole, ring, _) in enumerate(lids, len(image)):
+        sides = (hull.simplices == apex).any(axis=1)
+        if not np.isin(hull.simplices[sides], np.append(ring, apex)).all():
+            # The pyramid covers other faces too, so do without.
+            return _hull_with_lids(np.arange(len(image), dtype=float), image, stretch)
+        vertices[sides] = pole
+    return hull, vertices
+
+
+def _from_hull(points: Array, image: Array, stretch: Array) -> tuple[Array, Indices, Indices]:
+    """Return the diagram from the hull of `image`: the points, stretched to be round."""
+    order = spatial_order(points)
+    hull, vertices = _hull_with_lids(points[order, 2], image[order], stretch)
     face, corner = np.nonzero(hull.neighbors > np.arange(len(vertices))[:, None])
     ends = np.column_stack([face, hull.neighbors[face, corner]])
-    cells = order[np.column_stack([hull.simplices[face, corner - k] for k in (1, 2)])]
-    return vertices, ends, cells
+    cells = np.column_stack([hull.simplices[face, corner - k] for k in (1, 2)])
+    if len(hull.points) > len(points):
+        real = cells.max(axis=1) < len(points)
+        ends, cells = ends[real], cells[real]
+    return vertices, ends, order[cells]
 
 
 class Diagram:
@@ -92,6 +124,7 @@ class Diagram:
     cells : (E, 2), the points whose cells each edge divides.
     """
 
+    @working("Voronoi diagram")
     def __init__(self, points: Array) -> None:
         count = len(points)
         require_memory(140 * count, f"The Voronoi diagram of {count:,} points", "thin the points")

@@ -27,6 +27,13 @@ def _version() -> str:
         return "(not installed)"
 
 
+def _degree(text: str) -> int | str:
+    try:
+        return text if text == "stable" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an integer nor 'stable'") from None
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or raise an InputError."""
     parser = _Parser(
@@ -95,13 +102,15 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--degree",
         metavar="N",
-        type=int,
+        type=_degree,
         help="integrate polynomials up to this degree exactly (default: as far as the "
-        f"minimum-norm weights stay positive, and at most {DEGREE_LIMIT} on large files)",
+        f"minimum-norm weights stay positive, and at most {DEGREE_LIMIT} on large files); "
+        "'stable' goes as far as the sum of |w| stays within 1.25 * 4 pi",
     )
     add("--kernel", choices=KERNELS, metavar="NAME", help=f"kernel: {', '.join(KERNELS)}")
     add("--smoothness", metavar="S", type=float, help="kernel, bandlimited: the Sobolev index s")
     add("--truncation", metavar="L", type=int, help="truncated-sobolev: the last degree kept")
+    add("--length", metavar="RHO", type=float, help="matern: its length, in radii of the sphere")
     add("--bandwidth", metavar="L", type=int, help="bandlimited: the last degree penalized")
     add("--regularizer", choices=("l2", "chi-square"), help="bandlimited: the penalty on weights")
     add("--regularization", metavar="LAMBDA", type=float, help="bandlimited, d-optimal, spectral")

@@ -9,11 +9,11 @@ from ..errors import InfeasibleError, InputError, SolverError
 from ..reading.messages import without_python
 
 _FLAGS = {
-    r"^(degree|bandwidth|smoothness|regularization|truncation)(?= must)": r"--\1",
-    r"^s(?= must)|(?<=lower )s\b": "--smoothness",
+    r"^(degree|bandwidth|smoothness|regularization|truncation|length)(?= must)": r"--\1",
+    r"^s(?= must)|(?<=lower |raise )s\b": "--smoothness",
     r"\bmz_degree\b": "--mz-degree",
     r"(?<=\b[Ll]ower )the (degree|bandwidth)\b": r"--\1",
-    r"(?<= or )the (degree|smoothness)\b": r"--\1",
+    r"(?<= or )the (degree|smoothness|length)\b": r"--\1",
     r"(?<=\braise )the (regularization|truncation)\b": r"--\1",
     r"\bgive a (degree|truncation)\b": r"give --\1",
     r"\bdegree (?=\d+ works)": "--degree ",

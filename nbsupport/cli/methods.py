@@ -9,12 +9,13 @@ import nbsupport as nb
 
 from ..checks import Array
 from ..errors import InputError
+from ..sites import Sites
 from ..solvers.degrees.positive import positive_up_to
 from .messages import library_errors
 
-KERNEL_LIMIT = 10_000  # Distinct points. The kernel matrix of so many takes 0.8 GB.
+KERNEL_LIMIT = 10_000  # Distinct points. Without ducc0, the kernel matrix of so many takes 0.8 GB.
 DEGREE_LIMIT = 200  # For the default only: each further degree costs more to try.
-MATRIX_FREE = ("min-norm", "chi-square")  # The methods with a degree that reach millions of points.
+MATRIX_FREE = ("min-norm", "chi-square", "kernel")  # With a degree, and for millions of points.
 
 _MZ = ("degree", "mz_degree", "regularization")
 METHODS: dict[str, tuple[Callable[..., nb.Rule], tuple[str, ...]]] = {
@@ -23,7 +24,7 @@ METHODS: dict[str, tuple[Callable[..., nb.Rule], tuple[str, ...]]] = {
     "nonnegative": (partial(nb.min_norm_rule, nonnegative=True), ("degree",)),
     "l1": (nb.l1_rule, ("degree",)),
     "chi-square": (nb.chi_square_rule, ("degree",)),
-    "kernel": (nb.kernel_rule, ("degree", "kernel", "smoothness", "truncation")),
+    "kernel": (nb.kernel_rule, ("degree", "kernel", "smoothness", "truncation", "length")),
     "bandlimited": (
         nb.bandlimited_rule,
         ("degree", "bandwidth", "smoothness", "regularization", "regularizer"),
@@ -36,6 +37,7 @@ KERNELS: dict[str, Callable[..., Any]] = {
     "generalized-distance": nb.GeneralizedDistance,
     "wahba": nb.Wahba,
     "truncated-sobolev": nb.TruncatedSobolev,
+    "matern": nb.Matern,
 }
 
 
@@ -49,9 +51,9 @@ def default_method(sites: int) -> str:
     return "kernel" if sites <= KERNEL_LIMIT else "chi-square"
 
 
-def default_degree(sites: Array) -> int:
-    """Return `min_norm_degree` of distinct points, or `DEGREE_LIMIT` if that is lower."""
-    return positive_up_to(sites, limit=DEGREE_LIMIT)
+def default_degree(points: Array) -> int:
+    """Return `min_norm_degree` of the points, or `DEGREE_LIMIT` if that is lower."""
+    return positive_up_to(Sites(points), limit=DEGREE_LIMIT)
 
 
 def keywords(options: Namespace) -> dict[str, Any]:
@@ -65,14 +67,20 @@ def keywords(options: Namespace) -> dict[str, Any]:
             instead = f", not {method}" if method else ""
             raise InputError(f"--{name.replace('_', '-')} belongs to --method {owners}{instead}.")
     if method == "kernel":
-        parts = (given.pop(name, None) for name in ("kernel", "smoothness", "truncation"))
+        parts = (given.pop(name, None) for name in ("kernel", "smoothness", "truncation", "length"))
         given["kernel"] = _kernel(*parts)
     return given
 
 
-def _kernel(name: str | None, smoothness: float | None, truncation: int | None) -> object:
+def _kernel(
+    name: str | None, smoothness: float | None, truncation: int | None, length: float | None
+) -> object:
     if truncation is not None and name != "truncated-sobolev":
         raise InputError("--truncation belongs to --kernel truncated-sobolev.")
+    if length is not None and name != "matern":
+        raise InputError("--length belongs to --kernel matern.")
+    if length is None and name == "matern":
+        raise InputError("--kernel matern needs --length, in radii of the sphere, such as 0.2.")
     if name is None or name == "cui-freeden":
         if smoothness is not None:
             raise InputError("cui-freeden has smoothness 1.5; for another, choose a --kernel.")
@@ -80,4 +88,6 @@ def _kernel(name: str | None, smoothness: float | None, truncation: int | None) 
     if smoothness is None:
         raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
     with library_errors():
-        return KERNELS[name](smoothness, *([] if truncation is None else [truncation]))
+        return KERNELS[name](
+            smoothness, *(part for part in (truncation, length) if part is not None)
+        )

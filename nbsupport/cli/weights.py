@@ -9,6 +9,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..errors import CoverageWarning
+from ..progress import working
 from ..reading import PointTable, read_points, write_weights
 from ..reading.write import check_output
 from ..rule import Rule
@@ -24,16 +25,15 @@ def run_weights(options: Namespace) -> None:
     if to_file:
         check_output(options.output, Path(os.path.expanduser(options.file)))
     reading = list(inspect.signature(read_points).parameters)[1:]  # Each keyword has its flag.
-    source = read_points(options.file, **{name: getattr(options, name) for name in reading})
+    with working("reading"):
+        source = read_points(options.file, **{name: getattr(options, name) for name in reading})
     sites = Sites(source.points)
     method = methods.fixed_method(options) or methods.default_method(len(sites))
-    with warnings.catch_warnings(record=True) as caught, library_errors():
+    with warnings.catch_warnings(record=True) as caught, library_errors(), working("weights"):
         warnings.simplefilter("always", CoverageWarning)
         if method in methods.MATRIX_FREE and options.degree is None:
             keywords["degree"] = methods.default_degree(sites.points)
         rule = methods.METHODS[method][0](source.points, **keywords)
-    if method == "kernel":
-        method += f" ({options.kernel or 'cui-freeden'})"
     lines = _summary(source, len(sites), method, rule, options)
     write_weights(options.output if to_file else sys.stdout, source, rule.weights)
     sys.stdout.flush()
@@ -51,7 +51,7 @@ def _summary(
         f"points: {count}" + (f" at {sites} distinct sites" if sites < count else ""),
         f"columns: {source.notes[0]}",
         *(f"note: {note}" for note in source.notes[1:]),
-        f"method: {method}",
+        f"method: {method}" + f" ({options.kernel or 'cui-freeden'})" * (method == "kernel"),
         f"degree: {rule.degree}" + " (the default stops here; --degree may go higher)" * capped,
         f"sum of |w|: {norm:.6f} = {norm / (4 * math.pi):.4f} * 4 pi ({negative} negative weights)",
         f"largest hole: {math.degrees(rule.mesh_norm):.3g} degrees in radius",

@@ -13,6 +13,7 @@ import nbsupport as nb
 from ..checks import Array, as_values
 from ..errors import InputError
 from ..rule import Report, Rule
+from ..solvers.shared.problem import Degree
 from .cache import Arrays, remember
 
 _SETS: dict[str, Callable[[int], Array]] = {
@@ -63,7 +64,7 @@ def _degree(find: Callable[[Array], int], kind: str, name: str, count: int) -> i
     return int(remember(request, lambda: {"degree": find(points(name, count))})["degree"])
 
 
-def rule(method: str, name: str, count: int, degree: int | None = None, **options: Any) -> Rule:
+def rule(method: str, name: str, count: int, degree: Degree = None, **options: Any) -> Rule:
     """Return a rule on a named set, by default with the settings behind the paper's tables.
 
     A rule that comes from the cache does not repeat its `CoverageWarning`.
@@ -77,7 +78,7 @@ def rule(method: str, name: str, count: int, degree: int | None = None, **option
         The set, as in `points`.
     count : int
         Its size.
-    degree : int, optional
+    degree : int or "stable", optional
         The degree of exactness; `min_norm_degree` by default.
     **options
         For the solver. "truncated" takes ``s`` (2.5) and ``truncation`` (⌈110/q⌉, which gives
@@ -93,7 +94,10 @@ def rule(method: str, name: str, count: int, degree: int | None = None, **option
         return nb.voronoi_rule(x, **options)
     if method not in _MODELS:
         raise InputError(f"method must be one of voronoi, {', '.join(_MODELS)}, not {method!r}.")
-    degree = min_norm_degree(name, count) if degree is None else degree
+    if degree is None:
+        degree = min_norm_degree(name, count)
+    elif degree == "stable":
+        degree = _degree(nb.stable_degree, "stable", name, count)
 
     def compute() -> Arrays:
         solved = _MODELS[method](x, degree, **options)

@@ -12,17 +12,19 @@ from ..errors import InputError, SolverError
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import as_smoothness
 from ..linalg import Cholesky, dot, gram, inner, symmetric_dot
+from ..progress import working
 from ..rule import Rule
 from .shared.constraints import Splitter
 from .shared.interior import central_path
-from .shared.problem import Problem
+from .shared.problem import Degree, Problem
 
 REGULARIZERS = ("l2", "chi-square")
 
 
+@working("bandlimited rule")
 def bandlimited_rule(
     points: ArrayLike,
-    degree: int | None = None,
+    degree: Degree = None,
     *,
     bandwidth: int | None = None,
     smoothness: float = 2.5,
@@ -38,8 +40,8 @@ def bandlimited_rule(
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     bandwidth : int, optional
         L, the highest degree whose errors count. By default ⌈0.75 √N⌉, and more than `degree`.
     smoothness : float
@@ -121,7 +123,7 @@ def _box_qp(Q: Array, c: Array, offset: float) -> tuple[Array, list[float]]:
 
     multipliers = np.concatenate([-c, c]).clip(0) + abs(c).mean() + 1e-30
     best, history = np.zeros_like(c), []
-    for s, _ in central_path(np.ones(2 * len(c)), multipliers, newton, "bandlimited rule"):
+    for s, _ in central_path(np.ones(2 * len(c)), multipliers, newton):
         x = ((s[: len(c)] - s[len(c) :]) / 2).clip(-1, 1)
         errors = c - symmetric_dot(Q, x)
         history.append(_gap(errors, x))

@@ -5,13 +5,15 @@ from numpy.typing import ArrayLike
 
 from ..checks import as_points, as_vector, refuse_rows
 from ..linalg import inner
+from ..progress import working
 from ..rule import Rule
 from .shared.nearest import nearest_exact
-from .shared.problem import Problem
+from .shared.problem import Degree, Problem
 
 
+@working("χ² rule")
 def chi_square_rule(
-    points: ArrayLike, degree: int | None = None, *, prior: ArrayLike | Rule | None = None
+    points: ArrayLike, degree: Degree = None, *, prior: ArrayLike | Rule | None = None
 ) -> Rule:
     r"""Return the exact weights nearest to a prior r: minimize :math:`\sum_j (w_j - r_j)^2/r_j`.
 
@@ -21,8 +23,8 @@ def chi_square_rule(
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     prior : array of shape (N,) or Rule, optional
         Positive weights; the Voronoi areas by default. Those of repeated points are added up.
 

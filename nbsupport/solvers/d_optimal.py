@@ -19,20 +19,21 @@ from ..linalg import (
     quadratic_forms,
     weighted_gram,
 )
-from ..progress import progress
+from ..progress import progress, working
 from ..rule import EXACTNESS, Rule
 from .shared.constraints import exactness_residual
 from .shared.gram_model import GramModel
-from .shared.problem import Problem
+from .shared.problem import Degree, Problem
 from .spectral import spectral_path
 
 _GAP = 1e-11
 _ARMIJO = 0.01
 
 
+@working("D-optimal rule")
 def d_optimal_rule(
     points: ArrayLike,
-    degree: int | None = None,
+    degree: Degree = None,
     *,
     mz_degree: int | None = None,
     regularization: float = 0.02,
@@ -47,8 +48,8 @@ def d_optimal_rule(
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     mz_degree : int, optional
         The degree at which you will hyperinterpolate. By default ⌊(√N − 1)/2⌋, lowered until the
         Voronoi rule's constant A exceeds 0.05.
@@ -93,7 +94,7 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
     feasible = exactness_residual(model.constraints.Y, w) <= EXACTNESS / 10
     try:
         point = Iterate(model, w)
-        for _ in progress(range(200), "D-optimal rule"):
+        for _ in progress(range(200), "Newton's method"):
             U, gradient, repair = point.U, point.gradient, np.zeros_like(w)
             if not feasible:  # The step must also make the weights exact.
                 repair = model.constraints.project(point.w) - point.w

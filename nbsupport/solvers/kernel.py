@@ -1,5 +1,6 @@
 """The kernel rule: the exact weights of least worst-case error."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -9,32 +10,45 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, blas
 
 from ..checks import Array
-from ..errors import SolverError
-from ..harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
-from ..kernels import CuiFreeden, Kernel, TruncatedSobolev, as_kernel, symmetric_matrix
+from ..errors import InfeasibleError, SolverError
+from ..harmonics import harmonic_degrees, harmonic_integrals, moments
+from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel, symmetric_matrix
+from ..kernels.base import has_profile, require_definite
+from ..limits import memory_budget, require_memory
 from ..linalg import Cholesky, diagonal, dot, gram, inner
+from ..progress import working
 from ..rule import EXACTNESS, Rule
-from .shared.constraints import Constraints, exactness_residual
-from .shared.problem import Problem
+from ..sites import Sites
+from ..transforms import GET_DUCC, have_transforms
+from .iterative import saddle
+from .iterative.saddle import Solution
+from .shared.constraints import exactness_residual
+from .shared.nearest import nearest_exact
+from .shared.problem import FEWER_POINTS, Degree, Problem
 
+ITERATE_FROM = 3000  # Points. Below this, factoring the matrix takes a fraction of a second.
 _RELATIVE_GAP = 1e-6
 _DEFAULT_KERNEL = CuiFreeden()
 
 
+@working("kernel rule")
 def kernel_rule(
-    points: ArrayLike, degree: int | None = None, *, kernel: Kernel = _DEFAULT_KERNEL
+    points: ArrayLike, degree: Degree = None, *, kernel: Kernel = _DEFAULT_KERNEL
 ) -> Rule:
     r"""Return the exact weights that minimize :math:`w^T K w`, the squared discrepancy.
 
     The report's gap is the duality gap :math:`r^T K^{-1} r`, where r is the residual of the
-    optimality conditions. A matrix so nearly singular that this exceeds a millionth of the
-    objective raises `SolverError`.
+    optimality conditions. If that exceeds a millionth of the objective, `SolverError` is raised.
+
+    With the ``large`` extra, a few thousand points or more are solved by an iteration that never
+    forms K, and the report then counts its steps. Its gap is an estimate, which includes the
+    error of applying K in that way. Where it falls short, the matrix is used if it fits.
 
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     kernel : Kernel
         `CuiFreeden` by default.
 
@@ -47,10 +61,20 @@ def kernel_rule(
     kernel = as_kernel(kernel)
     if isinstance(kernel, TruncatedSobolev):
         kernel = replace(kernel, truncation=kernel.level(points))
-    problem = Problem(points, degree, squares=1)
+    iterative = has_profile(kernel) and have_transforms()
+    if not iterative:
+        _require_matrix(len(Sites(points)))
+    problem = Problem(points, degree)
+    solution = _exact_to_truncation(problem, kernel)
+    if not solution and iterative and problem.count >= ITERATE_FROM:
+        solution = _without_matrix(problem, kernel)
+    return problem.finish(*(solution or _with_matrix(problem, kernel)))
+
+
+def _with_matrix(problem: Problem, kernel: Kernel) -> Solution:
+    """Solve the model as the paper states it."""
+    problem.reserve(problem.count**2)
     Y = problem.Y
-    if isinstance(kernel, TruncatedSobolev) and (solution := _exact_to_truncation(problem, kernel)):
-        return problem.finish(*solution)
     # The matrix is symmetric, so its transpose is the same matrix in Fortran order, for free.
     K = symmetric_matrix(kernel._pairwise(problem.points, problem.degree), problem.points).T
     with suppress(LinAlgError):
@@ -58,16 +82,18 @@ def kernel_rule(
         for rows, target in _forms_of_exactness(problem):
             with suppress(LinAlgError):
                 w, objective, gap = system.minimize(rows, target)
-                exact = exactness_residual(Y, w) <= EXACTNESS
-                if exact and gap <= _RELATIVE_GAP * objective:
-                    return problem.finish(w, objective, gap)
+                error = exactness_residual(Y, w)
+                if error <= EXACTNESS and gap <= _RELATIVE_GAP * objective:
+                    return w, objective, gap, [], error
     constraints = problem.constraints()
     if len(constraints.rows) == problem.count:  # Exactness alone decides the weights.
         w = constraints.smallest
-        return problem.finish(w, Rule(problem.points, w).discrepancy(kernel) ** 2, 0.0)
+        objective = Rule(problem.points, w).discrepancy(kernel) ** 2
+        return w, objective, 0.0, [], exactness_residual(Y, w)
+    require_definite(kernel.coefficients(2 * math.isqrt(problem.count)))
     raise SolverError(
-        f"The matrix of {kernel} is singular to working precision on these points; lower s, raise "
-        "the truncation, thin the closest points, or use the bandlimited rule."
+        f"The matrix of {kernel} is singular to working precision on these points; "
+        f"{_advice(kernel)}, thin the closest points, or use the bandlimited rule."
     )
 
 
@@ -113,23 +139,57 @@ def _forms_of_exactness(problem: Problem) -> Iterator[tuple[Array, Array]]:
     yield rows, dot(rows, constraints.smallest)
 
 
-def _exact_to_truncation(
-    problem: Problem, kernel: TruncatedSobolev
-) -> tuple[Array, float, float] | None:
+def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
     """Return weights of discrepancy zero, if the truncation is low enough for there to be some.
 
     The matrix is then only semidefinite, and of all the minimizers this is the one of least norm.
     """
-    level = kernel.level(problem.points)
-    if level <= problem.degree:
-        constraints = problem.constraints()
-    elif (level + 1) ** 2 <= problem.count:
-        problem.reserve(2 * problem.count * (level + 1) ** 2)
-        constraints = Constraints(harmonic_matrix(problem.points, level))
-    else:
+    level = kernel.truncation
+    if level is None or (level > problem.degree and (level + 1) ** 2 > problem.count):
         return None
-    if not constraints.consistent:
+    equal = np.full(problem.count, 4 * np.pi / problem.count)
+    try:
+        w, _, history, error = nearest_exact(problem.at(max(level, problem.degree)), equal)
+    except InfeasibleError:
+        if level <= problem.degree:
+            raise
         return None
-    errors = dot(constraints.Y[: (level + 1) ** 2], constraints.smallest)
+    errors = moments(problem.points, w, level)
     objective = inner(kernel.coefficients(level)[harmonic_degrees(level)], errors**2)
-    return constraints.smallest, objective, objective
+    return w, objective, objective, history, error
+
+
+def _without_matrix(problem: Problem, kernel: Kernel) -> Solution | None:
+    """Iterate, unless the matrix fits in memory and is the faster way or the only one."""
+    N, M = problem.count, (problem.degree + 1) ** 2
+    fits = 8 * (N**2 + 2 * M * N + min(M, N) ** 2) <= memory_budget()
+    plan, steps = saddle.Plan(problem.sites, problem.degree), saddle.MAX_STEPS
+    if fits:
+        affordable = round((N**3 / 3 + N**2 * (M + 400) + N * M**2) / plan.flops)
+        if affordable < 70 or 8 * plan.numbers(plan.level) > memory_budget():
+            return None
+        steps = min(steps, max(affordable, 400))
+    solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps)
+    if solution or fits:
+        return solution
+    nearest_exact(problem, problem.sites.diagram.areas)  # It raises if the degree is to blame.
+    raise SolverError(
+        f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
+        f"{N:,} points, and the matrix does not fit in memory; {_advice(kernel)}, lower the "
+        "degree, thin the points where they crowd, or use the χ² (chi-square) rule."
+    )
+
+
+def _require_matrix(count: int) -> None:
+    """Refuse early, before time goes into choosing a degree."""
+    way_out = FEWER_POINTS if have_transforms() else f"{GET_DUCC}, {FEWER_POINTS}"
+    require_memory(count**2, f"The kernel matrix of {count:,} points", way_out)
+
+
+def _advice(kernel: Kernel) -> str:
+    """Return the change that makes this kernel's matrix easier."""
+    if isinstance(kernel, TruncatedSobolev):  # At a low s, the cut leaves ripples everywhere.
+        return f"{'lower' if kernel.s >= 2 else 'raise'} s, raise the truncation"
+    if isinstance(kernel, Matern):
+        return "lower s or the length"
+    return "lower s" if hasattr(kernel, "s") else "try another kernel"

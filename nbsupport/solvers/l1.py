@@ -6,14 +6,16 @@ from numpy.typing import ArrayLike
 from ..checks import Array
 from ..errors import SolverError
 from ..linalg import inner
+from ..progress import working
 from ..rule import EXACTNESS, Rule
 from .degrees.critical import restrict
 from .shared.constraints import Constraints, Splitter, exactness_residual
 from .shared.interior import central_path
-from .shared.problem import Problem
+from .shared.problem import Degree, Problem
 
 
-def l1_rule(points: ArrayLike, degree: int | None = None) -> Rule:
+@working("ℓ1 rule")
+def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     r"""Return exact weights that minimize :math:`\|w\|_1`, at most (degree + 1)² of them nonzero.
 
     Up to the critical degree, all nonnegative exact weights reach the minimum 4π, so the answer
@@ -22,8 +24,8 @@ def l1_rule(points: ArrayLike, degree: int | None = None) -> Rule:
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
 
     Examples
     --------
@@ -50,7 +52,7 @@ def l1_rule(points: ArrayLike, degree: int | None = None) -> Rule:
         return solve
 
     parts = np.concatenate([start, -start]).clip(0) + 1
-    for s, z in central_path(parts, np.ones_like(parts), newton, "ℓ1 rule", linear=True):
+    for s, z in central_path(parts, np.ones_like(parts), newton, linear=True):
         history.append(size * inner(s, z))
         if inner(s, z) > 1e-9 * s.sum():
             continue

@@ -4,15 +4,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lstsq
 
-from ..checks import Integrand, as_integer, as_values
+from ..checks import Array, Integrand, as_integer, as_values
 from ..errors import InfeasibleError
 from ..harmonics import Expansion, harmonic_matrix
-from ..limits import require_memory
+from ..limits import memory_budget, require_memory
+from ..progress import working
 from ..sites import Sites
+from ..transforms import GET_DUCC, have_transforms, use_transforms
+from .iterative.fitting import fit
+from .shared.nearest import UnresolvedDegree
 
 
+@working("least squares")
 def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
     """Return the polynomial nearest to `f` at the points, each weighted by its Voronoi area.
+
+    Large fits are found without a matrix, through the ``large`` extra.
 
     Parameters
     ----------
@@ -28,16 +35,39 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
     """
     sites, size = Sites(points), (as_integer(degree, "degree") + 1) ** 2
     values = as_values(f, sites.given)
-    undetermined = InfeasibleError(
+    if size > len(sites):
+        raise _undetermined(degree)
+    points, columns = sites.given, values.reshape(len(values), -1)
+    areas, fits = sites.share(sites.diagram.areas), 8 * 3 * size * len(points) <= memory_budget()
+    coefficients = None
+    # One factorization serves any number of columns, while the iteration takes them one by one.
+    many = fits and columns.shape[1] > size / 4
+    if not many and have_transforms() and use_transforms(len(points), degree, solving=True):
+        coefficients = fit(points, areas, columns, degree)
+        if coefficients is None and not fits:
+            raise UnresolvedDegree(
+                f"These points barely determine a polynomial of degree {degree}, if at all, so "
+                "conjugate gradients did not converge; lower the degree."
+            )
+    if coefficients is None:
+        coefficients = _with_matrix(points, areas, columns, degree)
+    return Expansion(coefficients.reshape(size, *values.shape[1:]))
+
+
+def _with_matrix(points: Array, areas: Array, columns: Array, degree: int) -> Array:
+    size, root = (degree + 1) ** 2, np.sqrt(areas)[:, None]
+    way_out = "lower the degree or hyperinterpolate"
+    way_out = way_out if have_transforms() else f"{GET_DUCC}, {way_out}"
+    require_memory(3 * size * len(points), "This fit", way_out)
+    matrix = harmonic_matrix(points, degree).T * root
+    with working("factoring", 10 * matrix.size * size):
+        coefficients, _, rank, _ = lstsq(matrix, columns * root, cond=1e-12, overwrite_a=True)
+    if rank < size:
+        raise _undetermined(degree)
+    return coefficients
+
+
+def _undetermined(degree: int) -> InfeasibleError:
+    return InfeasibleError(
         f"These points do not determine a polynomial of degree {degree}; lower the degree."
     )
-    if size > len(sites):
-        raise undetermined
-    require_memory(3 * size * len(values), "This fit", "lower the degree or hyperinterpolate")
-    root = np.sqrt(sites.share(sites.diagram.areas))[:, None]
-    matrix = harmonic_matrix(sites.given, degree).T * root
-    scaled = values.reshape(len(values), -1) * root
-    coefficients, _, rank, _ = lstsq(matrix, scaled, cond=1e-12, overwrite_a=True)
-    if rank < size:
-        raise undetermined
-    return Expansion(coefficients.reshape(size, *values.shape[1:]))

@@ -7,17 +7,17 @@ from ..checks import Array
 from ..errors import SolverError
 from ..harmonics import Expansion
 from ..linalg import inner
+from ..progress import working
 from ..rule import EXACTNESS, Rule
 from .degrees.critical import nonnegative_or_witness, restrict
 from .shared.constraints import Constraints, Splitter, exactness_residual
 from .shared.interior import central_path
 from .shared.nearest import nearest_exact
-from .shared.problem import Problem
+from .shared.problem import Degree, Problem
 
 
-def min_norm_rule(
-    points: ArrayLike, degree: int | None = None, *, nonnegative: bool = False
-) -> Rule:
+@working("minimum-norm rule")
+def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool = False) -> Rule:
     r"""Return the exact weights that minimize :math:`\|w\|_2^2`.
 
     The report's gap is a duality gap. Without the sign constraint, large problems are solved
@@ -26,8 +26,8 @@ def min_norm_rule(
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     nonnegative : bool
         Also require w ≥ 0, which is possible up to `critical_degree`.
 
@@ -71,7 +71,7 @@ def _nonnegative(problem: Problem) -> tuple[Array, float, list[float]]:
 
     # At the optimum, w is the positive part of the polynomial w − z.
     scaled = start[usable] / mean
-    for w, z in central_path(scaled, scaled + 1, newton, "nonnegative rule"):
+    for w, z in central_path(scaled, scaled + 1, newton):
         history.append(2 * mean**2 * inner(w, z))
         if inner(w, z) > 1e-10 * inner(w, w):
             continue

@@ -24,17 +24,18 @@ from ..linalg import (
     quadratic_forms,
     symmetric_dot,
 )
-from ..progress import progress
+from ..progress import progress, working
 from ..rule import Rule
 from .shared.gram_model import GramModel
-from .shared.problem import Problem
+from .shared.problem import Degree, Problem
 
 _GAP = 1e-7
 
 
+@working("spectral rule")
 def spectral_rule(
     points: ArrayLike,
-    degree: int | None = None,
+    degree: Degree = None,
     *,
     mz_degree: int | None = None,
     regularization: float = 0.002,
@@ -48,8 +49,8 @@ def spectral_rule(
     Parameters
     ----------
     points : array of shape (N, 3)
-    degree : int, optional
-        The degree of exactness; `min_norm_degree` by default.
+    degree : int or "stable", optional
+        The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     mz_degree : int, optional
         The degree at which you will hyperinterpolate, with the default of `d_optimal_rule`.
     regularization : float
@@ -169,7 +170,7 @@ def spectral_path(
     eta = 1.15 * float(abs(eigvalsh(deviation)).max()) + 1e-3
     duals = [identity / (len(sides) * len(identity)) for _ in sides]
     with suppress(LinAlgError):
-        for _ in progress(range(100), "spectral rule"):
+        for _ in progress(range(100), "interior points"):
             scaled = [
                 _Side(sign, eta * identity + sign * deviation, X, model.Y)
                 for sign, X in zip(sides, duals, strict=True)

@@ -2,10 +2,12 @@
 
 from numpy.typing import ArrayLike
 
+from ..progress import working
 from ..rule import Rule
 from .shared.problem import Problem
 
 
+@working("Voronoi rule")
 def voronoi_rule(points: ArrayLike) -> Rule:
     """Return the rule that gives each point the area of the region nearest to it.
 

@@ -11,6 +11,7 @@ from ...errors import SolverError
 from ...harmonics import ROOT_AREA, Expansion, harmonic_matrix
 from ...limits import memory_budget, require_memory
 from ...linalg import dot, inner, norm
+from ...progress import working
 from ...rule import EXACTNESS
 from ...sites import Sites
 from ..shared.constraints import Constraints, Splitter, exactness_residual
@@ -42,6 +43,7 @@ class CriticalDegree:
     witness: Expansion
 
 
+@working("critical degree")
 def critical_degree(points: ArrayLike) -> CriticalDegree:
     """Return the highest degree at which some nonnegative weights are exact, with proof.
 
@@ -67,7 +69,7 @@ def critical_degree(points: ArrayLike) -> CriticalDegree:
 
     if 5 * 8 * count**2 > memory_budget():  # The largest hole then tells how far the search goes.
         reserve(min(math.isqrt(count), math.ceil(4 / sites.diagram.mesh_norm)))
-    low = positive_up_to(sites.points)
+    low = positive_up_to(sites)
     weights, witness = None, None
     # The answer tends to lie a quarter above `low`. Step from there until it fails, then bisect.
     trial, stride = low + max(1, low // 4), max(1, low // 14)
@@ -113,7 +115,7 @@ def nonnegative_or_witness(constraints: Constraints) -> Array | Expansion:
         return solve
 
     slack = start - 1.5 * start.min() + 0.5
-    for s, p in central_path(slack, np.ones(count), newton, "critical degree", linear=True):
+    for s, p in central_path(slack, np.ones(count), newton, linear=True):
         w = s + 1 - s.mean()
         if inner(w, p) < 0 and (witness := _witness(Y, constraints.fit(p))):
             return witness

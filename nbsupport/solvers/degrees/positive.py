@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +13,18 @@ from ...checks import Array
 from ...harmonics import harmonic_integrals, harmonic_matrix
 from ...limits import require_memory
 from ...linalg import dot, gram
-from ...progress import progress
+from ...progress import progress, working
 from ...rule import EXACTNESS, degree_limit
 from ...sites import Sites
-from ...transforms import FAST_ABOVE, GramOperator, Transform, use_transforms
-from ..iterative import conjugate_gradients
+from ...transforms import FAST_ABOVE, GramOperator, Transform, have_transforms, use_transforms
+from ..iterative import conjugate_gradients, project
 from ..shared.constraints import Constraints, exactness_residual
+from .search import step_down
+
+_EASY_STEPS = 200
 
 
+@working("choosing the degree")
 def min_norm_degree(points: ArrayLike) -> int:
     """Return the highest n such that the minimum-norm weights are positive at every degree to n.
 
@@ -27,37 +32,50 @@ def min_norm_degree(points: ArrayLike) -> int:
     weights usually exist somewhat further; see `critical_degree`. Every degree is tried, which
     takes minutes for a million points.
 
+    On a large symmetric grid, such as HEALPix, the conditions of exactness become nearly dependent
+    while the weights are still positive. The search then ends at the last degree that conjugate
+    gradients resolve in 200 steps.
+
     Examples
     --------
     >>> nb.min_norm_degree(nb.halton(1024))
     20
     """
-    return positive_up_to(Sites(points).points)
+    return positive_up_to(Sites(points))
 
 
 def positive_up_to(
-    points: Array, check: Callable[[int], None] = lambda degree: None, limit: int | None = None
+    sites: Sites, check: Callable[[int], None] = lambda degree: None, limit: int | None = None
 ) -> int:
-    """Return `min_norm_degree` of distinct points; `check` may object to each degree reached."""
+    """Return `min_norm_degree` of the sites; `check` may object to each degree reached."""
     degree = -1
-    for weights in progress(_min_norm_weights(points), "choosing the degree", unit="degrees"):
+    for weights in progress(_min_norm_weights(sites), "minimum norm", unit="degrees"):
         if weights.min() <= 1e-11 * weights.mean():
             break
         degree += 1
         check(degree)
         if degree == limit:
             break
-    return degree
+    # The iteration settles the signs long before the weights are exact, if they ever are.
+    return step_down(degree, partial(_resolved, sites))
 
 
-def _min_norm_weights(points: Array) -> Iterator[Array]:
+def _resolved(sites: Sites, degree: int) -> bool:
+    """Tell whether exact weights are in easy reach. Voronoi areas take crowding out of the test."""
+    if not use_transforms(len(sites), degree, solving=True):
+        return True
+    return project(sites.points, degree, sites.diagram.areas, steps=_EASY_STEPS) is not None
+
+
+def _min_norm_weights(sites: Sites) -> Iterator[Array]:
     """Yield the minimum-norm weights of degree 0, 1, 2, ... for as long as they exist."""
-    count = len(points)
+    points, count = sites.points, len(sites)
     weights, degree = np.full(count, 4 * np.pi / count), 0
     yield weights
     # Stage 1: many degrees from one factorization, while the rows are independent.
     top = min(math.isqrt(count) // 3, 32)
-    ceiling = min(math.isqrt(count), math.isqrt(int(FAST_ABOVE) // count)) - 1
+    entries = FAST_ABOVE / 5 if have_transforms() else FAST_ABOVE
+    ceiling = min(math.isqrt(count), math.isqrt(int(entries) // count)) - 1
     while degree < ceiling:
         top = min(max(top, 4), ceiling)
         for weights in _nested(harmonic_matrix(points, top))[degree + 1 :]:  # noqa: B020
@@ -69,8 +87,8 @@ def _min_norm_weights(points: Array) -> Iterator[Array]:
     # Stage 2: one degree at a time. Symmetry often makes the last weights exact already.
     while degree < degree_limit(count):
         degree += 1
-        if use_transforms(count, degree):
-            yield from _matrix_free(points, degree)
+        if use_transforms(count, degree, solving=True):
+            yield from _matrix_free(sites, degree)
             return
         require_memory(2 * count * (degree + 1) ** 2, "Choosing the degree", "give a degree")
         Y = harmonic_matrix(points, degree)
@@ -102,18 +120,21 @@ def _nested(Y: Array) -> Array:
     return weights.T[np.logical_and.accumulate(abs(residual).max(axis=0) <= EXACTNESS)]
 
 
-def _matrix_free(points: Array, first: int) -> Iterator[Array]:
+def _matrix_free(sites: Sites, first: int) -> Iterator[Array]:
     """Yield the minimum-norm weights from degree `first` on, each solve starting from the last."""
-    transform, mean = Transform(points), 4 * np.pi / len(points)
+    transform, mean = Transform(sites.points), 4 * np.pi / len(sites)
     moments = coefficients = np.zeros(0)
-    for degree in range(first, degree_limit(len(points)) + 1):
+    for degree in range(first, degree_limit(len(sites)) + 1):
         if len(moments) < (2 * degree + 1) ** 2:
-            moments = transform.moments(np.full(len(points), mean), 3 * degree)
+            moments = transform.moments(np.full(len(sites), mean), 3 * degree)
         operator, b = GramOperator(moments, degree), harmonic_integrals(degree)
         coefficients = np.pad(coefficients, (0, len(b) - len(coefficients)))
         for tolerance in (1e-7, 1e-13):  # The second only when the sign is in doubt.
-            change, history = conjugate_gradients(operator, b - operator(coefficients), tolerance)
-            if history[-1] > tolerance:
+            residual = b - operator(coefficients)
+            change, history = conjugate_gradients(operator, residual, tolerance, _EASY_STEPS)
+            if min(history) > 20 * tolerance and _resolved(sites, degree):  # Crowding slows it.
+                change, history = conjugate_gradients(operator, residual, tolerance)
+            if min(history) > 20 * tolerance:
                 return
             coefficients += change
             weights = mean * transform.evaluate(coefficients)

@@ -19,7 +19,7 @@ def _room(x: Array, dx: Array) -> float:
 
 
 def central_path(
-    s: Array, z: Array, newton: Callable[[Array], Splitter], label: str, *, linear: bool = False
+    s: Array, z: Array, newton: Callable[[Array], Splitter], *, linear: bool = False
 ) -> Iterator[tuple[Array, Array]]:
     """Yield positive slacks s and multipliers z whose duality gap s · z goes to zero.
 
@@ -36,7 +36,7 @@ def central_path(
         return (a, b) if linear else (min(a, b), min(a, b))
 
     floor = 1e-24 * inner(s, z)
-    for _ in progress(range(_MAX_ITERATIONS), label):
+    for _ in progress(range(_MAX_ITERATIONS), "interior points"):
         try:
             solve = newton(z / s)
         except LinAlgError:

@@ -20,12 +20,12 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     The duality gap is then 2 |c · (Y w − b)|, where c holds the coefficients of p.
     """
     solution = None
-    if use_transforms(problem.count, problem.degree):
+    if use_transforms(problem.count, problem.degree, solving=True):
         solution = iterative.project(problem.points, problem.degree, prior)
         if not solution and not dense_is_affordable(problem.count, problem.degree):
             raise UnresolvedDegree(
                 f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
-                "the points hide some of its polynomials; "
+                "the points, or a grid's symmetry, hide some of its polynomials; "
                 f"degree {problem.working_degree()} works."
             )
     weights, c, errors, history = solution or _direct(problem, prior)

@@ -1,20 +1,25 @@
 """What every rule does before and after its own optimization."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...checks import Array, as_integer
-from ...errors import CoverageWarning, InfeasibleError, SolverError
+from ...errors import CoverageWarning, InfeasibleError, InputError, SolverError
 from ...harmonics import harmonic_matrix
 from ...limits import require_memory
 from ...rule import EXACTNESS, Report, Rule, degree_limit
 from ...sites import Sites
 from ..degrees.positive import positive_up_to
+from ..degrees.stable import stable_up_to
 from .constraints import Constraints, exactness_residual
+
+Degree = int | Literal["stable"] | None
 
 _SUGGESTED_AT_MOST = 100
 FEWER_POINTS = "thin the points, or use the χ² (chi-square) rule, which scales to millions"
@@ -46,7 +51,7 @@ class Problem:
     """
 
     def __init__(
-        self, points: ArrayLike, degree: int | None, *, squares: int = 0, copies: int = 0
+        self, points: ArrayLike, degree: Degree, *, squares: int = 0, copies: int = 0
     ) -> None:
         self.sites = Sites(points)
         self.points, self.count = self.sites.points, len(self.sites)
@@ -54,12 +59,23 @@ class Problem:
         self._require(0)
         if degree is None:
             degree = positive_up_to(
-                self.points, lambda n: self._require(copies * self.count * (n + 1) ** 2)
+                self.sites, lambda n: self._require(copies * self.count * (n + 1) ** 2)
             )
+        elif isinstance(degree, str):
+            if degree != "stable":
+                raise InputError(f"degree must be an integer or 'stable', not {degree!r}.")
+            degree = stable_up_to(self.sites)
         self.degree = as_integer(degree, "degree")
         if self.degree > degree_limit(self.count):
             raise self.infeasible()
         self.reserve(copies * self.count * (self.degree + 1) ** 2)
+
+    def at(self, degree: int) -> "Problem":
+        """Return the problem of another degree on the same sites."""
+        other = copy.copy(self)
+        vars(other).pop("Y", None)
+        other.degree = degree
+        return other
 
     def _require(self, numbers: int) -> None:
         way_out = f"lower the degrees, {FEWER_POINTS}"
@@ -93,7 +109,7 @@ class Problem:
 
     def working_degree(self) -> int:
         """Return a degree that works: `min_norm_degree`, or less where that takes long to find."""
-        return positive_up_to(self.points, limit=_SUGGESTED_AT_MOST)
+        return positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST)
 
     def finish(
         self,
@@ -121,5 +137,5 @@ class Problem:
             mesh_norm=self.sites.diagram.mesh_norm,
         )
         for fault in coverage_faults(rule, self.count):
-            warnings.warn(fault, CoverageWarning, stacklevel=3)
+            warnings.warn(fault, CoverageWarning, stacklevel=4)
         return rule

@@ -1,0 +1,218 @@
+"""What every kernel offers, and how to define one."""
+
+from abc import ABC
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from ..checks import Array, as_array, as_integer, as_number, as_points
+from ..errors import InputError
+from ..legendre import LegendreTable, cap_coefficients
+from ..limits import require_memory
+from ..parallel import spans
+from .blocks import BLOCK_ENTRIES, Pairwise, symmetric_matrix
+
+MAX_TRUNCATION = 250_000
+MAX_SMOOTHNESS = 50  # Much beyond it, the coefficients underflow.
+
+Profile = Callable[[Array], Array]
+
+
+class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
+    """A positive definite function of the distance between two points.
+
+    To define your own, subclass this and write `profile`. Its constant term is removed for you,
+    and its coefficients are found by quadrature, to about 1e-15 of the kernel's size. Write
+    `coefficients` as well if you have a formula. For a finite Legendre series, write only
+    `coefficients`, and set `truncation` to the last degree.
+
+    Examples
+    --------
+    >>> class Distance(nb.Kernel):
+    ...     def profile(self, chord):
+    ...         return -chord
+    >>> Distance().matrix([[0, 0, 1]]).round(6)
+    array([[1.333333]])
+    >>> print(f"{nb.kernel_rule(nb.halton(500), kernel=Distance()).integrate(nb.f1):.2f}")
+    6.70
+    """
+
+    truncation: int | None = None
+
+    def profile(self, chord: Array) -> Array:
+        """Return the kernel, give or take a constant, at an array of distances ‖x − y‖ in [0, 2].
+
+        Examples
+        --------
+        >>> nb.CuiFreeden().profile(np.array([0, 2])).round(6)
+        array([ 1.      , -0.386294])
+        """
+        if self.truncation is None:
+            raise InputError(f"{self} has no profile without a truncation; give a truncation.")
+        return series_profile(self.coefficients(self.truncation))(chord)
+
+    def coefficients(self, degree: int) -> Array:
+        """Return the coefficients from degree 0 to `degree`. The first is zero.
+
+        Examples
+        --------
+        >>> (nb.CuiFreeden().coefficients(2) / (4 * np.pi)).round(6)
+        array([0.      , 0.166667, 0.033333])
+        """
+        ell = np.arange(1.0, as_integer(degree, "degree") + 1)
+        return np.concatenate([[0.0], self._coefficients(ell)])
+
+    def matrix(self, points: ArrayLike, others: ArrayLike | None = None) -> Array:
+        """Return the kernel between every two points, or between `points` and `others`.
+
+        Examples
+        --------
+        >>> nb.CuiFreeden().matrix([[0, 0, 1], [0, 0, -1]]).round(6)
+        array([[ 1.      , -0.386294],
+               [-0.386294,  1.      ]])
+        """
+        x = as_points(points)
+        y = x if others is None else as_points(others)
+        job = f"A kernel matrix of {len(x):,} × {len(y):,}"
+        require_memory(len(x) * len(y), job, "use fewer points")
+        pairwise = as_kernel(self)._pairwise(x)
+        if others is None:
+            return symmetric_matrix(pairwise, x)
+        matrix = np.empty((len(x), len(y)))
+        for rows in spans(len(x), max(1, BLOCK_ENTRIES // len(y))):
+            matrix[rows] = pairwise(x[rows], y)
+        return matrix
+
+    def _coefficients(self, ell: Array) -> Array:
+        """Return the coefficients at the degrees 1, 2, ... in `ell`."""
+        return cap_coefficients(self.profile, len(ell), np.pi, self.truncation or 0)[1:]
+
+    def _centred(self) -> Profile:
+        """Return the profile without its constant term, ready to be called many times."""
+        if self.truncation is not None and not _defines(self, "profile"):
+            return series_profile(self.coefficients(self.truncation))
+        from scipy.integrate import quad  # Slow to import, and needed only here.
+
+        def ring(chord: float) -> float:
+            return chord / 2 * self.profile(np.array([chord]))[0]
+
+        # The cuts let it find a narrow peak. Asking for the full output silences its warning
+        # that rounding is all that is left.
+        cuts = 4.0 ** -np.arange(12)
+        mean = quad(ring, 0, 2, full_output=1, epsabs=0, epsrel=2e-14, limit=200, points=cuts)[0]
+        return lambda chord: self.profile(chord) - mean
+
+    def _pairwise(self, points: Array, exact_to: int = 0) -> Pairwise:
+        """Return a function from two sets of unit vectors to the kernel between them.
+
+        It may change the coefficients up to degree `exact_to`, which exact weights do not see.
+        """
+        if self.truncation is not None and not _defines(self, "profile"):
+            return series(self.coefficients(self.truncation))
+        centred = self._centred()
+        return lambda x, y: centred(np.minimum(cdist(x, y), 2))
+
+
+class Prepared(Kernel):
+    """A kernel without its constant term, for which any tables have been made once."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel, self._profile, self.truncation = kernel, kernel._centred(), kernel.truncation
+
+    def profile(self, chord: Array) -> Array:
+        return self._profile(chord)
+
+    def coefficients(self, degree: int) -> Array:
+        a = np.array(self._kernel.coefficients(degree), dtype=float)
+        a[(self.truncation or degree) + 1 :] = 0
+        return a
+
+    def _centred(self) -> Profile:
+        return self._profile
+
+
+def _defines(kernel: Kernel, method: str) -> bool:
+    return getattr(type(kernel), method) is not getattr(Kernel, method)
+
+
+def has_profile(kernel: Kernel) -> bool:
+    """Tell whether `profile` works: a subclass may define the pairwise function instead."""
+    return _defines(kernel, "profile") or kernel.truncation is not None
+
+
+def as_kernel(kernel: object) -> Kernel:
+    """Return `kernel` if it is one, and its methods keep their side of the bargain."""
+    if not isinstance(kernel, Kernel):
+        raise InputError(
+            "kernel must be CuiFreeden(), GeneralizedDistance(s), Wahba(s), TruncatedSobolev(s), "
+            f"Matern(s, length) or an instance of your own subclass of Kernel, not {kernel!r}."
+        )
+    if _defines(kernel, "_pairwise"):
+        return kernel
+    name = type(kernel).__name__
+    if kernel.truncation is not None:
+        as_truncation(kernel.truncation)
+    if _defines(kernel, "coefficients"):
+        a = kernel.coefficients(2)
+        if not isinstance(a, np.ndarray) or a.shape != (3,) or a[0] != 0:
+            raise InputError(
+                f"{name}.coefficients(n) must return an array of n + 1 numbers that starts with 0."
+            )
+    if not _defines(kernel, "profile"):
+        if _defines(kernel, "coefficients") and kernel.truncation:
+            return kernel
+        raise InputError(
+            f"kernel {name} needs a method profile(chord), or a truncation and a method "
+            "coefficients(degree)."
+        )
+    try:
+        values = kernel.profile(np.array([[0, 1e-9], [1, 2]]))
+        as_array(values, "its result").reshape(2, 2)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}.profile must return a finite number for each entry of an array of "
+            f"distances, 0 and 2 included: {error}"
+        ) from error
+    return kernel
+
+
+def require_definite(a: Array) -> None:
+    """Refuse coefficients of which one is negative beyond rounding."""
+    if not a.min() >= -1e-12 * abs(a).max():
+        raise InputError(
+            f"kernel is not positive definite on the sphere: its coefficient of degree "
+            f"{a.argmin()} is {a.min():.2g}; change its profile so that none is negative."
+        )
+
+
+def as_smoothness(s: object, name: str = "s") -> float:
+    """Return a Sobolev index that double precision can work with."""
+    number = as_number(s, name)
+    if number > MAX_SMOOTHNESS:
+        raise InputError(f"{name} must be at most {MAX_SMOOTHNESS}, not {s}; 1.5 to 3 is usual.")
+    return number
+
+
+def as_truncation(level: object) -> int:
+    """Return a degree at which a series may be cut."""
+    if (degree := as_integer(level, "truncation", 1)) > MAX_TRUNCATION:
+        raise InputError(f"truncation must be at most {MAX_TRUNCATION:,}; lower it.")
+    return degree
+
+
+def _table(a: Array) -> LegendreTable:
+    return LegendreTable((2 * np.arange(len(a)) + 1) / (4 * np.pi) * a)
+
+
+def series(a: Array) -> Pairwise:
+    """Return the kernel with finitely many coefficients `a`."""
+    table = _table(a)
+    return lambda x, y: table(2 * np.arctan2(cdist(x, y), cdist(x, -y)))
+
+
+def series_profile(a: Array) -> Profile:
+    """Return the same kernel as a function of the distance."""
+    table = _table(a)
+    return lambda chord: table(2 * np.arcsin(np.minimum(chord / 2, 1)))

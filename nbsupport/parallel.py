@@ -1,0 +1,33 @@
+"""Use several cores for NumPy and SciPy calls that release the interpreter."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+from .progress import progress
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+
+def spans(count: int, width: int) -> list[slice]:
+    """Return slices of that `width` which cover `count` items."""
+    return [slice(start, min(start + width, count)) for start in range(0, count, width)]
+
+
+def in_parallel(task: Callable[[T], None], blocks: Iterable[T], label: str) -> None:
+    """Do `task` for each block. An error or an interrupt cancels the blocks not yet begun."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    try:
+        list(progress(pool.map(task, blocks), label, unit="blocks"))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def together(first: Callable[[], S], second: Callable[[], T]) -> tuple[S, T]:
+    """Make two calls at once, the second in another thread, and return both results."""
+    with ThreadPoolExecutor(1) as pool:
+        later = pool.submit(copy_context().run, second)
+        return first(), later.result()

@@ -1,0 +1,151 @@
+"""The kernel rule's optimality conditions, solved by MINRES with products alone.
+
+They are K w + Yᵀν = 0 and Y w = b. The weights are scaled by Vecchia's factor U, which makes UᵀK U
+nearly the identity, and each multiplier by √a, which does the same for Y K⁻¹Yᵀ.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...checks import Array
+from ...harmonics import harmonic_degrees, harmonic_integrals
+from ...kernels.base import Kernel, Prepared, require_definite
+from ...limits import memory_budget, require_memory
+from ...linalg import inner, norm
+from ...parallel import together
+from ...progress import progress
+from ...sites import Sites
+from ...voronoi import spatial_order
+from .krylov import minres
+from .projection import project
+from .split import Product, Split, cheapest_level, near_pairs, product_cost
+from .vecchia import inverse_factor
+
+MAX_STEPS = 1500
+_TOLERANCE = 5e-8  # Of the discrepancy. It settles the weights to about 1e-7 of their mean.
+_SAFETY = 100  # Must exceed 1/λ for the least eigenvalue of UᵀK U: about 2, in hard cases 12.
+
+# The weights, the objective, the gap, the residual at each step, and the error in exactness.
+Solution = tuple[Array, float, float, list[float], float]
+
+
+class Plan:
+    """The points in an order that suits the cache, and the split's degree and cost on them."""
+
+    def __init__(self, sites: Sites, degree: int) -> None:
+        self.sites, self.degree, self.order = sites, degree, spatial_order(sites.points)
+        self.points = sites.points[self.order]
+        self.tree = KDTree(self.points, balanced_tree=False)
+        self.level, self.pairs = cheapest_level(self.tree, degree + 1)
+        self.flops = product_cost(self.level, self.pairs + 50 * len(sites))
+
+    def areas(self) -> Array:
+        """Return the Voronoi areas, in this order."""
+        return self.sites.diagram.areas[self.order]
+
+    def numbers(self, level: int) -> int:
+        """Return the peak memory, in doubles, with a split of that degree."""
+        return 5 * self.pairs + 150 * len(self.points) + 25 * level**2
+
+    def splits(self, kernel: Kernel) -> Iterator[Split]:
+        """Yield the cheapest split, then one that holds the ripples of a truncated series."""
+        job = f"The kernel rule on these {len(self.points):,} points"
+        way_out = "thin them where they crowd, or use the χ² (chi-square) rule"
+        require_memory(self.numbers(self.level), job, way_out)
+        yield Split(kernel, self.level)
+        whole = kernel.truncation or 0
+        if self.level < whole <= 10 * self.level and 8 * self.numbers(whole) <= memory_budget():
+            yield Split(kernel, whole)
+
+
+class Saddle:
+    """The scaled system. One split takes the steps, and a finer one judges the result."""
+
+    def __init__(self, plan: Plan, split: Split) -> None:
+        a, level = split.kernel.coefficients(split.level), split.level
+        require_definite(a)
+        smooth = a[level // 4] > 2**4.5 * a[level // 2]  # From s = 2.25 on.
+        self.U, areas = together(
+            lambda: inverse_factor(split.kernel, plan.points, 36 if smooth else 25), plan.areas
+        )
+        pairs, self.b = near_pairs(plan.tree, split.radius), harmonic_integrals(plan.degree)
+        self.coarse = Product(split, plan.points, pairs, plan.degree)
+        self.fine = Product(split.finer(), plan.points, pairs, plan.degree)
+        # The steps put the low degrees back, so that U meets the matrix that it was made for.
+        self.hidden = a[harmonic_degrees(plan.degree).clip(1)]
+        # The points alias high degrees onto low ones, which matters for a rough kernel.
+        aliased = np.median(areas / self.U.diagonal() ** 2) / 4
+        self.scale = np.sqrt((self.hidden.clip(0) + aliased) / 2)
+
+    def __call__(self, x: Array) -> Array:
+        y, z = np.split(x, [-len(self.b)])
+        gradient, low = self.coarse(self.U @ y, self.scale * z, self.hidden)
+        return np.concatenate([self.U.T @ gradient, self.scale * low])
+
+    def moved(self, w: Array, nu: Array, x: Array, residual: Array) -> tuple[Array, Array]:
+        """Return the weights and the multipliers after the step x, which cancels `residual`."""
+        y, z = np.split(x, [len(w)])
+        return w + self.U @ y, nu + self.scale * z - self.hidden * residual[len(w) :] / self.scale
+
+    def measure(self, w: Array, nu: Array) -> tuple[Array, float, float]:
+        """Return the scaled residual, the objective and the gap.
+
+        The gap is rᵀK⁻¹r, with K⁻¹ bounded by a multiple of U Uᵀ. The two splits disagree on the
+        objective by the coarser one's error. The gap takes ten times the finer one's share of that,
+        and the effect of whatever errors both have in common.
+        """
+        (gradient, low), (other, _) = self.fine(w, nu), self.coarse(w, nu)
+        residual = np.concatenate([self.U.T @ gradient, self.scale * (low - self.b)])
+        gap = _SAFETY * norm(residual[: len(w)]) ** 2 + 2 * abs(inner(nu, low - self.b))
+        gain = self.fine.split.error / max(self.coarse.split.error, 1e-300)
+        gap += abs(inner(w, gradient - other)) * min(1, 10 * gain) + self.noise(w)
+        return residual, inner(w, gradient) - inner(nu, low), gap
+
+    def noise(self, w: Array) -> float:
+        """Return the gap if the entries of K were off by the split's errors, with random signs."""
+        split = self.fine.split
+        return ((split.rms_error * norm(self.U.data)) ** 2 + 2 * split.error) * inner(w, w)
+
+
+def minimize(
+    plan: Plan, kernel: Kernel, relative_gap: float, steps: int = MAX_STEPS
+) -> Solution | None:
+    """Return the kernel rule, or None if that many `steps` do not bring the gap down."""
+    for split in plan.splits(Prepared(kernel)):
+        system = Saddle(plan, split)
+        w, nu, history = plan.areas(), np.zeros_like(system.b), list[float]()
+        residual, objective, gap = system.measure(w, nu)
+        while system.noise(w) < relative_gap * objective:
+            before, target = norm(residual), _TOLERANCE * math.sqrt(objective)
+            w, nu = system.moved(
+                w, nu, _iterate(system, -residual, target, history, steps), residual
+            )
+            # MINRES leaves errors of its own size on the harmonics. The χ² projection removes them.
+            if not (exact := project(plan.points, plan.degree, plan.areas(), w)):
+                return None
+            w, errors = exact[0], exact[2]
+            residual, objective, gap = system.measure(w, nu)
+            stuck = len(history) >= steps or not norm(residual) < before / 10
+            if gap <= relative_gap * objective and (
+                stuck or norm(residual) ** 2 < 1e-12 * objective
+            ):
+                return w[np.argsort(plan.order)], objective, gap, history, float(abs(errors).max())
+            if stuck:
+                break
+        del system
+    return None
+
+
+def _iterate(system: Saddle, b: Array, target: float, history: list[float], steps: int) -> Array:
+    """Run MINRES until the residual meets `target`, or stops falling; add each to `history`."""
+    first, iterates = len(history), minres(system, b)
+    x, residual = next(iterates)
+    for taken in progress(range(steps - first), "MINRES"):
+        if residual <= target or (taken > 100 and residual > history[-100] / 2):
+            break
+        x, residual = next(iterates, (x, 0.0))
+        history.append(residual)
+    return x

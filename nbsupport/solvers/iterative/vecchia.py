@@ -1,0 +1,97 @@
+"""Vecchia's sparse inverse Cholesky factor of a kernel matrix.
+
+Read the kernel as a covariance. A column of the exact factor U, with U Uᵀ = K⁻¹, predicts one point
+from all those before it. The nearest few predict it almost as well.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+from scipy.spatial import KDTree
+
+from ...checks import Array, Indices
+from ...kernels.base import Kernel, Prepared
+from ...parallel import in_parallel, spans
+from ...progress import progress
+
+_BATCH = 1024
+
+
+def coarse_to_fine(points: Array) -> Indices:
+    """Order the points so that the first n are spread as evenly as the set allows, for every n.
+
+    Each round shrinks a lattice of cubes, and takes one point from each cube that has none yet.
+    """
+    rng = np.random.default_rng(0)
+    waiting, taken, side = rng.permutation(len(points)), np.empty(0, dtype=np.intp), 2.0
+    while len(waiting) > len(points) // 50 and side > 1e-8:
+        # Hashing names a cube; two that share a name only delay a point to the next round.
+        corner = np.floor(points / side + rng.random(3)).astype(np.int64)
+        cube = (corner[:, 0] * 2_097_169 + corner[:, 1]) * 2_097_169 + corner[:, 2]
+        first = np.unique(cube[np.concatenate([taken, waiting])], return_index=True)[1] - len(taken)
+        chosen = np.sort(first[first >= 0])
+        taken, waiting = np.concatenate([taken, waiting[chosen]]), np.delete(waiting, chosen)
+        side /= 1.5
+    return np.concatenate([taken, waiting])
+
+
+def earlier_neighbours(points: Array, order: Indices, count: int) -> NDArray[np.int32]:
+    """Return, for each point, the nearest `count` of those before it in `order`; −1 pads a row."""
+    neighbours, stops = np.empty((len(points), count), dtype=np.int32), [len(points)]
+    while stops[-1] > 2 * count:
+        stops.append(stops[-1] * 3 // 4)
+    for start, stop in progress(zip([*stops[1:], 0], stops, strict=True), "neighbours"):
+        # At least three quarters of this tree come earlier, so a few spare neighbours suffice.
+        tree = KDTree(points[order[:stop]], balanced_tree=False)
+        ranks = start + np.argsort(order[start:stop])  # In the order of memory.
+        wanted = count * 3 // 2 if start else 2 * count
+        found = tree.query(points[order[ranks]], wanted, workers=-1 if stop > 2000 else 1)[1]
+        nearest = np.argsort(found >= ranks[:, None], axis=1, kind="stable")[:, :count]
+        found = np.take_along_axis(found, nearest, axis=1)
+        neighbours[order[ranks]] = np.where(
+            found < ranks[:, None], order.take(found, mode="clip"), -1
+        )
+    return neighbours
+
+
+def _columns(kernel: Kernel, shift: float, x: Array, absent: NDArray[np.bool_]) -> Array:
+    """Return the last column of the inverse Cholesky factor for each of many small sets.
+
+    `x` has shape (3, size, sets). The sets lie along the last axis, so that each line of Cholesky's
+    algorithm works on all of them at once.
+    """
+    size, floor = x.shape[1], 1e-14 * (kernel.profile(np.zeros(1))[0] + shift)
+    L = np.empty((size, *x.shape[1:]))
+    for j in range(size):
+        offsets = x[:, j:] - x[:, j, None]
+        chords = np.sqrt(np.einsum("kis,kis->is", offsets, offsets).clip(max=4))
+        column = kernel.profile(chords) + shift - np.einsum("kis,ks->is", L[:j, j:], L[:j, j])
+        # A neighbour that adds nothing but rounding gets an infinite variance, and so no weight.
+        pivot = np.sqrt(np.maximum(column[0], floor))
+        if j < size - 1:
+            pivot[absent[j] | (column[0] < floor)] = np.inf
+        np.divide(column, pivot, out=L[j, j:])
+        L[j, j] = pivot
+    u = np.empty(x.shape[1:])
+    for j in reversed(range(size)):
+        u[j] = ((j == size - 1) - np.einsum("is,is->s", L[j, j + 1 :], u[j + 1 :])) / L[j, j]
+    return u
+
+
+def inverse_factor(kernel: Kernel, points: Array, count: int = 25) -> csc_array:
+    """Return a sparse U with U Uᵀ near the inverse of the kernel's matrix, from `count` neighbours.
+
+    The kernel is given a constant term as large as its first coefficient.
+    """
+    neighbours = earlier_neighbours(points, coarse_to_fine(points), count)
+    rows = np.column_stack([neighbours, np.arange(len(points), dtype=np.int32)])
+    kernel = Prepared(kernel)
+    shift = kernel.coefficients(1)[1] / (4 * np.pi)
+    entries, axes = np.empty(rows.shape), points.T.copy()
+
+    def fill(at: slice) -> None:
+        entries[at] = _columns(kernel, shift, axes.take(rows[at].T, axis=1), rows[at].T < 0).T
+
+    in_parallel(fill, spans(len(points), _BATCH), "preconditioner")
+    starts = np.arange(0, rows.size + 1, count + 1, dtype=np.int32 if rows.size < 2**31 else int)
+    return csc_array((entries.ravel(), rows.clip(0).ravel(), starts), shape=(len(points),) * 2)
