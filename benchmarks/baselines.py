@@ -4,6 +4,7 @@ import math
 import time
 from bisect import bisect_left
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
@@ -11,6 +12,7 @@ from scipy.optimize import nnls
 
 import nbsupport as nb
 from nbsupport.checks import Array
+from nbsupport.transforms import _to_real
 
 from .measure import Timed
 
@@ -27,6 +29,25 @@ def floor(K: Array, Y: Array) -> Timed:
         raise RuntimeError("The baseline's matrix is not positive definite.")
     nu = cho_solve((S, True), nb.harmonic_integrals(math.isqrt(len(Y)) - 1))
     return Timed(seconds, blas.dtrsv(L, blas.dgemv(1.0, B, nu), lower=1, trans=1))
+
+
+def dense_kernel_rule(points: Array, degree: int) -> nb.Rule:
+    """Return the Cui–Freeden rule as it is found without ducc0."""
+    with patch("nbsupport.solvers.kernel.ITERATE_FROM", math.inf):
+        return nb.kernel_rule(points, degree)
+
+
+def pseudo_analysis(points: Array, values: Array, degree: int) -> Array:
+    """Compute the Voronoi areas, then fit by ducc0's own iteration; return the coefficients."""
+    from ducc0.sht import pseudo_analysis_general
+
+    nb.voronoi_areas(points)
+    lat, lon = np.radians(nb.to_latlon(points))
+    where = {"loc": np.column_stack([np.pi / 2 - lat, lon % (2 * np.pi)]), "spin": 0, "nthreads": 0}
+    found = pseudo_analysis_general(
+        map=values[None], lmax=degree, maxiter=1000, epsilon=1e-10, **where
+    )
+    return _to_real(found[0], degree)
 
 
 def critical_degree_by_nnls(points: Array) -> int:

@@ -1,8 +1,10 @@
 """The jobs. Each yields rows of the page, after checking that both sides agree."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -10,10 +12,12 @@ from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
 from nbsupport.paper import published
+from nbsupport.sites import Sites
 
 from . import baselines
 from .measure import peak_gigabytes, side_by_side, within
 
+_GHCN = Path(__file__).resolve().parents[2] / "shared" / "data" / "ghcn_stations.csv"
 _MZ_MODELS = {"d_optimal": ("D-optimal", 0.02), "spectral": ("Spectral", 0.002)}
 
 
@@ -30,34 +34,52 @@ class Row:
 
 
 def kernels(runs: int) -> Iterator[Row]:
-    """The three rules for integration and the critical degree, against the floor."""
+    """The rules for integration and the critical degree, against the floor."""
     x = nb.halton(8192)
     Y, truncated = nb.harmonic_matrix(x, 55), nb.TruncatedSobolev(2.5, 13185)
     floor = partial(baselines.floor, nb.CuiFreeden().matrix(x), Y)
-    closed_form = partial(nb.kernel_rule, x, 55)
-    base, cf, td, bl, critical = side_by_side(
+    with_matrix = partial(baselines.dense_kernel_rule, x, 55)
+    base, cf, td, dense, bl, critical = side_by_side(
         runs,
         floor,
-        closed_form,
+        partial(nb.kernel_rule, x, 55),
         partial(nb.kernel_rule, x, 55, kernel=truncated),
+        with_matrix,
         partial(nb.bandlimited_rule, x, 55, bandwidth=68),
         partial(nb.critical_degree, x),
     )
     same = partial(assert_allclose, rtol=0, atol=1e-6 * 4 * np.pi / len(x))
     same(cf.answer.weights, base.answer)
+    same(dense.answer.weights, base.answer)
     same(td.answer.weights, baselines.floor(truncated.matrix(x), Y).answer)
     # Every residual vanishes here, so the answer is the minimum-norm rule of degree 68.
     same(bl.answer.weights, baselines.floor(np.eye(len(x)), nb.harmonic_matrix(x, 68)).answer)
     proof = critical.answer
     assert proof.weights.min() >= 0 and nb.Rule(x, proof.weights).degree == proof.degree
     assert proof.witness(x).min() >= 0 > proof.witness.integral
-    yield Row("Cui–Freeden, N = 8,192, degree 55", cf.seconds, "the floor", base.seconds, 1.4)
-    yield Row("The same, peak memory", peak_gigabytes(closed_form), "the budget", 1.5, 1, "GB")
-    yield Row(
-        "Truncated, s = 2.5, L = 13,185, same size", td.seconds, "the floor", base.seconds, 1.8
-    )
-    yield Row("Bandlimited, L = 68, same size", bl.seconds, "the floor", base.seconds, 1)
-    yield Row("Critical degree, N = 8,192", critical.seconds, "the floor", base.seconds, 20)
+    against = partial(Row, baseline="the floor", theirs=base.seconds)
+    yield against("Cui–Freeden, N = 8,192, degree 55", cf.seconds, limit=0.1)
+    yield against("Truncated, s = 2.5, L = 13,185, same size", td.seconds, limit=0.5)
+    yield against("Cui–Freeden with its matrix, same size", dense.seconds, limit=1.4)
+    yield Row("The same, peak memory", peak_gigabytes(with_matrix), "the budget", 1.5, 1, "GB")
+    yield against("Bandlimited, L = 68, same size", bl.seconds, limit=1)
+    yield against("Critical degree, N = 8,192", critical.seconds, limit=20)
+
+
+def stations(runs: int) -> Iterator[Row]:
+    """The kernel rule on a crowded network, against the floor of 8,192 points."""
+    if not _GHCN.is_file():
+        print(f"stations: left out, since {_GHCN.name} is not beside this checkout")
+        return
+    x, sites = nb.halton(8192), Sites(nb.read_points(_GHCN).points).points
+    floor = partial(baselines.floor, nb.CuiFreeden().matrix(x), nb.harmonic_matrix(x, 55))
+    with warnings.catch_warnings(action="ignore", category=nb.CoverageWarning):
+        ours, base = side_by_side(runs, partial(nb.kernel_rule, sites, 6), floor)
+        dense = baselines.dense_kernel_rule(sites, 6)
+    assert abs(ours.answer.report.objective - dense.report.objective) <= ours.answer.report.gap
+    assert abs(ours.answer.weights - dense.weights).sum() <= 1e-6 * 4 * np.pi
+    job = f"Cui–Freeden, {len(sites):,} GHCN sites, degree 6"
+    yield Row(job, ours.seconds, "the floor", base.seconds, 0.6)
 
 
 def critical(runs: int) -> Iterator[Row]:
@@ -102,29 +124,69 @@ def against_a_product(runs: int) -> Iterator[Row]:
 
 
 def million(runs: int) -> Iterator[Row]:
-    """The χ² rule without a matrix, against SciPy's Voronoi areas and against a smaller run."""
+    """Two rules without a matrix, against SciPy's Voronoi areas and against a smaller run."""
     x = nb.halton(1_000_000)
-    large, small = (
-        partial(nb.chi_square_rule, x, 500),
-        partial(nb.chi_square_rule, x[:100_000], 158),
+    chi, kernel = (
+        (partial(rule, x, 500), partial(rule, x[:100_000], 158))
+        for rule in (nb.chi_square_rule, nb.kernel_rule)
     )
-    ours, tenth, scipy = side_by_side(
-        runs, large, small, lambda: SphericalVoronoi(x).calculate_areas()
+    ours, tenth, best, best_tenth, scipy = side_by_side(
+        runs, *chi, *kernel, lambda: SphericalVoronoi(x).calculate_areas()
     )
     assert_allclose(
         ours.answer.weights, nb.chi_square_rule(x, 500, prior=scipy.answer).weights, 1e-5
     )
-    assert abs(ours.answer.residuals(500)).max() <= 1e-11
-    peak = peak_gigabytes(large)
-    job = "χ², N = 1,000,000, degree 500, areas included"
-    yield Row(job, ours.seconds, "SciPy's areas alone", scipy.seconds, 1)
+    assert all(abs(rule.answer.residuals(500)).max() <= 1e-11 for rule in (ours, best))
+    assert best.answer.report.gap <= 1e-6 * best.answer.report.objective
+    summed = best_tenth.answer.discrepancy(nb.CuiFreeden()) ** 2
+    assert_allclose(best_tenth.answer.report.objective, summed, rtol=1e-6)
+    areas, smaller = ("SciPy's areas alone", scipy.seconds), "N = 100,000, degree 158"
+    peak = peak_gigabytes(chi[0])
+    yield Row("χ², N = 1,000,000, degree 500, areas included", ours.seconds, *areas, 1)
     yield Row("The same, peak memory", peak, "the budget", 2, 1, "GB")
-    yield Row(
-        "The same, growth in time", ours.seconds, "N = 100,000, degree 158", tenth.seconds, 13
+    yield Row("The same, growth in time", ours.seconds, smaller, tenth.seconds, 13)
+    yield Row("The same, growth in memory", peak, "N = 100,000", peak_gigabytes(chi[1]), 13, "GB")
+    yield Row("Cui–Freeden, N = 1,000,000, degree 500", best.seconds, *areas, 2.5)
+    yield Row("The same, peak memory", peak_gigabytes(kernel[0]), "the budget", 2.5, 1, "GB")
+    yield Row("The same, growth in time", best.seconds, smaller, best_tenth.seconds, 13)
+
+
+def least_squares(runs: int) -> Iterator[Row]:
+    """A fit to a random polynomial, which any weighting recovers, against ducc0's."""
+    x, truth = nb.halton(100_000), np.random.default_rng(0).standard_normal(151**2)
+    values = nb.Expansion(truth)(x)
+    ours, theirs = side_by_side(
+        runs,
+        partial(nb.least_squares, x, values, 150),
+        partial(baselines.pseudo_analysis, x, values, 150),
     )
-    yield Row("The same, growth in memory", peak, "N = 100,000", peak_gigabytes(small), 13, "GB")
+    assert_allclose([ours.answer.coefficients, theirs.answer], [truth, truth], rtol=0, atol=1e-7)
+    job, baseline = "Least squares, N = 100,000, degree 150", "our areas and ducc0's fit"
+    yield Row(job, ours.seconds, baseline, theirs.seconds, 1)
+
+
+def stable_degree(runs: int) -> Iterator[Row]:
+    """The search for the stable degree, against SciPy's Voronoi areas."""
+    x = nb.halton(100_000)
+    ours, scipy = side_by_side(
+        runs, partial(nb.stable_degree, x), lambda: SphericalVoronoi(x).calculate_areas()
+    )
+    rules = (nb.chi_square_rule(x, ours.answer + step, prior=scipy.answer) for step in (0, 1))
+    there, beyond = (abs(rule.weights).sum() / (4 * np.pi) for rule in rules)
+    assert there <= 1.25 < beyond
+    yield Row("Stable degree, N = 100,000", ours.seconds, "SciPy's areas alone", scipy.seconds, 5)
 
 
 JOBS: dict[str, Callable[[int], Iterator[Row]]] = {
-    job.__name__: job for job in (kernels, critical, against_cvxpy, against_a_product, million)
+    job.__name__: job
+    for job in (
+        kernels,
+        stations,
+        critical,
+        against_cvxpy,
+        against_a_product,
+        million,
+        least_squares,
+        stable_degree,
+    )
 }

@@ -19,10 +19,10 @@ _LIBRARIES = ("NumPy", "SciPy", "ducc0", "cvxpy", "SCS", "Clarabel")
 def line(row: Row) -> str:
     """Return one line of the table."""
     ratio = row.ours / row.theirs
-    if row.limit < 1:
+    if row.limit < 0.1:
         measured, target = f"{1 / ratio:.0f} × faster", f"{1 / row.limit:.0f} ×"
     else:
-        measured, target = f"{ratio:.2f} ×", f"≤ {row.limit:g} ×"
+        measured, target = f"{ratio:.{3 if ratio < 0.2 else 2}f} ×", f"≤ {row.limit:g} ×"
     cells = [row.job, f"{row.ours:.3g} {row.unit}", f"{row.baseline}: {row.theirs:.3g} {row.unit}"]
     cells += [measured, f"{target}, {'met' if ratio <= row.limit else '**missed**'}"]
     return f"| {' | '.join(cells)} |"

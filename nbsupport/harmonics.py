@@ -11,6 +11,7 @@ from .checks import Array, Indices, as_array, as_integer, as_points, frozen
 from .errors import InputError
 from .limits import require_memory
 from .linalg import dot
+from .progress import working
 from .transforms import Transform, use_transforms
 
 ROOT_AREA = math.sqrt(4 * math.pi)
@@ -88,6 +89,7 @@ def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]
         yield block, harmonic_matrix(points[block], degree)
 
 
+@working("summing harmonics")
 def moments(points: Array, weights: Array, degree: int) -> Array:
     """Return Yw for `weights` of shape (N, ...), without storing the harmonic matrix Y."""
     columns = weights.reshape(len(points), -1)
@@ -133,6 +135,7 @@ class Expansion:
         """The exact integral over the sphere."""
         return ROOT_AREA * self.coefficients[0]
 
+    @working("evaluating")
     def __call__(self, points: ArrayLike) -> Array:
         points = as_points(points)
         columns = self.coefficients.reshape(len(self.coefficients), -1)

@@ -88,6 +88,12 @@ def working(label: str, flops: float = 0) -> Iterator[None]:
         yield
 
 
+def erase() -> None:
+    """End the line early, so that a message can have it."""
+    if line := _line.get():
+        line.close()
+
+
 def progress(steps: Iterable[T], label: str, *, unit: str = "steps") -> Iterator[T]:
     """Pass `steps` through, and count them. A limit is no forecast, so there is no percentage."""
     with _step(label) as (labels, key):

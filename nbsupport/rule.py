@@ -171,6 +171,7 @@ class Rule:
         r"""Return :math:`\sqrt{w^T K w}`, the worst error over the kernel's unit ball.
 
         The kernels have no constant term, so an error in the sum of the weights is left out.
+        The time grows like N². For a kernel rule, the report's objective is already its square.
 
         Examples
         --------

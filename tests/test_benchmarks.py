@@ -14,6 +14,9 @@ def test_the_baselines_solve_the_same_problems():
     floor = baselines.floor(nb.CuiFreeden().matrix(x), nb.harmonic_matrix(x, 5))
     assert_allclose(floor.answer, nb.kernel_rule(x, 5).weights)
     assert baselines.critical_degree_by_nnls(x) == nb.critical_degree(x).degree
+    assert baselines.dense_kernel_rule(nb.halton(3500), 30).report.iterations == 0
+    cubic = nb.least_squares(x, nb.f1, 3)
+    assert_allclose(baselines.pseudo_analysis(x, cubic(x), 3), cubic.coefficients, atol=1e-8)
 
 
 def test_the_page_gets_a_new_table_and_keeps_its_text(tmp_path):

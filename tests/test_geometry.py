@@ -89,3 +89,23 @@ def test_a_tight_cluster_keeps_the_area_of_one_site(scatter, gap):
 
 def test_a_tiny_separation_keeps_its_digits():
     assert nb.separation([[1, 0, 0], [1, 1e-10, 0]]) == pytest.approx(1e-10, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("latitudes", "span"),
+    [([-70, -20, 5, 80], 360), ([10, 20, 45], 70), ([30, 30.5], 360), ([-90, 0, 89.9], 360)],
+)
+def test_long_rings_get_the_same_cells_with_their_lids(latitudes, span, monkeypatch):
+    points = nb.from_latlon(np.array(latitudes)[:, None], np.arange(500) * span / 500)
+    areas, hole = nb.voronoi_areas(points), nb.mesh_norm(points)
+    monkeypatch.setattr(nb.voronoi, "_LARGE_RING", 10**9)
+    assert_allclose(areas, nb.voronoi_areas(points), rtol=1e-6)
+    assert hole == pytest.approx(nb.mesh_norm(points))
+
+
+def test_two_long_rings_share_the_sphere_equally_and_need_no_large_face(monkeypatch):
+    hulls, hull = [], nb.voronoi._hull
+    monkeypatch.setattr(nb.voronoi, "_hull", lambda image: hulls.append(hull(image)) or hulls[-1])
+    points = nb.from_latlon([[-40], [40]], np.arange(7200) / 20)
+    assert_allclose(nb.voronoi_areas(points), 4 * np.pi / len(points), rtol=1e-8)
+    assert [np.unique(h.equations, axis=0, return_counts=True)[1].max() for h in hulls] == [2]

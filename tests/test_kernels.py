@@ -2,6 +2,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 from scipy.special import eval_legendre, roots_legendre
 
 import nbsupport as nb
@@ -14,6 +15,7 @@ KERNELS = [
     nb.Wahba(20),
     nb.TruncatedSobolev(0, 7),
     nb.TruncatedSobolev(2.5, 100),
+    *(nb.Matern(s, length) for s in (1.2, 1.5, 2, 4.5) for length in (0.3, 3)),
 ]
 
 
@@ -81,12 +83,15 @@ def test_the_matrix_is_symmetric_and_positive_definite(kernel):
         lambda: nb.Wahba(1),
         lambda: nb.TruncatedSobolev(-1),
         lambda: nb.TruncatedSobolev(np.nan),
+        lambda: nb.Matern(1, 1),
+        lambda: nb.Matern(2, 0),
+        lambda: nb.Matern(2, 5000),
         lambda: nb.TruncatedSobolev(2, 0),
         lambda: nb.TruncatedSobolev(2, 10**9),
     ],
 )
 def test_bad_parameters_are_named(make):
-    with pytest.raises(nb.InputError, match=r"^(s|truncation) must"):
+    with pytest.raises(nb.InputError, match=r"^(s|truncation|length) must"):
         make()
 
 
@@ -94,3 +99,75 @@ def test_two_close_points_make_the_default_truncation_absurd():
     points = np.vstack([nb.halton(20), [1e-7, 0, -1]])
     with pytest.raises(nb.InputError, match="give a truncation"):
         nb.kernel_rule(points, kernel=nb.TruncatedSobolev(2))
+
+
+@pytest.mark.parametrize("s", [1.01, 1.5, 2, 2.5, 3.3, 6.5, 50])
+def test_matern_agrees_with_its_bessel_function(s):
+    chords, nu = np.array([1e-12, 1e-6, 0.01, 0.3, 2]), mp.mpf(s - 1)
+    with mp.workdps(30):
+        zs = [mp.sqrt(2 * nu) * chord / 0.25 for chord in chords]
+        exact = [float(2 * (z / 2) ** nu * mp.besselk(nu, z) / mp.gamma(nu)) for z in zs]
+    assert_allclose(nb.Matern(s, 0.25).profile(np.append(chords, 0)), [*exact, 1], rtol=1e-12)
+
+
+@pytest.mark.parametrize("length", [1e-5, 0.01, 0.5])
+def test_materns_matrix_lacks_the_constant_term(length):
+    mean = length**2 / 2 * (1 - (1 + 2 / length) * np.exp(-2 / length))
+    assert nb.Matern(1.5, length).matrix([[0, 0, 1]]) == pytest.approx(1 - mean, abs=1e-15)
+
+
+@pytest.mark.parametrize("s", [1.5, 2, 2.5])
+def test_materns_coefficients_fall_at_the_sobolev_rate(s):
+    a = nb.Matern(s, 0.5).coefficients(200)
+    assert np.log(a[100] / a[200]) / np.log(200.5 / 100.5) == pytest.approx(2 * s, abs=0.01)
+
+
+def custom(**members):
+    """Return an instance of a subclass with these methods and attributes."""
+    methods = {name: staticmethod(m) if callable(m) else m for name, m in members.items()}
+    return type("Custom", (nb.Kernel,), methods)()
+
+
+DISTANCE, SERIES = nb.GeneralizedDistance(1.5), nb.TruncatedSobolev(2, 400)
+TWINS = {
+    "a profile": (DISTANCE, custom(profile=lambda d: 7 - d)),
+    "both methods": (DISTANCE, custom(profile=lambda d: -d, coefficients=DISTANCE.coefficients)),
+    "a series": (SERIES, custom(coefficients=SERIES.coefficients, truncation=400)),
+    "a pairwise function": (
+        DISTANCE,
+        custom(
+            _coefficients=DISTANCE._coefficients,
+            _pairwise=lambda points, exact_to=0: lambda x, y: 4 / 3 - cdist(x, y),
+        ),
+    ),
+}
+
+
+@pytest.mark.parametrize("count", [200, 4000])
+@pytest.mark.parametrize("name", TWINS)
+def test_a_subclass_acts_like_the_kernel_that_it_copies(name, count):
+    (ours, theirs), points = TWINS[name], nb.halton(count)
+    assert_allclose(theirs.coefficients(300), ours.coefficients(300), rtol=0, atol=1e-13)
+    assert_allclose(theirs.matrix(points[:50]), ours.matrix(points[:50]), rtol=0, atol=1e-14)
+    expected, rule = (nb.kernel_rule(points, 9, kernel=kernel) for kernel in (ours, theirs))
+    assert_allclose(rule.weights, expected.weights, rtol=0, atol=1e-6 * 4 * np.pi / count)
+    assert rule.report.objective == pytest.approx(expected.report.objective, rel=1e-7)
+    assert bool(rule.report.iterations) == (count == 4000 and name != "a pairwise function")
+
+
+@pytest.mark.parametrize("count", [200, 4000])
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({}, "needs a method profile"),
+        ({"coefficients": SERIES.coefficients}, "or a truncation"),
+        ({"profile": lambda d: 1.0}, "each entry of an array"),
+        ({"profile": lambda d: np.where(d > 0, d, np.inf)}, "finite"),
+        ({"profile": lambda d: -d, "coefficients": lambda n: np.ones(n + 1)}, "starts with 0"),
+        ({"profile": lambda d: d}, "not positive definite"),
+        ({"profile": lambda d: np.exp(-((3 * d) ** 3))}, "not positive definite"),
+    ],
+)
+def test_a_faulty_subclass_is_told_its_fault(members, message, count):
+    with pytest.raises(nb.InputError, match=message):
+        nb.kernel_rule(nb.halton(count), 5, kernel=custom(**members))

@@ -185,3 +185,18 @@ def test_every_model_returns_womersleys_weights(data, read, command, name, degre
     from_command = command(name, f"--method {method} --degree {degree}")[0][3]
     for weights in (MODELS[method](source.points, degree).weights, from_command):
         np.testing.assert_allclose(weights, published, rtol=0, atol=1e-10)
+
+
+def test_stable_degrees_of_networks(read, command):
+    assert nb.stable_degree(read("igra2-station-list.txt", drop_invalid=True).points) == 7
+    assert "degree: 6\n" in command("oamjumpsapplied.dat", "--degree stable")[1]
+
+
+def test_the_kernel_rule_on_all_ghcn_sites(read, command):
+    out, err = command("ghcn_stations.csv", "--method kernel")
+    assert "at 27249 distinct sites" in err and "degree: 0\n" in err
+    # At degree 0, the optimum is where K w is the same at every point.
+    points = read("ghcn_stations.csv").points
+    potential = nb.CuiFreeden().matrix(points[::100], points) @ out[3]
+    assert np.ptp(potential) < 1e-6 * potential.mean()
+    assert out[3].sum() == pytest.approx(4 * np.pi, abs=1e-11)

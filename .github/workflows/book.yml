@@ -21,6 +21,8 @@ jobs:
       CHROMIUM: google-chrome  # The runner's own browser.
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # The checks run what earlier releases stored.
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"

@@ -7,7 +7,6 @@ from typing import Any
 
 import nbsupport as nb
 
-from ..checks import Array
 from ..errors import InputError
 from ..sites import Sites
 from ..solvers.degrees.positive import positive_up_to
@@ -51,9 +50,9 @@ def default_method(sites: int) -> str:
     return "kernel" if sites <= KERNEL_LIMIT else "chi-square"
 
 
-def default_degree(points: Array) -> int:
-    """Return `min_norm_degree` of the points, or `DEGREE_LIMIT` if that is lower."""
-    return positive_up_to(Sites(points), limit=DEGREE_LIMIT)
+def default_degree(sites: Sites) -> int:
+    """Return `min_norm_degree` of the sites, or `DEGREE_LIMIT` if that is lower."""
+    return positive_up_to(sites, limit=DEGREE_LIMIT)
 
 
 def keywords(options: Namespace) -> dict[str, Any]:

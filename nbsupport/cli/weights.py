@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from argparse import Namespace
+from contextlib import nullcontext
 from pathlib import Path
 
 from ..errors import CoverageWarning
@@ -32,10 +33,11 @@ def run_weights(options: Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught, library_errors(), working("weights"):
         warnings.simplefilter("always", CoverageWarning)
         if method in methods.MATRIX_FREE and options.degree is None:
-            keywords["degree"] = methods.default_degree(sites.points)
+            keywords["degree"] = methods.default_degree(sites)
         rule = methods.METHODS[method][0](source.points, **keywords)
     lines = _summary(source, len(sites), method, rule, options)
-    write_weights(options.output if to_file else sys.stdout, source, rule.weights)
+    with working("writing") if to_file else nullcontext():
+        write_weights(options.output if to_file else sys.stdout, source, rule.weights)
     sys.stdout.flush()
     for line in lines + list(dict.fromkeys(f"warning: {item.message}" for item in caught)):
         say(line)

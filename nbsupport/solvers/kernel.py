@@ -61,12 +61,14 @@ def kernel_rule(
     kernel = as_kernel(kernel)
     if isinstance(kernel, TruncatedSobolev):
         kernel = replace(kernel, truncation=kernel.level(points))
-    iterative = has_profile(kernel) and have_transforms()
-    if not iterative:
-        _require_matrix(len(Sites(points)))
-    problem = Problem(points, degree)
+    sites = Sites(points)
+    iterative = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
+    if not iterative:  # Refuse before time goes into choosing a degree.
+        way_out = FEWER_POINTS if have_transforms() else f"{GET_DUCC}, {FEWER_POINTS}"
+        require_memory(len(sites) ** 2, f"The kernel matrix of {len(sites):,} points", way_out)
+    problem = Problem(sites, degree)
     solution = _exact_to_truncation(problem, kernel)
-    if not solution and iterative and problem.count >= ITERATE_FROM:
+    if not solution and iterative:
         solution = _without_matrix(problem, kernel)
     return problem.finish(*(solution or _with_matrix(problem, kernel)))
 
@@ -178,12 +180,6 @@ def _without_matrix(problem: Problem, kernel: Kernel) -> Solution | None:
         f"{N:,} points, and the matrix does not fit in memory; {_advice(kernel)}, lower the "
         "degree, thin the points where they crowd, or use the χ² (chi-square) rule."
     )
-
-
-def _require_matrix(count: int) -> None:
-    """Refuse early, before time goes into choosing a degree."""
-    way_out = FEWER_POINTS if have_transforms() else f"{GET_DUCC}, {FEWER_POINTS}"
-    require_memory(count**2, f"The kernel matrix of {count:,} points", way_out)
 
 
 def _advice(kernel: Kernel) -> str:

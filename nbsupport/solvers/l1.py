@@ -73,5 +73,6 @@ def _vertex(constraints: Constraints, w: Array, support: np.ndarray) -> Array:
     signs, vertex = np.sign(w[support]), np.zeros_like(w)
     target = -constraints.violation(vertex)
     columns = constraints.rows[:, support] * signs
-    vertex[support] = signs * nnls(columns, target, maxiter=50 * len(support))[0]
+    with working("finding a vertex", 20 * columns.size * len(columns)):
+        vertex[support] = signs * nnls(columns, target, maxiter=50 * len(support))[0]
     return restrict(constraints.Y, vertex, vertex != 0)

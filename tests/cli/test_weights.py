@@ -40,6 +40,11 @@ RULES = {
     "--kernel truncated-sobolev --smoothness 2 --truncation 40": lambda x: nb.kernel_rule(
         x, kernel=nb.TruncatedSobolev(2, 40)
     ),
+    "--kernel matern --smoothness 2.5 --length 0.4": lambda x: nb.kernel_rule(
+        x, kernel=nb.Matern(2.5, 0.4)
+    ),
+    "--degree stable": lambda x: nb.kernel_rule(x, nb.stable_degree(x)),
+    "--method chi-square --degree stable": lambda x: nb.chi_square_rule(x, nb.stable_degree(x)),
     "--method bandlimited": nb.bandlimited_rule,
     "--method bandlimited --degree 3 --bandwidth 11 --smoothness 2 --regularization 0.1 "
     "--regularizer chi-square": lambda x: nb.bandlimited_rule(
@@ -112,6 +117,10 @@ def test_a_hole_gives_one_clean_warning(run, save):
         ("--kernel wahba --smoothness 1.7", "--smoothness must"),
         ("--method kernel --smoothness 2", "--kernel"),
         ("--kernel wahba --smoothness 2 --truncation 9", "--truncation belongs"),
+        ("--kernel matern --smoothness 2", "needs --length"),
+        ("--kernel matern --smoothness 2 --length 0", "--length must"),
+        ("--kernel matern --smoothness 30 --length 9", "lower --smoothness or --length"),
+        ("--kernel wahba --smoothness 2 --length 1", "--length belongs"),
         ("--columns a,b", "no column 'a'"),
         ("--integrate g", "no column 'g'"),
         ("--radians --degrees", "not allowed"),
@@ -169,7 +178,7 @@ def test_a_large_file_goes_without_the_harmonic_matrix(run, save, monkeypatch):
 
 
 def test_the_default_degree_stops_at_its_limit(run, save, monkeypatch):
-    assert methods.default_degree(POINTS) == nb.min_norm_degree(POINTS) > 3
+    assert methods.default_degree(nb.sites.Sites(POINTS)) == nb.min_norm_degree(POINTS) > 3
     monkeypatch.setattr(methods, "DEGREE_LIMIT", 3)
     err = run("weights", save(POINTS), "--method", "chi-square")[2]
     assert summary(err)["degree"].startswith("3 (the default stops here")

@@ -84,3 +84,50 @@ def test_random_sets_agree_with_highs_and_lstsq(scatter, size, seed):
 def test_a_search_too_large_for_memory_is_refused():
     with pytest.raises(nb.InputError, match="min_norm_degree"):
         nb.critical_degree(nb.halton(200_000))
+
+
+def growth_at(points, degree):
+    try:
+        return abs(nb.chi_square_rule(points, degree).weights).sum() / (4 * np.pi)
+    except nb.InfeasibleError:
+        return np.inf
+
+
+@pytest.mark.parametrize("fast", [False, True])
+@pytest.mark.parametrize(("make", "degree"), [(nb.halton, 40), (nb.magsat, 35)])
+def test_the_stable_degrees_of_the_paper_sets(make, degree, fast, always_fast):
+    if fast:
+        always_fast()
+    assert nb.stable_degree(make(2048)) == degree
+
+
+@pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
+@given(st.integers(1, 300), st.integers(0, 1000), st.floats(1, 3), st.floats(0, 2))
+def test_the_stable_degree_meets_its_definition(scatter, size, seed, growth, pull):
+    points = scatter(size, seed) + [0, 0, pull]
+    degree = nb.stable_degree(points, growth)
+    assert growth_at(points, degree) <= growth * (1 + 1e-10) < growth_at(points, degree + 1)
+
+
+@pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
+@pytest.mark.parametrize("growth", [1, 1.25, 4])
+@pytest.mark.parametrize("name", ["orbit", "cut"])
+def test_the_iteration_meets_the_definition_around_holes(name, growth):
+    even = nb.halton(30_000)
+    points = (
+        nb.magsat_orbit(np.arange(30_000) * 37.0) if name == "orbit" else even[even[:, 0] < 0.98]
+    )
+    degree = nb.stable_degree(points, growth)
+    assert nb.transforms.use_transforms(len(points), degree, solving=True) or growth == 1
+    assert growth_at(points, degree) <= growth * (1 + 1e-10) < growth_at(points, degree + 1)
+
+
+def test_symmetric_sets_are_stable_as_far_as_they_are_exact(octahedron, icosahedron):
+    sets = [[[0, 0, 1]], octahedron, icosahedron, nb.gauss_grid(15)[0]]
+    assert [nb.stable_degree(points) for points in sets] == [0, 3, 5, 15]
+
+
+@pytest.mark.parametrize("growth", [0.99, -1, np.nan, np.inf, "2"])
+def test_a_bad_growth_is_named(growth):
+    with pytest.raises(nb.InputError, match="^growth must"):
+        nb.stable_degree(nb.halton(10), growth)

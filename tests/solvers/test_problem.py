@@ -1,6 +1,7 @@
 """What every rule promises."""
 
 import re
+import sys
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ EXACT = {
     "chi-square": nb.chi_square_rule,
     "kernel": nb.kernel_rule,
     "truncated": partial(nb.kernel_rule, kernel=nb.TruncatedSobolev(2)),
+    "matern": partial(nb.kernel_rule, kernel=nb.Matern(2.5, 0.5)),
     "bandlimited": nb.bandlimited_rule,
     "d-optimal": nb.d_optimal_rule,
     "spectral": nb.spectral_rule,
@@ -98,7 +100,7 @@ def test_bad_points_are_named(name, points, message):
 @pytest.mark.parametrize(
     ("name", "option", "value"),
     [
-        *[(name, "degree", value) for name in EXACT for value in (-1, 2.5)],
+        *[(name, "degree", value) for name in EXACT for value in (-1, 2.5, "high")],
         ("chi-square", "prior", np.zeros(30)),
         ("chi-square", "prior", np.ones(3)),
         ("kernel", "kernel", "cui-freeden"),
@@ -138,6 +140,8 @@ def test_good_sets_raise_no_warning(octahedron, scatter):
 @pytest.mark.parametrize("name", ["kernel", "bandlimited", "d-optimal", "spectral", "l1"])
 def test_a_job_too_large_for_memory_is_refused_with_a_way_out(name, monkeypatch):
     monkeypatch.setenv("NBSUPPORT_MEMORY_GB", "8")
+    if name == "kernel":
+        monkeypatch.setitem(sys.modules, "ducc0", None)
     with pytest.raises(nb.InputError, match="GB.*chi-square"):
         EXACT[name](nb.halton(200_000))
 
@@ -160,3 +164,15 @@ def test_the_l1_optimum_ignores_rotation_and_order(scatter, seed):
     assert nb.l1_rule(moved, 5).report.objective == pytest.approx(
         nb.l1_rule(points, 5).report.objective, rel=1e-8
     )
+
+
+@pytest.mark.parametrize("name", sorted(EXACT.keys() - {"nonnegative"}))
+def test_every_rule_takes_the_stable_degree(name):
+    points = nb.halton(150)
+    assert EXACT[name](points, "stable").degree == nb.stable_degree(points) > 7
+
+
+def test_nonnegative_weights_take_the_stable_degree_where_they_exist(icosahedron):
+    assert EXACT["nonnegative"](icosahedron, "stable").degree == 5
+    with pytest.raises(nb.InfeasibleError, match=r"No nonnegative.*degree \d+ works"):
+        EXACT["nonnegative"](nb.halton(500), "stable")

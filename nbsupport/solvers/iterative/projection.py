@@ -42,7 +42,8 @@ def project(
     The weights are ``prior * (1 + p)`` for a polynomial p, whose coefficients solve a system with
     the Gram matrix of the prior. The better the prior integrates, the closer that matrix is to
     the identity. The errors are then measured at the points themselves, and refined away.
-    Given a `start`, the weights are ``start + prior * p`` instead.
+    Given a `start`, the weights are ``start + prior * p`` instead. A limit on `steps` below the
+    usual one is final, and allows no refinement once it is reached.
     """
     transform, b = Transform(points), harmonic_integrals(degree)
     moments = transform.moments(prior, 2 * degree)
@@ -56,6 +57,6 @@ def project(
         errors = transform.moments(weights, degree) - b
         if abs(errors).max() <= EXACTNESS / 4:
             return weights, coefficients, errors, history
-        if min(residuals) > 1e-3 * residuals[0] or (len(residuals) > steps and steps < MAX_STEPS):
+        if min(residuals) > 1e-3 * residuals[0] or (steps < MAX_STEPS and len(residuals) > steps):
             break
     return None

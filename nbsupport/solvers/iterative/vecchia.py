@@ -44,7 +44,7 @@ def earlier_neighbours(points: Array, order: Indices, count: int) -> NDArray[np.
         # At least three quarters of this tree come earlier, so a few spare neighbours suffice.
         tree = KDTree(points[order[:stop]], balanced_tree=False)
         ranks = start + np.argsort(order[start:stop])  # In the order of memory.
-        wanted = count * 3 // 2 if start else 2 * count
+        wanted = count * 3 // 2 + 1 if start else 2 * count
         found = tree.query(points[order[ranks]], wanted, workers=-1 if stop > 2000 else 1)[1]
         nearest = np.argsort(found >= ranks[:, None], axis=1, kind="stable")[:, :count]
         found = np.take_along_axis(found, nearest, axis=1)

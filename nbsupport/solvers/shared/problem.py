@@ -13,6 +13,7 @@ from ...checks import Array, as_integer
 from ...errors import CoverageWarning, InfeasibleError, InputError, SolverError
 from ...harmonics import harmonic_matrix
 from ...limits import require_memory
+from ...progress import erase
 from ...rule import EXACTNESS, Report, Rule, degree_limit
 from ...sites import Sites
 from ..degrees.positive import positive_up_to
@@ -51,9 +52,9 @@ class Problem:
     """
 
     def __init__(
-        self, points: ArrayLike, degree: Degree, *, squares: int = 0, copies: int = 0
+        self, points: ArrayLike | Sites, degree: Degree, *, squares: int = 0, copies: int = 0
     ) -> None:
-        self.sites = Sites(points)
+        self.sites = points if isinstance(points, Sites) else Sites(points)
         self.points, self.count = self.sites.points, len(self.sites)
         self._stored = squares * self.count**2
         self._require(0)
@@ -137,5 +138,6 @@ class Problem:
             mesh_norm=self.sites.diagram.mesh_norm,
         )
         for fault in coverage_faults(rule, self.count):
+            erase()
             warnings.warn(fault, CoverageWarning, stacklevel=4)
         return rule
