@@ -122,6 +122,12 @@ def test_materns_coefficients_fall_at_the_sobolev_rate(s):
     assert np.log(a[100] / a[200]) / np.log(200.5 / 100.5) == pytest.approx(2 * s, abs=0.01)
 
 
+def test_quadrature_keeps_its_accuracy_at_high_degrees():
+    lifted = custom(profile=lambda d: 3 - d).coefficients(1500)  # 1e-15 of its size is promised.
+    assert_allclose(lifted, DISTANCE.coefficients(1500), rtol=0, atol=2e-14)
+    assert_allclose(lifted[1000:], DISTANCE.coefficients(1500)[1000:], rtol=0, atol=3 * 1e-15)
+
+
 def custom(**members):
     """Return an instance of a subclass with these methods and attributes."""
     methods = {name: staticmethod(m) if callable(m) else m for name, m in members.items()}

@@ -13,7 +13,7 @@ from ..errors import CoverageWarning
 from ..progress import working
 from ..reading import PointTable, read_points, write_weights
 from ..reading.write import check_output
-from ..rule import Rule
+from ..rule import Rule, degree_limit
 from ..sites import Sites
 from . import methods
 from .messages import library_errors, say
@@ -32,7 +32,8 @@ def run_weights(options: Namespace) -> None:
     method = methods.fixed_method(options) or methods.default_method(len(sites))
     with warnings.catch_warnings(record=True) as caught, library_errors(), working("weights"):
         warnings.simplefilter("always", CoverageWarning)
-        if method in methods.MATRIX_FREE and options.degree is None:
+        large = degree_limit(len(sites)) > methods.DEGREE_LIMIT
+        if large and method in methods.MATRIX_FREE and options.degree is None:
             keywords["degree"] = methods.default_degree(sites)
         rule = methods.METHODS[method][0](source.points, **keywords)
     lines = _summary(source, len(sites), method, rule, options)

@@ -87,7 +87,12 @@ class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
 
     def _coefficients(self, ell: Array) -> Array:
         """Return the coefficients at the degrees 1, 2, ... in `ell`."""
-        return cap_coefficients(self.profile, len(ell), np.pi, self.truncation or 0)[1:]
+        # Chords cannot resolve the antipode, so the far hemisphere is measured from there.
+        near, far = (
+            cap_coefficients(half, len(ell), np.pi / 2, self.truncation or 0)[1:]
+            for half in (self.profile, lambda chord: self.profile(np.sqrt(4 - chord**2)))
+        )
+        return near + (-1) ** ell * far
 
     def _centred(self) -> Profile:
         """Return the profile without its constant term, ready to be called many times."""

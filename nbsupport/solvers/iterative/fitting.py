@@ -21,13 +21,13 @@ def fit(points: Array, weights: Array, columns: Array, degree: int) -> Array | N
     coefficients = np.zeros((len(probe), columns.shape[1]))
     for k in progress(range(columns.shape[1]), "fitting", unit="columns"):
         scale = abs(columns[:, k]).max() or 1.0
-        values = misfit = columns[:, k] / scale
-        for _ in range(2):  # The second pass takes the misfit at the points, and refines.
+        values = columns[:, k] / scale
+        for refining in False, True:
+            misfit = values - transform.evaluate(coefficients[:, k]) if refining else values
             b = transform.moments(weights * misfit, degree)
             change, history = conjugate_gradients(gram, b, max(1e-8 * norm(b), 1e-15))
             if min(history) > max(1e-6 * norm(b), 1e-13):
                 return None
             coefficients[:, k] += change
-            misfit = values - transform.evaluate(coefficients[:, k])
         coefficients[:, k] *= scale
     return coefficients
