@@ -177,3 +177,22 @@ def test_a_subclass_acts_like_the_kernel_that_it_copies(name, count):
 def test_a_faulty_subclass_is_told_its_fault(members, message, count):
     with pytest.raises(nb.InputError, match=message):
         nb.kernel_rule(nb.halton(count), 5, kernel=custom(**members))
+
+
+@pytest.mark.parametrize("parent", [nb.Wahba, nb.TruncatedSobolev])
+def test_a_new_profile_over_old_coefficients_is_refused(parent):
+    child = type("Child", (parent,), {"profile": lambda self, chord: -chord})
+    with pytest.raises(nb.InputError, match="subclass Kernel itself"):
+        nb.kernel_rule(nb.halton(50), kernel=child(2))
+
+
+def test_a_kernel_with_a_kink_gets_its_own_optimum():
+    kernel, points = custom(profile=lambda d: (1 - d / 0.7).clip(0) ** 2), nb.halton(4000)
+    rule, mean = nb.kernel_rule(points, 0, kernel=kernel), 0.7**2 / 24
+    potential = (kernel.profile(cdist(points, points)) - mean) @ rule.weights
+    assert_allclose(potential, rule.report.objective / (4 * np.pi), rtol=1e-6)
+
+
+def test_rounding_is_not_taken_for_an_indefinite_kernel():
+    with pytest.raises(nb.SolverError, match="lower s or the length"):
+        nb.kernel_rule(nb.halton(4000), 3, kernel=nb.Matern(5, 1000))

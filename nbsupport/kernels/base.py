@@ -142,9 +142,13 @@ def _defines(kernel: Kernel, method: str) -> bool:
     return getattr(type(kernel), method) is not getattr(Kernel, method)
 
 
+def _is_ours(kernel: Kernel, method: str) -> bool:
+    return getattr(type(kernel), method).__module__.startswith(f"{__package__}.")
+
+
 def has_profile(kernel: Kernel) -> bool:
-    """Tell whether `profile` works: a subclass may define the pairwise function instead."""
-    return _defines(kernel, "profile") or kernel.truncation is not None
+    """Tell whether `profile` describes the kernel: a subclass may define `_pairwise` instead."""
+    return _is_ours(kernel, "_pairwise")
 
 
 def as_kernel(kernel: object) -> Kernel:
@@ -154,9 +158,15 @@ def as_kernel(kernel: object) -> Kernel:
             "kernel must be CuiFreeden(), GeneralizedDistance(s), Wahba(s), TruncatedSobolev(s), "
             f"Matern(s, length) or an instance of your own subclass of Kernel, not {kernel!r}."
         )
+    name = type(kernel).__name__
+    inherits = _defines(kernel, "_coefficients") and _is_ours(kernel, "_coefficients")
+    if inherits and not _is_ours(kernel, "profile"):
+        raise InputError(
+            f"kernel {name} changes the profile of a kernel whose coefficients it inherits; "
+            "subclass Kernel itself."
+        )
     if _defines(kernel, "_pairwise"):
         return kernel
-    name = type(kernel).__name__
     if kernel.truncation is not None:
         as_truncation(kernel.truncation)
     if _defines(kernel, "coefficients"):
@@ -183,12 +193,18 @@ def as_kernel(kernel: object) -> Kernel:
     return kernel
 
 
-def require_definite(a: Array) -> None:
-    """Refuse coefficients of which one is negative beyond rounding."""
-    if not a.min() >= -1e-12 * abs(a).max():
+def is_definite(a: Array) -> bool:
+    """Tell whether no coefficient is negative beyond rounding."""
+    return bool(a.min() >= -1e-12 * abs(a).max())
+
+
+def require_definite(kernel: Kernel, degree: int) -> None:
+    """Refuse a user's kernel that has a negative coefficient up to `degree`."""
+    own = not (_is_ours(kernel, "profile") and _is_ours(kernel, "coefficients"))
+    if own and not is_definite(a := kernel.coefficients(degree)):
         raise InputError(
             f"kernel is not positive definite on the sphere: its coefficient of degree "
-            f"{a.argmin()} is {a.min():.2g}; change its profile so that none is negative."
+            f"{a.argmin()} is {a.min():.2g}; change it so that none is negative."
         )
 
 

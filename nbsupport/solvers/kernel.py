@@ -92,7 +92,7 @@ def _with_matrix(problem: Problem, kernel: Kernel) -> Solution:
         w = constraints.smallest
         objective = Rule(problem.points, w).discrepancy(kernel) ** 2
         return w, objective, 0.0, [], exactness_residual(Y, w)
-    require_definite(kernel.coefficients(2 * math.isqrt(problem.count)))
+    require_definite(kernel, 2 * math.isqrt(problem.count))
     raise SolverError(
         f"The matrix of {kernel} is singular to working precision on these points; "
         f"{_advice(kernel)}, thin the closest points, or use the bandlimited rule."
@@ -174,6 +174,7 @@ def _without_matrix(problem: Problem, kernel: Kernel) -> Solution | None:
     solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps)
     if solution or fits:
         return solution
+    require_definite(kernel, plan.level)
     nearest_exact(problem, problem.sites.diagram.areas)  # It raises if the degree is to blame.
     raise SolverError(
         f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ...checks import Array
 from ...harmonics import harmonic_degrees, harmonic_integrals
-from ...kernels.base import Kernel, Prepared, require_definite
+from ...kernels.base import Kernel, Prepared, is_definite
 from ...limits import memory_budget, require_memory
 from ...linalg import inner, norm
 from ...parallel import together
@@ -48,7 +48,7 @@ class Plan:
 
     def numbers(self, level: int) -> int:
         """Return the peak memory, in doubles, with a split of that degree."""
-        return 5 * self.pairs + 150 * len(self.points) + 25 * level**2
+        return 5 * self.pairs + 170 * len(self.points) + 25 * level**2
 
     def splits(self, kernel: Kernel) -> Iterator[Split]:
         """Yield the cheapest split, then one that holds the ripples of a truncated series."""
@@ -66,7 +66,6 @@ class Saddle:
 
     def __init__(self, plan: Plan, split: Split) -> None:
         a, level = split.kernel.coefficients(split.level), split.level
-        require_definite(a)
         smooth = a[level // 4] > 2**4.5 * a[level // 2]  # From s = 2.25 on.
         self.U, areas = together(
             lambda: inverse_factor(split.kernel, plan.points, 36 if smooth else 25), plan.areas
@@ -115,23 +114,22 @@ def minimize(
 ) -> Solution | None:
     """Return the kernel rule, or None if that many `steps` do not bring the gap down."""
     for split in plan.splits(Prepared(kernel)):
+        if not is_definite(split.kernel.coefficients(split.level)):
+            return None  # MINRES would find a saddle point as happily as a minimum.
         system = Saddle(plan, split)
         w, nu, history = plan.areas(), np.zeros_like(system.b), list[float]()
         residual, objective, gap = system.measure(w, nu)
         while system.noise(w) < relative_gap * objective:
             before, target = norm(residual), _TOLERANCE * math.sqrt(objective)
-            w, nu = system.moved(
-                w, nu, _iterate(system, -residual, target, history, steps), residual
-            )
+            step = _iterate(system, -residual, target, history, steps)
+            w, nu = system.moved(w, nu, step, residual)
             # MINRES leaves errors of its own size on the harmonics. The χ² projection removes them.
             if not (exact := project(plan.points, plan.degree, plan.areas(), w)):
                 return None
             w, errors = exact[0], exact[2]
             residual, objective, gap = system.measure(w, nu)
             stuck = len(history) >= steps or not norm(residual) < before / 10
-            if gap <= relative_gap * objective and (
-                stuck or norm(residual) ** 2 < 1e-12 * objective
-            ):
+            if gap <= relative_gap * objective and (stuck or norm(residual) < 20 * target):
                 return w[np.argsort(plan.order)], objective, gap, history, float(abs(errors).max())
             if stuck:
                 break
