@@ -6,6 +6,7 @@ redirected.
 """
 
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -26,8 +27,14 @@ class _Line:
 
         self.labels: dict[object, str] = {}
         self.done = Event()
+        columns, rows = shutil.get_terminal_size()  # tqdm draws nothing on a terminal of size 0.
         self._bar = tqdm(
-            bar_format="{desc} [{elapsed}]", delay=_QUIET_SECONDS, miniters=0, leave=False
+            ncols=columns - 1,
+            nrows=rows,
+            bar_format="{desc} [{elapsed}]",
+            delay=_QUIET_SECONDS,
+            miniters=0,
+            leave=False,
         )
         self._clock = Thread(target=self._tick, daemon=True)
         self._clock.start()
