@@ -105,7 +105,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         type=_degree,
         help="integrate polynomials up to this degree exactly (default: as far as the "
         f"minimum-norm weights stay positive, and at most {DEGREE_LIMIT} on large files); "
-        "'stable' goes as far as the sum of |w| stays within 1.25 * 4 pi",
+        "'stable' goes as far as the chi-square rule's sum of |w| stays within 1.25 * 4 pi",
     )
     add("--kernel", choices=KERNELS, metavar="NAME", help=f"kernel: {', '.join(KERNELS)}")
     add("--smoothness", metavar="S", type=float, help="kernel, bandlimited: the Sobolev index s")
