@@ -11,6 +11,7 @@ from .checks import Array, Indices, as_array, as_integer, as_points, frozen
 from .errors import InputError
 from .limits import require_memory
 from .linalg import dot
+from .parallel import spans
 from .progress import working
 from .transforms import Transform, use_transforms
 
@@ -84,8 +85,7 @@ def harmonic_integrals(degree: int) -> Array:
 def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]:
     """Yield the harmonic matrix a few columns at a time, each with its slice of the points."""
     width = max(1, _BLOCK_ENTRIES // (degree + 1) ** 2)
-    for start in range(0, len(points), width):
-        block = slice(start, start + width)
+    for block in spans(len(points), width):
         yield block, harmonic_matrix(points[block], degree)
 
 

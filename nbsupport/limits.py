@@ -30,6 +30,11 @@ def memory_budget() -> float:
     return 0.7 * min((limit for limit in limits if limit > 0), default=_ASSUMED_BYTES)
 
 
+def fits_in_memory(numbers: float) -> bool:
+    """Tell whether `numbers` doubles fit in the budget."""
+    return 8 * numbers <= memory_budget()
+
+
 def require_memory(numbers: float, job: str, way_out: str) -> None:
     """Raise an InputError unless `numbers` doubles fit in the budget."""
     needed, budget = 8 * numbers, memory_budget()

@@ -16,7 +16,7 @@ from .limits import require_memory
 
 FAST_ABOVE = 5e7  # Entries of the harmonic matrix from which the transforms take over.
 DENSE_UP_TO = 4e8  # Entries up to which the matrix still serves, if they are absent or stall.
-GET_DUCC = (
+_GET_DUCC = (
     "install nbsupport with its 'large' extra (pip install '.[large]' in a clone, or pip install "
     "ducc0)"
 )
@@ -42,18 +42,28 @@ def have_transforms() -> bool:
     return True
 
 
-def use_transforms(count: int, degree: int, *, solving: bool = False) -> bool:
-    """Tell whether a job on `count` points at `degree` should go without the harmonic matrix.
+def with_ducc_first(way_out: str) -> str:
+    """Put the advice to install ducc0 before other advice, if it is absent."""
+    return way_out if have_transforms() else f"{_GET_DUCC}, {way_out}"
 
-    That pays sooner when `solving` a system with it than when multiplying by it.
+
+def dense_entries(*, solving: bool) -> int:
+    """Return the most entries at which the harmonic matrix is preferred to the transforms.
+
+    They pay sooner when `solving` a system with it than when multiplying by it.
     """
-    if count * (degree + 1) ** 2 <= (FAST_ABOVE / 5 if solving else FAST_ABOVE):
+    return int(FAST_ABOVE / 5 if solving else FAST_ABOVE)
+
+
+def use_transforms(count: int, degree: int, *, solving: bool = False) -> bool:
+    """Tell whether a job on `count` points at `degree` should go without the harmonic matrix."""
+    if count * (degree + 1) ** 2 <= dense_entries(solving=solving):
         return False
     if not have_transforms():
         if dense_is_affordable(count, degree):
             return False
         raise InputError(
-            f"Degree {degree} on {count:,} points needs the fast transforms of ducc0; {GET_DUCC}, "
+            f"Degree {degree} on {count:,} points needs the fast transforms of ducc0; {_GET_DUCC}, "
             "or lower the degree."
         )
     require_memory(100 * (degree + 1) ** 2, f"A transform of degree {degree}", "lower the degree")

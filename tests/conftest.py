@@ -43,6 +43,5 @@ def always_fast(monkeypatch):
     def switch(dense_up_to=0):
         monkeypatch.setattr(nb.transforms, "FAST_ABOVE", 0)
         monkeypatch.setattr(nb.transforms, "DENSE_UP_TO", dense_up_to)
-        monkeypatch.setattr(nb.solvers.degrees.positive, "FAST_ABOVE", 0)
 
     return switch

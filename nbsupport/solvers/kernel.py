@@ -14,12 +14,12 @@ from ..errors import InfeasibleError, SolverError
 from ..harmonics import harmonic_degrees, harmonic_integrals, moments
 from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel, symmetric_matrix
 from ..kernels.base import has_profile, require_definite
-from ..limits import memory_budget, require_memory
+from ..limits import fits_in_memory, require_memory
 from ..linalg import Cholesky, diagonal, dot, gram, inner
 from ..progress import working
 from ..rule import EXACTNESS, Rule
 from ..sites import Sites
-from ..transforms import GET_DUCC, have_transforms
+from ..transforms import have_transforms, with_ducc_first
 from .iterative import saddle
 from .iterative.saddle import Solution
 from .shared.constraints import exactness_residual
@@ -64,7 +64,7 @@ def kernel_rule(
     sites = Sites(points)
     iterative = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
     if not iterative:  # Refuse before time goes into choosing a degree.
-        way_out = FEWER_POINTS if have_transforms() else f"{GET_DUCC}, {FEWER_POINTS}"
+        way_out = with_ducc_first(FEWER_POINTS)
         require_memory(len(sites) ** 2, f"The kernel matrix of {len(sites):,} points", way_out)
     problem = Problem(sites, degree)
     solution = _exact_to_truncation(problem, kernel)
@@ -164,11 +164,11 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
 def _without_matrix(problem: Problem, kernel: Kernel) -> Solution | None:
     """Iterate, unless the matrix fits in memory and is the faster way or the only one."""
     N, M = problem.count, (problem.degree + 1) ** 2
-    fits = 8 * (N**2 + 2 * M * N + min(M, N) ** 2) <= memory_budget()
+    fits = fits_in_memory(N**2 + 2 * M * N + min(M, N) ** 2)
     plan, steps = saddle.Plan(problem.sites, problem.degree), saddle.MAX_STEPS
     if fits:
         affordable = round((N**3 / 3 + N**2 * (M + 400) + N * M**2) / plan.flops)
-        if affordable < 70 or 8 * plan.numbers(plan.level) > memory_budget():
+        if affordable < 70 or not fits_in_memory(plan.numbers(plan.level)):
             return None
         steps = min(steps, max(affordable, 400))
     solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps)

@@ -7,10 +7,10 @@ from scipy.linalg import lstsq
 from ..checks import Array, Integrand, as_integer, as_values
 from ..errors import InfeasibleError
 from ..harmonics import Expansion, harmonic_matrix
-from ..limits import memory_budget, require_memory
+from ..limits import fits_in_memory, require_memory
 from ..progress import working
 from ..sites import Sites
-from ..transforms import GET_DUCC, have_transforms, use_transforms
+from ..transforms import have_transforms, use_transforms, with_ducc_first
 from .iterative.fitting import fit
 from .shared.nearest import UnresolvedDegree
 
@@ -38,7 +38,7 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
     if size > len(sites):
         raise _undetermined(degree)
     points, columns = sites.given, values.reshape(len(values), -1)
-    areas, fits = sites.share(sites.diagram.areas), 8 * 3 * size * len(points) <= memory_budget()
+    areas, fits = sites.share(sites.diagram.areas), fits_in_memory(3 * size * len(points))
     coefficients = None
     # One factorization serves any number of columns, while the iteration takes them one by one.
     many = fits and columns.shape[1] > size / 4
@@ -56,8 +56,7 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
 
 def _with_matrix(points: Array, areas: Array, columns: Array, degree: int) -> Array:
     size, root = (degree + 1) ** 2, np.sqrt(areas)[:, None]
-    way_out = "lower the degree or hyperinterpolate"
-    way_out = way_out if have_transforms() else f"{GET_DUCC}, {way_out}"
+    way_out = with_ducc_first("lower the degree or hyperinterpolate")
     require_memory(3 * size * len(points), "This fit", way_out)
     matrix = harmonic_matrix(points, degree).T * root
     with working("factoring", 10 * matrix.size * size):

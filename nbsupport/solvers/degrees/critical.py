@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...checks import Array, frozen
 from ...errors import SolverError
 from ...harmonics import ROOT_AREA, Expansion, harmonic_matrix
-from ...limits import memory_budget, require_memory
+from ...limits import fits_in_memory, require_memory
 from ...linalg import dot, inner, norm
 from ...progress import working
 from ...rule import EXACTNESS
@@ -67,7 +67,7 @@ def critical_degree(points: ArrayLike) -> CriticalDegree:
         reserve(degree)
         return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
 
-    if 5 * 8 * count**2 > memory_budget():  # The largest hole then tells how far the search goes.
+    if not fits_in_memory(5 * count**2):  # The largest hole then tells how far the search goes.
         reserve(min(math.isqrt(count), math.ceil(4 / sites.diagram.mesh_norm)))
     low = positive_up_to(sites)
     weights, witness = None, None

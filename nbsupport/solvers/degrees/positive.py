@@ -16,7 +16,7 @@ from ...linalg import dot, gram
 from ...progress import progress, working
 from ...rule import EXACTNESS, degree_limit
 from ...sites import Sites
-from ...transforms import FAST_ABOVE, GramOperator, Transform, have_transforms, use_transforms
+from ...transforms import GramOperator, Transform, dense_entries, have_transforms, use_transforms
 from ..iterative import conjugate_gradients, project
 from ..shared.constraints import Constraints, exactness_residual
 from .search import step_down
@@ -74,8 +74,8 @@ def _min_norm_weights(sites: Sites) -> Iterator[Array]:
     yield weights
     # Stage 1: many degrees from one factorization, while the rows are independent.
     top = min(math.isqrt(count) // 3, 32)
-    entries = FAST_ABOVE / 5 if have_transforms() else FAST_ABOVE
-    ceiling = min(math.isqrt(count), math.isqrt(int(entries) // count)) - 1
+    entries = dense_entries(solving=have_transforms())
+    ceiling = min(math.isqrt(count), math.isqrt(entries // count)) - 1
     while degree < ceiling:
         top = min(max(top, 4), ceiling)
         for weights in _nested(harmonic_matrix(points, top))[degree + 1 :]:  # noqa: B020

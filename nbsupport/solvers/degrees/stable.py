@@ -62,6 +62,8 @@ def stable_up_to(sites: Sites, growth: float = 1.25) -> int:
         trial = min(2 * low + 1, max(usual, low + 1 + low // 16), high - 1)
         trial = trial if high == beyond else (low + high) // 2
         low, high = (trial, high) if _looks_stable(sites, trial, bound) else (low, trial)
+    if not use_transforms(len(sites), low, solving=True):  # Then that was a full solve already.
+        return low
     return step_down(low, partial(_confirmed, sites, bound))
 
 

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ...checks import Array
 from ...harmonics import harmonic_degrees, harmonic_integrals
 from ...kernels.base import Kernel, Prepared, is_definite
-from ...limits import memory_budget, require_memory
+from ...limits import fits_in_memory, require_memory
 from ...linalg import inner, norm
 from ...parallel import together
 from ...progress import progress
@@ -57,7 +57,7 @@ class Plan:
         require_memory(self.numbers(self.level), job, way_out)
         yield Split(kernel, self.level)
         whole = kernel.truncation or 0
-        if self.level < whole <= 10 * self.level and 8 * self.numbers(whole) <= memory_budget():
+        if self.level < whole <= 10 * self.level and fits_in_memory(self.numbers(whole)):
             yield Split(kernel, whole)
 
 
