@@ -34,7 +34,9 @@ lab: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" NBSUPPORT_CACHE="$(CURDIR)/_build/results" \
 		$(BIN)/jupyter-lab notebooks $(ARGS)
 
+# The peers that the means are measured against are installed for this target alone.
 bench: $(READY)
+	$(BIN)/python -m pip install --disable-pip-version-check --quiet -e ".[bench]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 sync: $(READY)

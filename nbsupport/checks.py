@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -93,6 +94,15 @@ def as_number(value: object, name: str, *, positive: bool = False) -> float:
     return number
 
 
-def frozen(array: Array) -> Array:
+def as_noise(noise: ArrayLike, count: int) -> Array:
+    """Return a standard deviation for each of `count` points, from one for each or one for all."""
+    array = as_array(noise, "noise")
+    array = as_vector(array if array.ndim else np.full(count, array), count, "noise")
+    if array.min() < 0 or array.max() > 1e150:
+        raise InputError("noise is a standard deviation, so it must lie between 0 and 1e150.")
+    return array
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """Return a copy that cannot be written to, nor be made writable again."""
-    return np.frombuffer(array.tobytes(), dtype=float).reshape(array.shape)
+    return np.frombuffer(array.tobytes(), dtype=array.dtype).reshape(array.shape)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import FrozenInstanceError, dataclass, field
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from .checks import Array, Integrand, as_integer, as_points, as_values, as_vector, frozen
 from .geometry import mesh_norm
-from .harmonics import Expansion, harmonic_integrals, moments
+from .harmonics import Expansion, moments
 from .kernels import Kernel, as_kernel, upper_blocks
 from .limits import require_memory
 from .mz import MZConstants, mz_constants
 from .progress import progress
+from .regions import Region, as_region
+from .regions.integrals import kernel_integrals, region_integrals
 
 EXACTNESS = 1e-11  # The largest error on a harmonic that still counts as exact.
 
@@ -66,6 +69,8 @@ class Rule:
     ----------
     points : array of shape (N, 3)
     weights : array of shape (N,)
+    region : Region or None
+        What the weights integrate over, if not the whole sphere.
 
     Examples
     --------
@@ -76,11 +81,12 @@ class Rule:
 
     points: Array
     weights: Array
+    region: Region | None = None
 
-    def __init__(self, points: ArrayLike, weights: ArrayLike) -> None:
+    def __init__(self, points: ArrayLike, weights: ArrayLike, region: Region | None = None) -> None:
         points = as_points(points)
         weights = as_vector(weights, len(points), "weights")
-        self.__setstate__({"points": points, "weights": weights})
+        self.__setstate__({"points": points, "weights": weights, "region": as_region(region)})
 
     @classmethod
     def _solved(cls, points: Array, weights: Array, **known: Any) -> "Rule":
@@ -101,7 +107,7 @@ class Rule:
     def degree(self) -> int | None:
         """The degree of exactness that a solver imposed, or the highest that other weights reach.
 
-        It is None if the weights do not sum to 4π.
+        It is None if the weights do not sum to 4π, or to the area of their region.
         """
         top = 4
         while not (wrong := np.flatnonzero(abs(self.residuals(top)) > EXACTNESS)).size:
@@ -133,7 +139,8 @@ class Rule:
     def hyperinterpolate(self, f: Integrand, degree: int) -> Expansion:
         """Return the expansion of `f` up to `degree`, with each coefficient found by this rule.
 
-        It reproduces polynomials of that degree if the rule is exact to twice the degree.
+        It reproduces polynomials of that degree if the rule is exact to twice the degree. On a
+        region, it expands the function that is `f` inside and zero outside.
 
         Examples
         --------
@@ -155,7 +162,7 @@ class Rule:
         True
         """
         sums = self.hyperinterpolate(np.ones(len(self.points)), degree).coefficients
-        return sums - harmonic_integrals(degree)
+        return sums - region_integrals(self.region, degree)
 
     def mz_constants(self, degree: int) -> MZConstants:
         """Return the Marcinkiewicz–Zygmund constants for polynomials up to `degree`.
@@ -172,6 +179,7 @@ class Rule:
 
         The kernels have no constant term, so an error in the sum of the weights is left out.
         The time grows like N². For a kernel rule, the report's objective is already its square.
+        On a region it is the worst error in the integral over that region.
 
         Examples
         --------
@@ -184,7 +192,8 @@ class Rule:
             (1 if rows == columns else 2) * np.einsum("ij,j->i", block, w[columns]) @ w[rows]
             for rows, columns, block in progress(blocks, "discrepancy", unit="blocks")
         )
-        return math.sqrt(max(square, 0.0))
+        z, c = kernel_integrals(self.region, kernel, self.points, int(np.count_nonzero(w)))
+        return math.sqrt(max(square - 2 * math.fsum(w * z) + c, 0.0))
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -192,14 +201,14 @@ class Rule:
             "degree": str(self.degree),
             "‖w‖₁": f"{abs(self.weights).sum():.4f}",
             "negative weights": f"{np.count_nonzero(self.weights < 0):,}",
-        }
+        } | ({"region": str(self.region)} if self.region else {})
 
     def __repr__(self) -> str:
         return f"<Rule: {', '.join(f'{name} {text}' for name, text in self._summary().items())}>"
 
     def _repr_html_(self) -> str:
         names = "".join(f"<th>{name}</th>" for name in self._summary())
-        texts = "".join(f"<td>{text}</td>" for text in self._summary().values())
+        texts = "".join(f"<td>{escape(text)}</td>" for text in self._summary().values())
         head = f"<thead><tr><th></th>{names}</tr></thead>"
         body = f"<tbody><tr><th>Rule</th>{texts}</tr></tbody>"
         return f'<div class="nb-table"><table class="dataframe">{head}{body}</table></div>'

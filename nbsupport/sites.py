@@ -64,7 +64,26 @@ class Sites:
         """Add up the weights of each site's copies."""
         return np.bincount(self.index, weights).astype(float)
 
+    def pool(self, variances: Array) -> tuple[Array, Array]:
+        """Average each site's copies best; return its variance, and the share of each copy."""
+        least = np.full(len(self), np.inf)
+        np.minimum.at(least, self.index, variances)
+        exact = variances == 0
+        precision = np.where(exact, 1, least[self.index] / np.where(exact, 1, variances))
+        total = self.collect(precision)
+        return least / total, precision / total[self.index]
+
     @cached_property
     def diagram(self) -> Diagram:
         """The Voronoi diagram of the sites."""
         return Diagram(self.points)
+
+
+def mirrored(points: Array) -> Array:
+    """Return the points and then their antipodes, where an even function has the same values."""
+    return np.vstack([points, -points])
+
+
+def folded(weights: Array) -> Array:
+    """Give each point the weight of its antipode too, for weights on the `mirrored` points."""
+    return weights.reshape(2, -1).sum(axis=0)

@@ -93,12 +93,15 @@ def _to_real(alm: Any, degree: int) -> Array:
 
 
 class Transform:
-    """Products with the harmonic matrix Y of fixed points, at any degree."""
+    """Products with the harmonic matrix Y of fixed points, at any degree.
 
-    def __init__(self, points: Array) -> None:
+    Several threads add in no fixed order, so the last digits vary unless it is `repeatable`.
+    """
+
+    def __init__(self, points: Array, *, repeatable: bool = False) -> None:
         x, y, z = points.T
         angles = np.column_stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)])
-        self._where = {"loc": angles, "epsilon": _ACCURACY, **_ALL_CORES}
+        self._where = {"loc": angles, "epsilon": _ACCURACY, "spin": 0, "nthreads": int(repeatable)}
 
     def evaluate(self, coefficients: Array) -> Array:
         """Return Yᵀc, the polynomial with these coefficients at the points."""

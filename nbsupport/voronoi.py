@@ -194,6 +194,13 @@ class Diagram:
         reach = [_farthest(self.points[ij[:, 0]], b, c) for ij, b, c in self._edges()]
         return np.concatenate(reach) if reach else np.array([np.pi])
 
+    @cached_property
+    def reach(self) -> Array:
+        """How far each cell gets from its point."""
+        reach = np.full(len(self.points), np.pi * (len(self.points) == 1))
+        np.maximum.at(reach, self.cells.ravel(), self._reach[: len(self.cells)].repeat(2))
+        return reach
+
     @property
     def mesh_norm(self) -> float:
         """The radius of the largest cap that holds no point."""
@@ -207,11 +214,9 @@ class Diagram:
         order = np.argsort(self.cells.ravel())
         owner, edges = self.cells.ravel()[order], order // 2
         starts = np.searchsorted(owner, np.arange(len(self.points) + 1))
-        radius = np.zeros(len(self.points))
-        np.maximum.at(radius, owner, self._reach[edges])
         best = 0.0
-        for cell in np.argsort(-radius):
-            if 2 * radius[cell] <= best:
+        for cell in np.argsort(-self.reach):
+            if 2 * self.reach[cell] <= best:
                 break
             ends = self.ends[edges[starts[cell] : starts[cell + 1]]]
             corners = self.vertices[np.unique(ends)][:, None]

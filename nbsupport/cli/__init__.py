@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InfeasibleError, InputError, SolverError
 from .arguments import parse
+from .mean import run_mean
 from .messages import say
 from .weights import run_weights
 
@@ -17,6 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = parse(argv)
         if options.command == "weights":
             run_weights(options)
+        elif options.command == "mean":
+            run_mean(options)
         else:
             from ..copy_book import copy_book
 
@@ -29,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"error: {error}")
         return 2
     except MemoryError:
-        say("error: out of memory; use fewer points, a lower --degree or --method chi-square.")
+        say("error: out of memory; use fewer points, a lower --degree or --method voronoi.")
         return 2
     except KeyboardInterrupt:
         say("interrupted")

@@ -1,21 +1,32 @@
 """The command's flags and their help."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..errors import InputError
 from ..reading.columns import KINDS
-from .methods import DEGREE_LIMIT, KERNEL_LIMIT, KERNELS, METHODS
+from ..solvers.choice import DEGREE_LIMIT, KERNEL_LIMIT
+from .methods import KERNELS, METHODS
+from .regions import FORMS
 
 _EXAMPLES = """examples:
   nbsupport weights stations.csv -o weights.csv
   nbsupport weights orbit.dat --columns 2,3 --coordinates latlon --degree 8
   nbsupport weights survey.xlsx --method chi-square --integrate temperature"""
+_MEAN_EXAMPLES = """examples:
+  nbsupport mean stations.csv --values temperature --region land
+  nbsupport mean annual.csv --values 1900:2010 --gaps fill --plot series.png
+  nbsupport mean monthly.csv --values t --by month --missing -999.9 --gaps fill"""
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # Or -1.6e30 is taken for a flag.
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see '{self.prog} --help'.")
 
@@ -42,22 +53,56 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{weights,copy-book}")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="{mean,weights,copy-book}"
+    )
+
+    mean = commands.add_parser(
+        "mean",
+        help="estimate the mean of measurements, with an error bar",
+        usage="%(prog)s FILE --values A[,B,...|A:B] [options]",
+        description="Write the CSV name,mean,error,integral,points for columns of FILE, and a\n"
+        "summary to standard error. The error is one standard error.",
+        epilog=_MEAN_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _add_shared(mean)
+    add = mean.add_argument
+    add("--values", metavar="A[,B,...|A:B]", action="append", required=True, help="the columns")
+    add("--by", metavar="COLUMN", help="give one mean for each label in this column")
+    add(
+        "--gaps",
+        choices=("fill", "exclude"),
+        help="let the other points answer for a gap, or leave its cell out of the region",
+    )
+    add("--decibels", action="store_true", help="average the power that the values stand for")
+    add(
+        "--method",
+        choices=("fitted", "voronoi"),
+        default="fitted",
+        help="voronoi is faster, and gives no error bar (default: fitted)",
+    )
+    add("--plot", metavar="FILE.png", help="draw the series, or the weights of a single mean")
+    _add_reading(mean)
 
     weights = commands.add_parser(
         "weights",
         help="compute weights for a file of positions",
         usage="%(prog)s FILE [-o OUT] [options]",
         description="Write the CSV row,latitude,longitude,weight for the positions in FILE, and a\n"
-        "summary to standard error. The weights sum to 4 pi.",
+        "summary to standard error. The weights sum to 4 pi, or to the area of --region.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    add = weights.add_argument
-    add("file", metavar="FILE", help="delimited or fixed-width text, .xlsx, .npy or .mat")
-    add("-o", "--output", metavar="OUT", help="write here instead of to standard output")
-    add("--integrate", metavar="COLUMN", help="also report this column's integral and mean")
+    _add_shared(weights)
+    weights.add_argument(
+        "--integrate",
+        metavar="COLUMN",
+        action="append",
+        help="also report this column's integral and mean; it may be repeated",
+    )
     _add_reading(weights)
     _add_model(weights)
 
@@ -69,7 +114,37 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     book.add_argument("directory", metavar="DIR", help="the folder to write to")
     book.add_argument("--without-solutions", action="store_true", help="make a handout")
-    return parser.parse_args(argv)
+    options = parser.parse_args(argv)
+    if getattr(options, "missing", None):
+        options.missing = _fillers(options.missing)
+    return options
+
+
+def _fillers(texts: list[str]) -> list[float] | bool:
+    if texts == ["none"]:
+        return False
+    try:
+        return [float(part) for text in texts for part in text.split(",")]
+    except ValueError:
+        raise InputError("--missing takes numbers such as -999.9, or 'none' by itself.") from None
+
+
+def _add_shared(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="delimited or fixed-width text, .xlsx, .npy or .mat")
+    add("-o", "--output", metavar="OUT", help="write here instead of to standard output")
+    add(
+        "--region",
+        action="append",
+        help=f"{FORMS}; R is in degrees, or like 1200km; if repeated, their overlap",
+    )
+    add(
+        "--missing",
+        metavar="VALUE",
+        action="append",
+        help="a filler that stands for no value; 'none' if every number is real",
+    )
+    add("--even", action="store_true", help="the function is the same at x and -x")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

@@ -2,11 +2,18 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import InfeasibleError, InputError, SolverError
-from ..reading.messages import without_python
+from ..errors import (
+    CoverageWarning,
+    DataWarning,
+    InfeasibleError,
+    InputError,
+    SolverError,
+    without_python,
+)
 
 _FLAGS = {
     r"^(degree|bandwidth|smoothness|regularization|truncation|length)(?= must)": r"--\1",
@@ -19,6 +26,7 @@ _FLAGS = {
     r"\bdegree (?=\d+ works)": "--degree ",
     r"the χ² \(chi-square\) rule": "--method chi-square",
     r"(?:(?<=use )|(?<= or ))the bandlimited rule": "--method bandlimited",
+    r"(?<=use )the Voronoi method": "--method voronoi",
     r"TruncatedSobolev takes any s": "--kernel truncated-sobolev takes any",
     r"(?<=such as )CuiFreeden\(\)": "--kernel cui-freeden",
 }
@@ -27,6 +35,17 @@ _FLAGS = {
 def say(message: str) -> None:
     """Print one line on standard error."""
     print(re.sub(r"[\r\n]", " ", without_python(message)), file=sys.stderr)
+
+
+@contextmanager
+def relayed_warnings() -> Iterator[None]:
+    """Hold back warnings, and say each once at the end, unless there is an error."""
+    with warnings.catch_warnings(record=True) as caught:
+        for category in (CoverageWarning, DataWarning):
+            warnings.simplefilter("always", category)
+        yield
+    for message in dict.fromkeys(str(item.message) for item in caught):
+        say(f"warning: {message}")
 
 
 def with_flags(message: str) -> str:

@@ -8,22 +8,21 @@ from typing import Any
 import nbsupport as nb
 
 from ..errors import InputError
-from ..sites import Sites
-from ..solvers.degrees.positive import positive_up_to
 from .messages import library_errors
 
-KERNEL_LIMIT = 10_000  # Distinct points. Without ducc0, the kernel matrix of so many takes 0.8 GB.
-DEGREE_LIMIT = 200  # For the default only: each further degree costs more to try.
 MATRIX_FREE = ("min-norm", "chi-square", "kernel")  # With a degree, and for millions of points.
 
 _MZ = ("degree", "mz_degree", "regularization")
 METHODS: dict[str, tuple[Callable[..., nb.Rule], tuple[str, ...]]] = {
-    "voronoi": (nb.voronoi_rule, ()),
+    "voronoi": (nb.voronoi_rule, ("region",)),
     "min-norm": (nb.min_norm_rule, ("degree",)),
     "nonnegative": (partial(nb.min_norm_rule, nonnegative=True), ("degree",)),
     "l1": (nb.l1_rule, ("degree",)),
-    "chi-square": (nb.chi_square_rule, ("degree",)),
-    "kernel": (nb.kernel_rule, ("degree", "kernel", "smoothness", "truncation", "length")),
+    "chi-square": (nb.chi_square_rule, ("degree", "region")),
+    "kernel": (
+        nb.kernel_rule,
+        ("degree", "region", "kernel", "smoothness", "truncation", "length"),
+    ),
     "bandlimited": (
         nb.bandlimited_rule,
         ("degree", "bandwidth", "smoothness", "regularization", "regularizer"),
@@ -45,23 +44,13 @@ def fixed_method(options: Namespace) -> str | None:
     return options.method or ("kernel" if options.kernel else None)
 
 
-def default_method(sites: int) -> str:
-    """Return the method that suits so many distinct points."""
-    return "kernel" if sites <= KERNEL_LIMIT else "chi-square"
-
-
-def default_degree(sites: Sites) -> int:
-    """Return `min_norm_degree` of the sites, or `DEGREE_LIMIT` if that is lower."""
-    return positive_up_to(sites, limit=DEGREE_LIMIT)
-
-
 def keywords(options: Namespace) -> dict[str, Any]:
     """Return the rule's keyword arguments; refuse an option that the method would ignore."""
     method = fixed_method(options)
     every = dict.fromkeys(name for _, names in METHODS.values() for name in names)
     given = {name: value for name in every if (value := getattr(options, name)) is not None}
     for name in given:
-        if name not in (METHODS[method][1] if method else ("degree",)):
+        if name not in (METHODS[method][1] if method else ("degree", "region")):
             owners = " or ".join(owner for owner, (_, names) in METHODS.items() if name in names)
             instead = f", not {method}" if method else ""
             raise InputError(f"--{name.replace('_', '-')} belongs to --method {owners}{instead}.")

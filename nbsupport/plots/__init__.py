@@ -4,9 +4,19 @@ This module needs Matplotlib and cartopy, which the ``book`` extra installs.
 """
 
 from .charts import harmonic_triangle, reference_slope
-from .display import sci, slider, source, table
+from .display import sci, slider, source, table, text
 from .look import color, label, style, use_style
-from .maps import field_map, globe, map_axes, point_map, shared_colorbar, voronoi_map, weight_map
+from .maps import (
+    field_map,
+    globe,
+    map_axes,
+    point_map,
+    region_map,
+    shared_colorbar,
+    voronoi_map,
+    weight_map,
+)
+from .means import series_chart, share_map
 
 __all__ = [
     "color",
@@ -17,12 +27,16 @@ __all__ = [
     "map_axes",
     "point_map",
     "reference_slope",
+    "region_map",
     "sci",
+    "series_chart",
+    "share_map",
     "shared_colorbar",
     "slider",
     "source",
     "style",
     "table",
+    "text",
     "use_style",
     "voronoi_map",
     "weight_map",

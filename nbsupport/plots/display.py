@@ -42,13 +42,25 @@ def sci(value: float, digits: int = 2) -> str:
     return mantissa.replace("-", "−") + ("" if power == "⁰" else f"×10{power}")
 
 
+def text(name: object) -> str:
+    r"""Protect a name from a file, so that a figure or a `table` does not take it for a formula.
+
+    Examples
+    --------
+    >>> print(text("cost_$_per_$"))
+    cost_\$_per_\$
+    """
+    return str(name).replace("$", r"\$")
+
+
 def table(data: Any, formats: str | Mapping[str, str] = ".4g", *, index: bool = True) -> HTML:
     """Show a table that scrolls by itself on a narrow screen.
 
     Parameters
     ----------
     data : DataFrame, or anything that makes one
-        Text between dollar signs is typeset, in headers too. A missing value shows as a dash.
+        Text between dollar signs is typeset, in headers too; `text` prevents that.
+        A missing value shows as a dash.
     formats : str or dict
         A format such as ".2e" for all floats, or a format for each of some columns.
     index : bool
@@ -63,13 +75,16 @@ def table(data: Any, formats: str | Mapping[str, str] = ".4g", *, index: bool = 
     default, chosen = (formats, {}) if isinstance(formats, str) else (".4g", formats)
     if unknown := [name for name in chosen if name not in frame.columns]:
         raise InputError(f"formats names {unknown}, but the columns are {list(frame.columns)}.")
-    text = frame.astype(object)
+    cells = frame.astype(object)
     for i, name in enumerate(frame.columns):
-        text.isetitem(i, [_cell(value, chosen.get(name), default) for value in text.iloc[:, i]])
+        cells.isetitem(i, [_cell(value, chosen.get(name), default) for value in cells.iloc[:, i]])
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
-    if text.index.nlevels == text.columns.nlevels == 1 and text.index.name and index:
-        text = text.rename_axis(index=None, columns=text.index.name)  # One header row, not two.
-    html = text.to_html(index=index and not numbered, border=0)
+    if cells.index.nlevels == cells.columns.nlevels == 1 and cells.index.name and index:
+        cells = cells.rename_axis(index=None, columns=cells.index.name)  # One header row, not two.
+    # A dollar sign in an element of its own pairs with no other, in any typesetter.
+    html = cells.to_html(index=index and not numbered, border=0).replace(
+        r"\$", "<span>&#36;</span>"
+    )
     html = re.sub(r"\$([^$<]+)\$", r'<span class="math">\\(\1\\)</span>', html)
     return HTML(f'<div class="nb-table" tabindex="0" style="overflow-x: auto">{html}</div>')
 

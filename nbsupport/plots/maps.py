@@ -6,26 +6,24 @@ reprojection of paths and images takes seconds a figure.
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import cartopy
 import cartopy.crs as ccrs
-import contourpy
 import matplotlib.pyplot as plt
 import numpy as np
+import shapely
 from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from numpy.typing import ArrayLike, NDArray
-from scipy.io import netcdf_file
-from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
+from .. import earth
 from ..checks import Array, as_integer, as_points, as_vector
 from ..errors import InputError
 from ..points import from_latlon, to_latlon
+from ..regions import Region
 from .look import INK, WIDTH
 
 Pair = tuple[float, float]
@@ -184,6 +182,23 @@ def voronoi_map(
     return point_map(points, ax=ax, color=INK, size=float(np.clip(800 / len(points), 0.5, 14)))
 
 
+def region_map(
+    region: Region, *, ax: GeoAxes | None = None, title: str = "", land: bool = False
+) -> GeoAxes:
+    """Shade a region and draw its boundary. The options are those of `point_map`."""
+    ax = _prepare(ax, title, land)
+    if ax.get_xlim()[1] > ax.projection.x_limits[1] / 2:  # A close view would show the pixels.
+        points, inside = _pixels(ax.projection, 700)
+        limits = ax.get_xlim(), ax.get_ylim()
+        ink = np.zeros((*inside.shape, 4), dtype=np.uint8)
+        ink[inside] = np.outer(region.contains(points), (221, 170, 51, 60))
+        ax.imshow(ink, extent=_extent(ax.projection), origin="lower", transform=ax.projection)
+        ax.set(xlim=limits[0], ylim=limits[1])
+    if borders := _borders(region):
+        _trace(ax, borders, color="#9a6f00", linewidth=0.8, zorder=2)
+    return ax
+
+
 def shared_colorbar(axes: Iterable[Axes], label: str = "") -> None:
     """Put panels drawn with ``colorbar=False`` on one scale, and draw one bar under them all."""
     panels = list(np.ravel(np.array(list(axes), dtype=object)))
@@ -236,14 +251,14 @@ def _graticule() -> list[Array]:
 
 @cache
 def _coasts() -> list[Array]:
-    """Outline the land in the Met Office's HadISST field, which cartopy ships."""
-    path = Path(cartopy.config["repo_data_dir"], "netcdf", "HadISST1_SST_update.nc")
-    with netcdf_file(path, mmap=False) as file:
-        lon, lat, sst = (file.variables[name][:].astype(float) for name in ("lon", "lat", "sst"))
-    mask = (sst[0] < -1e20) & (lat < 84)[:, None]  # Gaps nearer to the pole are not land.
-    land = gaussian_filter(mask.astype(float), 0.6)
-    lines: Any = contourpy.contour_generator(lon, lat, land).lines(0.5)
-    return [from_latlon(line[:, 1], line[:, 0]) for line in lines]
+    return _borders(earth.land())
+
+
+def _borders(region: Region) -> list[Array]:
+    """Return a region's boundary, without the seams where the map is cut."""
+    inner = shapely.box(-179.99, -89.99, 179.99, 89.99)
+    lines = shapely.get_parts(shapely.segmentize(region._shape.boundary & inner, 1))
+    return [from_latlon(*shapely.get_coordinates(line).T[::-1]) for line in lines if line.length]
 
 
 def _extent(projection: ccrs.Projection) -> tuple[float, ...]:

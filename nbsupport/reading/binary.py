@@ -65,14 +65,12 @@ def read_npy(content: bytes) -> np.ndarray:
     with _opening("a .npy array of numbers"):
         array = np.load(io.BytesIO(content), allow_pickle=False)
     if array.dtype.names and array.ndim == 1 and array.size:
-        if all(
-            array.dtype[name].kind != "c" and array[name].ndim == 1 for name in array.dtype.names
-        ):
+        if all(array[name].ndim == 1 for name in array.dtype.names):
             return array
-    elif array.dtype.kind in "iuf" and array.ndim == 2 and array.size:
+    elif array.dtype.kind in "iufc" and array.ndim == 2 and array.size:
         return array
     raise InputError(
-        f"it holds {array.dtype} of shape {array.shape}; save real numbers, one row for each point."
+        f"it holds {array.dtype} of shape {array.shape}; save numbers, one row for each point."
     )
 
 
@@ -80,7 +78,7 @@ def from_array(array: np.ndarray, place: str = "row") -> Sheet:
     """Return the sheet whose rows are those of a matrix, or the records of a vector."""
     names = list(array.dtype.names or [""] * array.shape[1])
     columns = [array[name] for name in names] if array.dtype.names else list(array.T)
-    columns = [cells if cells.dtype.kind in "biuf" else cells.astype(str) for cells in columns]
+    columns = [cells if cells.dtype.kind in "biufc" else cells.astype(str) for cells in columns]
     return Sheet(list(columns), names, range(1, len(array) + 1), place)
 
 
@@ -92,13 +90,14 @@ def read_mat(
 
     with _opening("a MATLAB file"):
         found = loadmat(io.BytesIO(content))
-    arrays = {
+    numeric = {
         name: value
         for name, value in found.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size > 1
+        if isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size > 1
     }
+    arrays = {name: value for name, value in numeric.items() if value.dtype.kind != "c"}
     matrices = [name for name, value in arrays.items() if value.ndim == 2 and min(value.shape) > 1]
-    vectors = {name: value.ravel(order="F") for name, value in arrays.items()}
+    vectors = {name: value.ravel(order="F") for name, value in numeric.items()}
     if variable is None:
         for _, indices in named_positions(list(arrays)):
             parts = [list(arrays.values())[i].squeeze() for i in indices]

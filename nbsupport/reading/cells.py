@@ -102,10 +102,17 @@ def _all_at_once(cells: Cells, decimal: str) -> Array | None:
     return None
 
 
+def _real(cells: np.ndarray) -> Array:
+    return np.asarray(
+        np.where(cells.imag == 0, cells.real, np.nan) if np.iscomplexobj(cells) else cells,
+        dtype=float,
+    )
+
+
 def numbers(cells: Cells, decimal: str | None) -> Array:
     """Return a column's numbers, NaN where a cell has none or needs a decimal mark to tell."""
     if is_binary(cells):
-        return np.asarray(cells, dtype=float)
+        return _real(np.asarray(cells))
     if (values := _all_at_once(cells, decimal or ".")) is not None:
         return values
     if decimal := decimal or decimal_mark(cells):
@@ -116,7 +123,7 @@ def numbers(cells: Cells, decimal: str | None) -> Array:
 def angles(cells: Cells, hemispheres: str) -> Array:
     """Return a column's angles, NaN where a cell has none."""
     if is_binary(cells):
-        return np.asarray(cells, dtype=float)
+        return _real(np.asarray(cells))
     for decimal in ".,":
         if (values := _all_at_once(cells, decimal)) is not None:
             return values
@@ -125,7 +132,7 @@ def angles(cells: Cells, hemispheres: str) -> Array:
 
 def is_binary(cells: Cells) -> bool:
     """Tell a column of a binary file from one of text."""
-    return isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf"
+    return isinstance(cells, np.ndarray) and cells.dtype.kind in "biufc"
 
 
 def typed(cells: Cells, decimal: str | None) -> np.ndarray:

@@ -21,6 +21,9 @@ COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#{3,}[,;\t])(#+|%+|!|//|```)")
 _UNIT = re.compile(
     r"(decimal )?(deg|rad(ian)?s?\b|[°º]).*|[\[(]\D*[\])]|:?[-=]{3,}:?|k?m|units?", re.I
 )
+_BRACKETS = r"\[[^\[\]]*\]|\([^()]*\)"
+_NAME = re.compile(rf"(?:{_BRACKETS}|[^\s,])(?:\s*(?:{_BRACKETS})|[^\s,])*")  # Phi [deg  ]
+_PART_OF_A_NAME = re.compile(r"^[\[(]|\[[^\]]*$|\([^)]*$")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average):?", re.IGNORECASE)
 _PROSE = {"and", "are", "as", "by", "for", "from", "is", "of", "the", "then", "to", "vs", "with"}
 
@@ -129,8 +132,8 @@ class _Shape:
             names[0] = re.sub(r"^\s*(\w+:)?\s*", "", names[0][marker.end() :])
             if row[0].strip() == marker[1] and not self.fits(names):
                 names = names[1 + "".join(names[1:2]).endswith(":") :]
-        words = re.findall(r"[^\s,]+(?:\s*[\[(].*?[\])])?", " ".join(names))
-        regroup = len(names) == 1 or any(name.startswith(("[", "(")) for name in names)
+        words = [re.sub(r"\s+(?=[\])])", "", word) for word in _NAME.findall(" ".join(names))]
+        regroup = len(names) == 1 or any(map(_PART_OF_A_NAME.search, names))
         return [name.rstrip(",") for name in (words if regroup and self.fits(words) else names)]
 
 

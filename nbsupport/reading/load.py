@@ -74,9 +74,9 @@ def _refuse(options: dict[str, object], kind: str) -> None:
 def _runs_across(matrix: np.ndarray) -> bool:
     """Tell whether the columns of a matrix, rather than its rows, are evidently the points."""
     height, width = matrix.shape
-    if height not in (3, 4) or not are_directions(matrix[:3].T):
+    if height not in (3, 4) or not are_directions(matrix[:3].T.real):
         return False
-    return width > height or not (width >= 3 and are_directions(matrix[:, :3]))
+    return width > height or not (width >= 3 and are_directions(matrix[:, :3].real))
 
 
 def _from_arrays(

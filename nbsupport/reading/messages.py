@@ -1,31 +1,10 @@
 """Phrases that the reader's messages share."""
 
-import re
 from collections.abc import Sequence
 
-_SWITCHES = ("--drop-invalid", "--radians", "--transpose")
+from ..errors import option, without_python
 
-
-def option(*flags: str) -> str:
-    """Name options both as the command and as `read_points` spell them.
-
-    >>> option("--columns A,B", "--drop-invalid")
-    '--columns A,B --drop-invalid (in Python: columns=..., drop_invalid=True)'
-    """
-    keywords = (
-        flag.split()[0][2:].replace("-", "_") + ("=True" if flag in _SWITCHES else "=...")
-        for flag in flags
-    )
-    return f"{' '.join(flags)} (in Python: {', '.join(keywords)})"
-
-
-def without_python(message: str) -> str:
-    """Remove the spellings that `option` adds for Python.
-
-    >>> without_python(f"Add {option('--transpose')}.")
-    'Add --transpose.'
-    """
-    return re.sub(r" \(in Python: [^()]*\)", "", message)
+__all__ = ["option", "places", "without_python"]
 
 
 def places(unit: str, numbers: Sequence[int], limit: int = 10) -> str:

@@ -16,8 +16,8 @@ from .sheet import Sheet
 _ROUNDING = {"degrees": 1e-9, "radians": 0.03}  # In degrees: π printed as 3.142 is still a pole.
 
 
-def read_numbers(sheet: Sheet, index: int) -> Array:
-    """Return a column of numbers."""
+def parse_numbers(sheet: Sheet, index: int) -> Array:
+    """Return a column of numbers, with NaN for a cell that holds none."""
     values = numbers(sheet.columns[index], sheet.decimal)
     for i in np.flatnonzero(np.isnan(values)).tolist():
         if EITHER_MARK.fullmatch(cell := str(sheet.columns[index][i]).strip()):
@@ -25,13 +25,14 @@ def read_numbers(sheet: Sheet, index: int) -> Array:
                 f"{sheet.place} {sheet.places[i]}: the comma in {cell!r} may mark decimals or "
                 f"thousands; name the decimal mark with {option('--decimal')}."
             )
-    _mark(sheet, ~np.isfinite(values), index, "not a number")
     return values
 
 
 def read_vectors(sheet: Sheet, indices: Sequence[int]) -> Array:
     """Return the columns x, y and z side by side."""
-    vectors = np.column_stack([read_numbers(sheet, i) for i in indices])
+    vectors = np.column_stack([parse_numbers(sheet, i) for i in indices])
+    for index, values in zip(indices, vectors.T, strict=True):
+        mark(sheet, ~np.isfinite(values), index, "not a number")
     for i in np.flatnonzero(~vectors.any(axis=1)):
         sheet.faults.setdefault(int(i), "the zero vector has no direction")
     return vectors
@@ -46,10 +47,10 @@ def read_angles(
     units = _units(sheet, indices, raw, ranges, radians)
     degrees = []
     for index, values, unit, (low, high) in zip(indices, raw, units, ranges, strict=True):
-        _mark(sheet, ~np.isfinite(values), index, "not an angle such as -48.2 or 48.2S")
+        mark(sheet, ~np.isfinite(values), index, "not an angle such as -48.2 or 48.2S")
         values = np.degrees(values) if unit == "radians" else values
         outside = (values < low - _ROUNDING[unit]) | (values > high + _ROUNDING[unit])
-        _mark(sheet, outside, index, f"outside {_interval(low, high, unit)}")
+        mark(sheet, outside, index, f"outside {_interval(low, high, unit)}")
         degrees.append(values.clip(low, high))
     return degrees[0] if kind == "latlon" else 90 - degrees[0], degrees[1]
 
@@ -60,7 +61,8 @@ def _interval(low: int, high: int, unit: str) -> str:
     return f"[{low}, {high}] degrees"
 
 
-def _mark(sheet: Sheet, bad: np.ndarray, index: int, fault: str) -> None:
+def mark(sheet: Sheet, bad: np.ndarray, index: int, fault: str) -> None:
+    """Record the rows that are `bad` in one column as invalid."""
     label, cells = sheet.label(index), sheet.columns[index]
     for i in np.flatnonzero(bad).tolist():
         cell = str(cells[i]).strip()[:40]
@@ -80,8 +82,8 @@ def _units(
         for head in (sheet.columns[i][:100] for i in indices)
     ]
     stated = [
-        "degrees" if mark else names.unit(f"{sheet.names[i]} {sheet.units.get(i, '')}")
-        for i, mark in zip(indices, marked, strict=True)
+        "degrees" if sign else names.unit(f"{sheet.names[i]} {sheet.units.get(i, '')}")
+        for i, sign in zip(indices, marked, strict=True)
     ]
     if radians is not None:
         unit = "radians" if radians else "degrees"

@@ -13,12 +13,14 @@ import numpy as np
 
 from ..checks import Array, Indices, as_integer, as_points, frozen
 from ..errors import InputError
+from ..means.values import Missing
 from ..points import from_latlon, to_latlon
 from .cells import typed
 from .columns import KINDS, choose
 from .load import load
+from .measurements import Selection, Wanted
 from .messages import option, places
-from .positions import read_angles, read_numbers, read_vectors
+from .positions import read_angles, read_vectors
 from .sheet import Sheet
 
 if TYPE_CHECKING:
@@ -43,13 +45,17 @@ class PointTable:
         The other columns, indexed by `rows`. A column without a name is labelled by its position,
         an integer, and one that shares its name as ``"B_r (5)"``.
     values : (N,) array or None
-        The column that `integrate` named.
+        The column that `integrate` named; for several, one column each.
     dropped : mapping
         For each data row that was left out, its line and its fault.
     notes : tuple of str
         How the file was read: the columns used, and whatever was skipped or dropped.
     path : pathlib.Path
         The file.
+    measurements : pandas.DataFrame or None
+        The columns that `values` or `integrate` named, as numbers, with NaN for a gap.
+    groups : (N,) array of str, or None
+        The column that `by` named.
     """
 
     points: Array
@@ -61,6 +67,8 @@ class PointTable:
     dropped: Mapping[int, str]
     notes: tuple[str, ...]
     path: Path
+    measurements: pd.DataFrame | None = None
+    groups: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return f"<{len(self.points):,} points from {self.path.name}: {'; '.join(self.notes)}>"
@@ -73,7 +81,10 @@ def read_points(
     coordinates: str | None = None,
     radians: bool | None = None,
     drop_invalid: bool = False,
-    integrate: str | int | None = None,
+    integrate: Selection | None = None,
+    values: Selection | None = None,
+    by: str | int | None = None,
+    missing: Missing = None,
     delimiter: str | None = None,
     widths: Sequence[int] | str | None = None,
     decimal: str | None = None,
@@ -102,8 +113,16 @@ def read_points(
         or else degrees, unless the angles look like radians.
     drop_invalid : bool
         Leave out invalid rows instead of refusing the file.
-    integrate : str or int, optional
-        A column to return as ``values``. A row without a number there is invalid.
+    integrate : str or int, or a sequence of those, optional
+        Columns to return as ``values``. A row without a number there is invalid.
+    values : str or int, or a sequence of those, optional
+        Columns to return as ``measurements``, for `mean`; they may have gaps. Here and for
+        `integrate`, ``"A,B"`` lists columns and ``"A:B"`` is all those from A to B.
+    by : str or int, optional
+        A column to return as ``groups``, for `mean`.
+    missing : float, sequence of floats or False, optional
+        Fillers such as −999.9. In `values` they become gaps, and for `integrate` their rows are
+        left out. An undeclared filler there draws a `DataWarning`, unless this is False.
     delimiter : str, optional
         The character between cells, or "tab", or "space" for any run of blanks.
     widths : sequence of int, or str, optional
@@ -153,6 +172,12 @@ def read_points(
         ("--delimiter", delimiter is None or _is_delimiter(delimiter), "be one character"),
         ("--widths", lengths is None or _are_widths(lengths), "list positive whole numbers"),
         ("--widths", not (lengths and delimiter), "not be combined with a delimiter"),
+        ("--values", values is None or integrate is None, "not be combined with integrate"),
+        (
+            "--missing",
+            missing is None or not (values is None and integrate is None),
+            "go with --integrate or --values",
+        ),
     ):
         if not valid:
             raise InputError(f"{option(flag)} must {expected}.")
@@ -169,7 +194,8 @@ def read_points(
         )
         table.decimal = decimal or table.decimal
         kind, indices = choose(table, chosen, coordinates)
-        return _extract(table, file, kind, indices, radians, integrate, drop_invalid)
+        wanted = Wanted(values if integrate is None else integrate, by, missing, integrate is None)
+        return _extract(table, file, kind, indices, radians, wanted, drop_invalid)
     except InputError as error:
         raise InputError(f"{file.name or file}: {error}") from None
 
@@ -202,7 +228,7 @@ def _extract(
     kind: str,
     indices: Sequence[int],
     radians: bool | None,
-    integrate: str | int | None,
+    wanted: Wanted,
     drop_invalid: bool,
 ) -> PointTable:
     if kind != "xyz":
@@ -211,25 +237,41 @@ def _extract(
         raise InputError(f"{option('--radians')} is for angles, and the columns are x, y, z.")
     else:
         position = read_vectors(sheet, indices)
-    values = None if integrate is None else read_numbers(sheet, sheet.find(integrate))
+    measured, labels, filled = wanted.read(sheet)
     dropped = _settle_faults(sheet, drop_invalid)
-    keep = np.delete(np.arange(len(position)), list(sheet.faults))
+    dropped |= _drop_fillers(
+        sheet, {i: fault for i, fault in filled.items() if i not in sheet.faults}
+    )
+    keep = np.delete(np.arange(len(position)), [row - 1 for row in dropped])
     position = position[keep]
     points = as_points(position) if kind == "xyz" else from_latlon(*position.T)
     latitude, longitude = to_latlon(points) if kind == "xyz" else position.T
     rows = np.frombuffer((keep + 1).tobytes(), dtype=np.intp)
     used = (f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True))
+    measurements, values = wanted.table(sheet, measured, keep)
     return PointTable(
         points=frozen(points),
         latitude=frozen(latitude),
         longitude=frozen(longitude),
         rows=rows,
         table=_other_columns(sheet, indices, keep),
-        values=None if values is None else frozen(values[keep]),
-        dropped=MappingProxyType(dropped),
+        values=values,
+        dropped=MappingProxyType(dict(sorted(dropped.items()))),
         notes=(", ".join(used), *sheet.notes),
         path=path.absolute(),
+        measurements=measurements,
+        groups=None if labels is None else labels[keep],
     )
+
+
+def _drop_fillers(sheet: Sheet, faults: dict[int, str]) -> dict[int, str]:
+    """Leave out the rows whose integrated value was declared missing."""
+    if len(faults) + len(sheet.faults) == len(sheet.places):
+        raise InputError(f"every value is missing; check {option('--integrate', '--missing')}.")
+    if faults:
+        where = places(sheet.place, [sheet.places[i] for i in sorted(faults)])
+        sheet.notes.append(f"dropped {where}, declared missing; the other points answer for them")
+    return {i + 1: f"{sheet.place} {sheet.places[i]}: {fault}" for i, fault in faults.items()}
 
 
 def _settle_faults(sheet: Sheet, drop_invalid: bool) -> dict[int, str]:
@@ -265,6 +307,5 @@ def _other_columns(sheet: Sheet, used: Sequence[int], keep: Indices) -> pd.DataF
     table: dict[str | int, np.ndarray] = {}
     for i, (name, cells) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
         if i not in used and (name or any(str(cell).strip() for cell in cells)):
-            label = f"{name} ({i + 1})" if sheet.names.count(name) > 1 else name
-            table[label if name else i + 1] = typed(np.asarray(cells)[keep], sheet.decimal)
+            table[sheet.key(i)] = typed(np.asarray(cells)[keep], sheet.decimal)
     return pd.DataFrame(table, index=pd.Index(keep + 1, name="row"))

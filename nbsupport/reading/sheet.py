@@ -1,6 +1,6 @@
 """The form that every file is brought to before its columns are given a meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
@@ -28,6 +28,13 @@ class Sheet:
             return repr(name)
         return f"{'row' if self.place == 'column' else 'column'} {index + 1}"
 
+    def key(self, index: int) -> str | int:
+        """Return what a table calls a column: its name, and its position if that is needed."""
+        name = self.names[index]
+        return (
+            (f"{name} ({index + 1})" if self.names.count(name) > 1 else name) if name else index + 1
+        )
+
     def listing(self) -> str:
         """Return the first columns by position, each with its name or else its first cell."""
         shown = (
@@ -43,8 +50,10 @@ class Sheet:
         position = int(key) if key.isdecimal() and 1 <= int(key) <= len(self.names) else None
         if position and (not isinstance(column, str) or key not in self.names):
             return position - 1
-        for spell in (str, str.casefold, lambda name: _without_unit(name).casefold()):
-            found = [i for i, name in enumerate(self.names) if name and spell(name) == spell(key)]
+        for of_name, of_key in _SPELLINGS:
+            found = [
+                i for i, name in enumerate(self.names) if name and of_name(name) == of_key(key)
+            ]
             if len(found) > 1:
                 positions = ", ".join(str(i + 1) for i in found)
                 raise InputError(f"{key!r} names columns {positions}; give the position instead.")
@@ -53,5 +62,19 @@ class Sheet:
         raise InputError(f"there is no column {key!r}; counting from 1, {self.listing()}.")
 
 
+def _packed(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
 def _without_unit(name: str) -> str:
-    return name.replace("[", "(").partition("(")[0].strip() or name
+    return (name.replace("[", "(").partition("(")[0].strip() or name).casefold()
+
+
+# From strict to lenient. Abs(Dir.)[dBi] is found as Abs(Dir.) before it is found as Abs.
+_SPELLINGS: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
+    (str, str),
+    (str.casefold, str.casefold),
+    (_packed, _packed),
+    (lambda name: _packed(name.rpartition("[")[0] or name) if "(" in name else name, _packed),
+    (_without_unit, _without_unit),
+]

@@ -1,14 +1,16 @@
-"""Write weights as CSV, without ever harming a file that exists."""
+"""Write results, without ever harming a file that exists."""
 
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
 from numpy.typing import ArrayLike
 
-from ..checks import Array, as_vector
+from ..checks import as_vector
 from ..errors import InputError
 from .read import PointTable
 
@@ -43,16 +45,28 @@ def write_weights(
     if not isinstance(source, PointTable):
         raise InputError(f"source must come from read_points, not be a {type(source).__name__}.")
     column = as_vector(weights, len(source.points), "weights")
-    if not isinstance(output, str | os.PathLike):
-        _write(output, source, column)
-        return
-    target = check_output(output, source.path)
+    columns = (source.rows, source.latitude, source.longitude, column)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    lines = chain(
+        ["row,latitude,longitude,weight\n"],
+        (f"{row},{lat!r},{lon!r},{w!r}\n" for row, lat, lon, w in rows),
+    )
+    if isinstance(output, str | os.PathLike):
+        write_whole(output, source.path, map(str.encode, lines))
+    else:
+        for line in lines:
+            output.write(line)
+
+
+def write_whole(output: str | os.PathLike[str], source: Path, content: Iterable[bytes]) -> None:
+    """Write a file that is not `source`. One that exists is replaced only by a complete one."""
+    target = check_output(output, source)
     try:
         if target.exists() and not target.is_file():  # A pipe or a device has nothing to replace.
-            with target.open("w", encoding="ascii", newline="") as stream:
-                _write(stream, source, column)
+            with target.open("wb") as stream:
+                stream.writelines(content)
         else:
-            _replace(target.resolve(), source, column)
+            _replace(target.resolve(), content)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}.") from None
 
@@ -66,7 +80,7 @@ def check_output(output: str | os.PathLike[str], source: Path) -> Path:
     elif os.path.isfile(target) and os.path.exists(source) and target.samefile(source):
         fault = "it is the input file; choose another name"
     elif target.suffix.lower() in (".xlsx", ".xls", ".npy", ".mat"):
-        fault = "the weights are written as CSV; end the name in .csv"
+        fault = "the result is written as CSV; end the name in .csv"
     elif os.path.exists(target):
         fault = "" if os.access(target, os.W_OK) else "it is read-only"
     elif not os.path.isdir(folder):
@@ -78,11 +92,11 @@ def check_output(output: str | os.PathLike[str], source: Path) -> Path:
     return target
 
 
-def _replace(target: Path, source: PointTable, weights: Array) -> None:
+def _replace(target: Path, content: Iterable[bytes]) -> None:
     draft = target.with_name(f".weights-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("x", encoding="ascii", newline="") as stream:
-            _write(stream, source, weights)
+        with draft.open("xb") as stream:
+            stream.writelines(content)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():
@@ -90,10 +104,3 @@ def _replace(target: Path, source: PointTable, weights: Array) -> None:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _write(stream: TextIO, source: PointTable, weights: Array) -> None:
-    columns = (source.rows, source.latitude, source.longitude, weights)
-    stream.write("row,latitude,longitude,weight\n")
-    for row, lat, lon, weight in zip(*(column.tolist() for column in columns), strict=True):
-        stream.write(f"{row},{lat!r},{lon!r},{weight!r}\n")

@@ -23,7 +23,18 @@ from .chapters import prepare
 from .layout import ArrangeCells, CellFigure, KeepBars
 
 _PACKAGE = Path(__file__).parent.parent
-_LIBRARIES = ("numpy", "scipy", "matplotlib", "cartopy", "pandas", "cvxpy", "ducc0", "ppigrf")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "matplotlib",
+    "cartopy",
+    "pandas",
+    "cvxpy",
+    "ducc0",
+    "ppigrf",
+    "shapely",
+    "airportsdata",
+)
 _log = logging.getLogger(__name__)
 
 

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..checks import as_points, as_vector, refuse_rows
 from ..linalg import inner
 from ..progress import working
+from ..regions import Region
 from ..rule import Rule
 from .shared.nearest import nearest_exact
 from .shared.problem import Degree, Problem
@@ -13,7 +14,11 @@ from .shared.problem import Degree, Problem
 
 @working("χ² rule")
 def chi_square_rule(
-    points: ArrayLike, degree: Degree = None, *, prior: ArrayLike | Rule | None = None
+    points: ArrayLike,
+    degree: Degree = None,
+    *,
+    prior: ArrayLike | Rule | None = None,
+    region: Region | None = None,
 ) -> Rule:
     r"""Return the exact weights nearest to a prior r: minimize :math:`\sum_j (w_j - r_j)^2/r_j`.
 
@@ -27,6 +32,9 @@ def chi_square_rule(
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     prior : array of shape (N,) or Rule, optional
         Positive weights; the Voronoi areas by default. Those of repeated points are added up.
+    region : Region, optional
+        Integrate over this alone. The default degree is then 0, and the default prior is
+        `voronoi_rule` on the region, so a point whose cell misses it gets no weight.
 
     Examples
     --------
@@ -37,9 +45,12 @@ def chi_square_rule(
     if prior is not None:
         prior = as_vector(prior.weights if isinstance(prior, Rule) else prior, len(points), "prior")
         refuse_rows(prior <= 0, "prior", "is not positive")
-    problem = Problem(points, degree)
-    r = problem.sites.diagram.areas if prior is None else problem.sites.collect(prior)
+    problem = Problem(points, degree, region)
+    r = problem.areas if prior is None else problem.sites.collect(prior)
     # Exact weights have a fixed sum, so the prior's scale does not move the optimum.
-    scale = r.sum() / (4 * np.pi)
+    scale = r.sum() / (region.area if region else 4 * np.pi)
     w, gap, history, residual = nearest_exact(problem, r / scale)
-    return problem.finish(w, inner(w - r, w / r - 1), gap / scale, history, residual)
+    used = r > 0
+    return problem.finish(
+        w, inner((w - r)[used], w[used] / r[used] - 1), gap / scale, history, residual
+    )

@@ -7,22 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import LinAlgError, blas
+from scipy.linalg import LinAlgError
 
-from ..checks import Array
+from ..checks import Array, as_noise
 from ..errors import InfeasibleError, SolverError
-from ..harmonics import harmonic_degrees, harmonic_integrals, moments
-from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel, symmetric_matrix
+from ..harmonics import harmonic_degrees, moments
+from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel
 from ..kernels.base import has_profile, require_definite
-from ..limits import fits_in_memory, require_memory
-from ..linalg import Cholesky, diagonal, dot, gram, inner
+from ..limits import require_memory
+from ..linalg import dot, inner
 from ..progress import working
+from ..regions import Region
 from ..rule import EXACTNESS, Rule
 from ..sites import Sites
 from ..transforms import have_transforms, with_ducc_first
 from .iterative import saddle
+from .iterative.projected import Projected
 from .iterative.saddle import Solution
 from .shared.constraints import exactness_residual
+from .shared.kernel_model import KernelSystem, Model
 from .shared.nearest import nearest_exact
 from .shared.problem import FEWER_POINTS, Degree, Problem
 
@@ -33,7 +36,12 @@ _DEFAULT_KERNEL = CuiFreeden()
 
 @working("kernel rule")
 def kernel_rule(
-    points: ArrayLike, degree: Degree = None, *, kernel: Kernel = _DEFAULT_KERNEL
+    points: ArrayLike,
+    degree: Degree = None,
+    *,
+    kernel: Kernel = _DEFAULT_KERNEL,
+    region: Region | None = None,
+    noise: ArrayLike = 0.0,
 ) -> Rule:
     r"""Return the exact weights that minimize :math:`w^T K w`, the squared discrepancy.
 
@@ -51,6 +59,13 @@ def kernel_rule(
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     kernel : Kernel
         `CuiFreeden` by default.
+    region : Region, optional
+        Integrate over this alone, with the points outside it too. The default degree is then 0.
+        The objective becomes :math:`w^T K w - 2 z^T w + c`, where z holds the kernel's integrals
+        over the region from each point, and c is their own integral.
+    noise : float or array of shape (N,)
+        The standard deviation σ of the values, in units of the kernel's square root. It adds σ² to
+        the diagonal of K. Repeated points share their site's weight in proportion to 1/σ².
 
     Examples
     --------
@@ -66,32 +81,36 @@ def kernel_rule(
     if not iterative:  # Refuse before time goes into choosing a degree.
         way_out = with_ducc_first(FEWER_POINTS)
         require_memory(len(sites) ** 2, f"The kernel matrix of {len(sites):,} points", way_out)
-    problem = Problem(sites, degree)
-    solution = _exact_to_truncation(problem, kernel)
+    variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
+    problem = Problem(sites, degree, region)
+    model = Model.of(
+        kernel, problem.points, variances, problem.region, problem.areas if region else None
+    )
+    solution = None if region or variances.any() else _exact_to_truncation(problem, kernel)
     if not solution and iterative:
-        solution = _without_matrix(problem, kernel)
-    return problem.finish(*(solution or _with_matrix(problem, kernel)))
+        solution = _without_matrix(problem, model)
+    solution = solution or _with_matrix(problem, model)
+    return problem.finish(*solution, shares=shares if np.ndim(noise) else None)
 
 
-def _with_matrix(problem: Problem, kernel: Kernel) -> Solution:
+def _with_matrix(problem: Problem, model: Model) -> Solution:
     """Solve the model as the paper states it."""
     problem.reserve(problem.count**2)
-    Y = problem.Y
-    # The matrix is symmetric, so its transpose is the same matrix in Fortran order, for free.
-    K = symmetric_matrix(kernel._pairwise(problem.points, problem.degree), problem.points).T
+    Y, kernel = problem.Y, model.kernel
     with suppress(LinAlgError):
-        system = KernelSystem(K)
+        system = KernelSystem(model, problem.points, 0 if problem.region else problem.degree)
         for rows, target in _forms_of_exactness(problem):
             with suppress(LinAlgError):
                 w, objective, gap = system.minimize(rows, target)
-                error = exactness_residual(Y, w)
+                error = exactness_residual(Y, w, problem.b)
                 if error <= EXACTNESS and gap <= _RELATIVE_GAP * objective:
                     return w, objective, gap, [], error
     constraints = problem.constraints()
     if len(constraints.rows) == problem.count:  # Exactness alone decides the weights.
         w = constraints.smallest
-        objective = Rule(problem.points, w).discrepancy(kernel) ** 2
-        return w, objective, 0.0, [], exactness_residual(Y, w)
+        objective = Rule(problem.points, w, problem.region).discrepancy(kernel) ** 2
+        objective += inner(model.variances, w * w)
+        return w, objective, 0.0, [], exactness_residual(Y, w, problem.b)
     require_definite(kernel, 2 * math.isqrt(problem.count))
     raise SolverError(
         f"The matrix of {kernel} is singular to working precision on these points; "
@@ -99,43 +118,10 @@ def _with_matrix(problem: Problem, kernel: Kernel) -> Solution:
     )
 
 
-class KernelSystem:
-    """A kernel matrix and its Cholesky factor L, in the two triangles of one array."""
-
-    def __init__(self, K: Array) -> None:
-        self._diagonal = diagonal(K).copy()
-        self.factor = Cholesky(K)
-
-    def times(self, w: Array) -> Array:
-        """Return K w, from the triangle that the factorization left alone."""
-        both = self.factor.lower
-        return blas.dsymv(1.0, both, w, lower=0) + (self._diagonal - diagonal(both)) * w
-
-    def minimize(self, A: Array, b: Array) -> tuple[Array, float, float]:
-        """Minimize wᵀK w subject to A w = b; return w, the objective and the gap.
-
-        The optimum has K w = Aᵀν. With B = L⁻¹Aᵀ, that gives BᵀB ν = b and w = L⁻ᵀB ν. The first
-        pass below is this formula, and the others apply it to what rounding left over.
-        """
-        B = self.factor.half_solve(A.T)
-        schur = Cholesky(gram(B.T))
-        if schur.condition() > 1e14:
-            raise LinAlgError("the constraints depend on each other")
-        w, nu, h = np.zeros(len(B)), np.zeros(len(b)), np.zeros(len(B))
-        for _ in range(5):
-            change = schur.solve(b - dot(A, w) + dot(B.T, h))
-            w, nu = w + self.factor.half_solve(dot(B, change) - h, transpose=True), nu + change
-            Kw = self.times(w)
-            h = self.factor.half_solve(Kw - dot(A.T, nu))
-            if abs(dot(A, w) - b).max() <= 1e-14 * abs(b).max():
-                break
-        return w, inner(w, Kw), inner(h, h)
-
-
 def _forms_of_exactness(problem: Problem) -> Iterator[tuple[Array, Array]]:
     """Yield the exactness system as it stands, which usually serves, then with orthonormal rows."""
     if len(problem.Y) <= problem.count:
-        yield problem.Y, harmonic_integrals(problem.degree)
+        yield problem.Y, problem.b
     constraints = problem.constraints()
     rows = constraints.factor.half_solve(constraints.rows)
     yield rows, dot(rows, constraints.smallest)
@@ -161,25 +147,39 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
     return w, objective, objective, history, error
 
 
-def _without_matrix(problem: Problem, kernel: Kernel) -> Solution | None:
+def _without_matrix(problem: Problem, model: Model) -> Solution | None:
     """Iterate, unless the matrix fits in memory and is the faster way or the only one."""
-    N, M = problem.count, (problem.degree + 1) ** 2
-    fits = fits_in_memory(N**2 + 2 * M * N + min(M, N) ** 2)
-    plan, steps = saddle.Plan(problem.sites, problem.degree), saddle.MAX_STEPS
-    if fits:
-        affordable = round((N**3 / 3 + N**2 * (M + 400) + N * M**2) / plan.flops)
-        if affordable < 70 or not fits_in_memory(plan.numbers(plan.level)):
-            return None
-        steps = min(steps, max(affordable, 400))
-    solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps)
-    if solution or fits:
+    plan, kernel, N = saddle.Plan(problem.sites, problem.degree), model.kernel, problem.count
+    if not (steps := plan.steps()):
+        return None
+    if problem.region:
+        solution = _projected(problem, model, plan, steps)
+    else:
+        solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
+    if solution or plan.matrix_fits():
         return solution
     require_definite(kernel, plan.level)
-    nearest_exact(problem, problem.sites.diagram.areas)  # It raises if the degree is to blame.
+    nearest_exact(problem, problem.areas)  # It raises if the degree is to blame.
     raise SolverError(
         f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
         f"{N:,} points, and the matrix does not fit in memory; {_advice(kernel)}, lower the "
         "degree, thin the points where they crowd, or use the χ² (chi-square) rule."
+    )
+
+
+def _projected(problem: Problem, model: Model, plan: saddle.Plan, steps: int) -> Solution | None:
+    """Iterate on a region, where the conditions of exactness are few enough to be a matrix."""
+    require_definite(model.kernel, plan.level)
+    system = Projected(plan, model.kernel, model.variances, cushion=False)
+    rows, target = [*_forms_of_exactness(problem)][-1]
+    w, objective, gap, history = system.minimize(
+        rows, target, model.z, model.c, problem.areas, _RELATIVE_GAP, steps
+    )
+    error = exactness_residual(problem.Y, w, problem.b)
+    return (
+        (w, objective, gap, history, error)
+        if error <= EXACTNESS and gap <= _RELATIVE_GAP * objective
+        else None
     )
 
 

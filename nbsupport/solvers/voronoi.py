@@ -3,21 +3,25 @@
 from numpy.typing import ArrayLike
 
 from ..progress import working
+from ..regions import Region
 from ..rule import Rule
 from .shared.problem import Problem
 
 
 @working("Voronoi rule")
-def voronoi_rule(points: ArrayLike) -> Rule:
-    """Return the rule that gives each point the area of the region nearest to it.
+def voronoi_rule(points: ArrayLike, *, region: Region | None = None) -> Rule:
+    """Return the rule that gives each point the area of its cell: all that is nearest to it.
 
     The weights are positive and exact to degree 0. Nothing is optimized, so the report's
     objective and gap are zero.
+
+    With a `region`, a weight is the area that the cell shares with it, to about five digits, and
+    the weights sum to its area. A point outside counts if its cell reaches in.
 
     Examples
     --------
     >>> print(f"{nb.voronoi_rule(nb.halton(8192)).weights.min():.4e}")
     4.3186e-04
     """
-    problem = Problem(points, 0)
-    return problem.finish(problem.sites.diagram.areas, objective=0.0, gap=0.0)
+    problem = Problem(points, 0, region)
+    return problem.finish(problem.areas, objective=0.0, gap=0.0)

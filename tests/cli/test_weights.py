@@ -179,7 +179,7 @@ def test_a_large_file_goes_without_the_harmonic_matrix(run, save, monkeypatch):
 
 def test_the_default_degree_stops_at_its_limit(run, save, monkeypatch):
     assert methods.default_degree(nb.sites.Sites(POINTS)) == nb.min_norm_degree(POINTS) > 3
-    monkeypatch.setattr(methods, "DEGREE_LIMIT", 3)
+    monkeypatch.setattr(nb.solvers.choice, "DEGREE_LIMIT", 3)
     err = run("weights", save(POINTS), "--method", "chi-square")[2]
     assert summary(err)["degree"].startswith("3 (the default stops here")
 

@@ -26,7 +26,7 @@ from .vecchia import inverse_factor
 
 MAX_STEPS = 1500
 _TOLERANCE = 5e-8  # Of the discrepancy. It settles the weights to about 1e-7 of their mean.
-_SAFETY = 100  # Must exceed 1/λ for the least eigenvalue of UᵀK U: about 2, in hard cases 12.
+SAFETY = 100  # Must exceed 1/λ for the least eigenvalue of UᵀK U: about 2, in hard cases 12.
 
 # The weights, the objective, the gap, the residual at each step, and the error in exactness.
 Solution = tuple[Array, float, float, list[float], float]
@@ -50,29 +50,54 @@ class Plan:
         """Return the peak memory, in doubles, with a split of that degree."""
         return 5 * self.pairs + 170 * len(self.points) + 25 * level**2
 
-    def splits(self, kernel: Kernel) -> Iterator[Split]:
-        """Yield the cheapest split, then one that holds the ripples of a truncated series."""
+    def steps(self, usual: int = 70) -> int:
+        """Return how many steps are worth taking: none, if the matrix beats the `usual` number."""
+        if not self.matrix_fits():
+            return MAX_STEPS
+        N, M = len(self.points), (self.degree + 1) ** 2
+        affordable = round((N**3 / 3 + N**2 * (M + 400) + N * M**2) / self.flops)
+        if affordable < usual or not fits_in_memory(self.numbers(self.level)):
+            return 0
+        return min(MAX_STEPS, max(affordable, 400))
+
+    def matrix_fits(self) -> bool:
+        """Tell whether there is memory to solve the problem directly."""
+        N, M = len(self.points), (self.degree + 1) ** 2
+        return fits_in_memory(N**2 + 2 * M * N + min(M, N) ** 2)
+
+    def require_memory(self) -> None:
+        """Refuse the job unless the cheapest split fits."""
         job = f"The kernel rule on these {len(self.points):,} points"
         way_out = "thin them where they crowd, or use the χ² (chi-square) rule"
         require_memory(self.numbers(self.level), job, way_out)
+
+    def splits(self, kernel: Kernel) -> Iterator[Split]:
+        """Yield the cheapest split, then one that holds the ripples of a truncated series."""
+        self.require_memory()
         yield Split(kernel, self.level)
         whole = kernel.truncation or 0
         if self.level < whole <= 10 * self.level and fits_in_memory(self.numbers(whole)):
             yield Split(kernel, whole)
 
 
+def neighbour_count(split: Split) -> int:
+    """Return the neighbours that Vecchia's factor needs: more from s = 2.25 on."""
+    a, level = split.kernel.coefficients(split.level // 2), split.level
+    return 36 if a[level // 4] > 2**4.5 * a[level // 2] else 25
+
+
 class Saddle:
     """The scaled system. One split takes the steps, and a finer one judges the result."""
 
-    def __init__(self, plan: Plan, split: Split) -> None:
-        a, level = split.kernel.coefficients(split.level), split.level
-        smooth = a[level // 4] > 2**4.5 * a[level // 2]  # From s = 2.25 on.
+    def __init__(self, plan: Plan, split: Split, variances: Array | float = 0.0) -> None:
+        a = split.kernel.coefficients(plan.degree + 1)
         self.U, areas = together(
-            lambda: inverse_factor(split.kernel, plan.points, 36 if smooth else 25), plan.areas
+            lambda: inverse_factor(split.kernel, plan.points, neighbour_count(split), variances),
+            plan.areas,
         )
         pairs, self.b = near_pairs(plan.tree, split.radius), harmonic_integrals(plan.degree)
-        self.coarse = Product(split, plan.points, pairs, plan.degree)
-        self.fine = Product(split.finer(), plan.points, pairs, plan.degree)
+        self.coarse = Product(split, plan.points, pairs, plan.degree, variances)
+        self.fine = Product(split.finer(), plan.points, pairs, plan.degree, variances)
         # The steps put the low degrees back, so that U meets the matrix that it was made for.
         self.hidden = a[harmonic_degrees(plan.degree).clip(1)]
         # The points alias high degrees onto low ones, which matters for a rough kernel.
@@ -98,25 +123,28 @@ class Saddle:
         """
         (gradient, low), (other, _) = self.fine(w, nu), self.coarse(w, nu)
         residual = np.concatenate([self.U.T @ gradient, self.scale * (low - self.b)])
-        gap = _SAFETY * norm(residual[: len(w)]) ** 2 + 2 * abs(inner(nu, low - self.b))
+        gap = SAFETY * norm(residual[: len(w)]) ** 2 + 2 * abs(inner(nu, low - self.b))
         gain = self.fine.split.error / max(self.coarse.split.error, 1e-300)
         gap += abs(inner(w, gradient - other)) * min(1, 10 * gain) + self.noise(w)
         return residual, inner(w, gradient) - inner(nu, low), gap
 
     def noise(self, w: Array) -> float:
-        """Return the gap if the entries of K were off by the split's errors, with random signs."""
-        split = self.fine.split
-        return ((split.rms_error * norm(self.U.data)) ** 2 + 2 * split.error) * inner(w, w)
+        """Return the part of the gap that no further step can remove."""
+        return self.fine.split.noise(self.U.data, w)
 
 
 def minimize(
-    plan: Plan, kernel: Kernel, relative_gap: float, steps: int = MAX_STEPS
+    plan: Plan,
+    kernel: Kernel,
+    relative_gap: float,
+    steps: int = MAX_STEPS,
+    variances: Array | None = None,
 ) -> Solution | None:
     """Return the kernel rule, or None if that many `steps` do not bring the gap down."""
     for split in plan.splits(Prepared(kernel)):
         if not is_definite(split.kernel.coefficients(split.level)):
             return None  # MINRES would find a saddle point as happily as a minimum.
-        system = Saddle(plan, split)
+        system = Saddle(plan, split, 0.0 if variances is None else variances[plan.order])
         w, nu, history = plan.areas(), np.zeros_like(system.b), list[float]()
         residual, objective, gap = system.measure(w, nu)
         while system.noise(w) < relative_gap * objective:

@@ -13,6 +13,7 @@ from ...harmonics import harmonic_degrees
 from ...kernels.base import Kernel, Prepared, Profile
 from ...kernels.blocks import BLOCK_ENTRIES
 from ...legendre import cap_coefficients, legendre_rows
+from ...linalg import inner, norm
 from ...parallel import in_parallel, spans, together
 from ...transforms import Transform
 
@@ -52,6 +53,13 @@ class Split:
         far = sum(term * P for term, P in zip(terms, legendre_rows(chord), strict=False))
         return self.kernel.profile(chord) - far - self.near(chord)
 
+    def noise(self, factor: Array, w: Array) -> float:
+        """Return the gap if the entries of K were off by this split's errors, with random signs.
+
+        `factor` holds the entries of an inverse Cholesky factor of K.
+        """
+        return ((self.rms_error * norm(factor)) ** 2 + 2 * self.error) * inner(w, w)
+
     def finer(self) -> "Split":
         """Return a split with the same cap, and an error about 40 times smaller."""
         return Split(self.kernel, self.level * 6 // 5, self.angle)
@@ -61,10 +69,20 @@ class Product:
     """Products with the matrix of a split kernel, whose degrees 1 to `degree` are left out.
 
     Exact weights do not see those degrees, and without them a product suffers less cancellation.
+    The `variances` are added to the diagonal.
     """
 
-    def __init__(self, split: Split, points: Array, pairs: Indices, degree: int) -> None:
-        self.split, self._transform = split, Transform(points)
+    def __init__(
+        self,
+        split: Split,
+        points: Array,
+        pairs: Indices,
+        degree: int,
+        variances: Array | float = 0.0,
+        *,
+        repeatable: bool = False,
+    ) -> None:
+        self.split, self._transform = split, Transform(points, repeatable=repeatable)
         far = split.far - np.pad(split.kernel.coefficients(degree), (0, split.level - degree))
         self._far, self._low = far[harmonic_degrees(split.level)], (degree + 1) ** 2
         (i, j), axes, entries = pairs, points.T.copy(), np.empty(pairs.shape[1])
@@ -75,7 +93,7 @@ class Product:
 
         in_parallel(fill, spans(len(i), BLOCK_ENTRIES // 4), "near part")
         self._upper = coo_array((entries, (i, j)), shape=(len(points),) * 2)
-        self._lower, self._diagonal = self._upper.T, split.near(np.zeros(1))
+        self._lower, self._diagonal = self._upper.T, split.near(np.zeros(1)) + variances
 
     def __call__(self, w: Array, nu: Array, hidden: Array | float = 0) -> tuple[Array, Array]:
         """Return K w + Yᵀν and Y w. `hidden` gives coefficients for the degrees left out."""

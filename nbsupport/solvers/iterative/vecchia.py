@@ -4,6 +4,8 @@ Read the kernel as a covariance. A column of the exact factor U, with U Uᵀ = K
 from all those before it. The nearest few predict it almost as well.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
@@ -54,43 +56,59 @@ def earlier_neighbours(points: Array, order: Indices, count: int) -> NDArray[np.
     return neighbours
 
 
-def _columns(kernel: Kernel, shift: float, x: Array, absent: NDArray[np.bool_]) -> Array:
+def last_columns(
+    covariances: Callable[[int], Array], noise: Array, absent: NDArray[np.bool_]
+) -> Array:
     """Return the last column of the inverse Cholesky factor for each of many small sets.
 
-    `x` has shape (3, size, sets). The sets lie along the last axis, so that each line of Cholesky's
-    algorithm works on all of them at once.
+    ``covariances(j)`` is column j of their matrices, from the diagonal down, and `noise` is added
+    to that diagonal. The sets lie along the last axis, so that each line of Cholesky's algorithm
+    works on all of them at once.
     """
-    size, floor = x.shape[1], 1e-14 * (kernel.profile(np.zeros(1))[0] + shift)
-    L = np.empty((size, *x.shape[1:]))
+    size, floor = len(absent), 1e-14 * covariances(len(absent) - 1)[0]
+    L = np.empty((size, *absent.shape))
     for j in range(size):
-        offsets = x[:, j:] - x[:, j, None]
-        chords = np.sqrt(np.einsum("kis,kis->is", offsets, offsets).clip(max=4))
-        column = kernel.profile(chords) + shift - np.einsum("kis,ks->is", L[:j, j:], L[:j, j])
+        column = covariances(j) - np.einsum("kis,ks->is", L[:j, j:], L[:j, j])
+        column[0] += noise[j]
         # A neighbour that adds nothing but rounding gets an infinite variance, and so no weight.
         pivot = np.sqrt(np.maximum(column[0], floor))
         if j < size - 1:
             pivot[absent[j] | (column[0] < floor)] = np.inf
         np.divide(column, pivot, out=L[j, j:])
         L[j, j] = pivot
-    u = np.empty(x.shape[1:])
+    u = np.empty(absent.shape)
     for j in reversed(range(size)):
         u[j] = ((j == size - 1) - np.einsum("is,is->s", L[j, j + 1 :], u[j + 1 :])) / L[j, j]
     return u
 
 
-def inverse_factor(kernel: Kernel, points: Array, count: int = 25) -> csc_array:
+def chords_below(x: Array, j: int) -> Array:
+    """Return the distances from member j to itself and those after it; x is (3, size, sets)."""
+    offsets = x[:, j:] - x[:, j, None]
+    return np.sqrt(np.einsum("kis,kis->is", offsets, offsets).clip(max=4))
+
+
+def inverse_factor(
+    kernel: Kernel, points: Array, count: int = 25, variances: Array | float = 0.0
+) -> csc_array:
     """Return a sparse U with U Uᵀ near the inverse of the kernel's matrix, from `count` neighbours.
 
-    The kernel is given a constant term as large as its first coefficient.
+    The kernel is given a constant term as large as its first coefficient, and the matrix has the
+    `variances` added to its diagonal.
     """
     neighbours = earlier_neighbours(points, coarse_to_fine(points), count)
     rows = np.column_stack([neighbours, np.arange(len(points), dtype=np.int32)])
     kernel = Prepared(kernel)
     shift = kernel.coefficients(1)[1] / (4 * np.pi)
     entries, axes = np.empty(rows.shape), points.T.copy()
+    noise = np.broadcast_to(variances, len(points))
 
     def fill(at: slice) -> None:
-        entries[at] = _columns(kernel, shift, axes.take(rows[at].T, axis=1), rows[at].T < 0).T
+        sets = rows[at].T
+        x = axes.take(sets, axis=1)
+        entries[at] = last_columns(
+            lambda j: kernel.profile(chords_below(x, j)) + shift, noise[sets], sets < 0
+        ).T
 
     in_parallel(fill, spans(len(points), _BATCH), "preconditioner")
     starts = np.arange(0, rows.size + 1, count + 1, dtype=np.int32 if rows.size < 2**31 else int)

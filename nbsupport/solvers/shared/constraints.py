@@ -20,16 +20,18 @@ _NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as 
 Splitter = Callable[[Array], tuple[Array, Array]]
 
 
-def errors_on_harmonics(Y: Array, weights: Array) -> Array:
-    """Return Y w − b."""
-    residual = dot(Y, weights)
-    residual[0] -= ROOT_AREA
-    return residual
+def _whole_sphere(Y: Array) -> Array:
+    return np.eye(1, len(Y))[0] * ROOT_AREA
 
 
-def exactness_residual(Y: Array, weights: Array) -> float:
+def errors_on_harmonics(Y: Array, weights: Array, b: Array | None = None) -> Array:
+    """Return Y w − b. By default, b holds the integrals over the whole sphere."""
+    return dot(Y, weights) - (_whole_sphere(Y) if b is None else b)
+
+
+def exactness_residual(Y: Array, weights: Array, b: Array | None = None) -> float:
     """Return the largest error on a harmonic."""
-    return float(abs(errors_on_harmonics(Y, weights)).max())
+    return float(abs(errors_on_harmonics(Y, weights, b)).max())
 
 
 class Constraints:
@@ -45,8 +47,9 @@ class Constraints:
     obstruction : the part of b that no weights reach.
     """
 
-    def __init__(self, Y: Array, metric: Array | None = None) -> None:
+    def __init__(self, Y: Array, metric: Array | None = None, b: Array | None = None) -> None:
         self.Y, self.rows, self._mixing = Y, Y, None
+        self.b = _whole_sphere(Y) if b is None else b
         self.metric = np.ones(Y.shape[1]) if metric is None else metric
         self.obstruction = np.zeros(len(Y))
         if len(Y) <= Y.shape[1]:
@@ -68,13 +71,13 @@ class Constraints:
         left = np.ascontiguousarray(left[:rank])
         self.rows, self._mixing = right[:, :rank].T / scale, left / sigma[:rank, None]
         self.factor = Cholesky(np.eye(rank, order="F"))
-        self.obstruction[0] = ROOT_AREA
+        self.obstruction = self.b.copy()
         for _ in range(2):  # The second pass removes what rounding left of the first.
             self.obstruction -= dot(left.T, dot(left, self.obstruction))
 
     def violation(self, weights: Array) -> Array:
         """Return Y w − b, expressed in the independent rows."""
-        residual = errors_on_harmonics(self.Y, weights)
+        residual = errors_on_harmonics(self.Y, weights, self.b)
         return residual if self._mixing is None else dot(self._mixing, residual)
 
     def project(self, weights: Array) -> Array:
@@ -92,7 +95,8 @@ class Constraints:
     @cached_property
     def consistent(self) -> bool:
         """Whether any weights are exact, in floating point."""
-        return exactness_residual(self.Y, self.smallest) <= EXACTNESS
+        size = (self.b[0] / ROOT_AREA) ** 0.5  # On a small region, every integral is small.
+        return exactness_residual(self.Y, self.smallest, self.b) <= EXACTNESS * size
 
     def _multipliers(self, values: Array) -> Array:
         return self.factor.solve(dot(self.rows, self.metric * values))

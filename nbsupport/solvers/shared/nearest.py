@@ -1,5 +1,7 @@
 """The exact weights nearest to a prior: the solve behind the ℓ2 and χ² rules."""
 
+import numpy as np
+
 from ...checks import Array
 from ...errors import InfeasibleError, SolverError
 from ...linalg import inner
@@ -20,7 +22,7 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     The duality gap is then 2 |c · (Y w − b)|, where c holds the coefficients of p.
     """
     solution = None
-    if use_transforms(problem.count, problem.degree, solving=True):
+    if not problem.region and use_transforms(problem.count, problem.degree, solving=True):
         solution = iterative.project(problem.points, problem.degree, prior)
         if not solution and not dense_is_affordable(problem.count, problem.degree):
             raise UnresolvedDegree(
@@ -33,7 +35,8 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
 
 
 def _direct(problem: Problem, prior: Array) -> iterative.Solution:
-    constraints = problem.constraints(prior)
-    weights = constraints.project(prior)
-    c = constraints.fit(weights / prior - 1)
-    return weights, c, errors_on_harmonics(problem.Y, weights), []
+    used = slice(None) if prior.all() else np.flatnonzero(prior)  # A cell may miss the region.
+    constraints, weights = problem.constraints(prior[used], used), np.zeros(len(prior))
+    weights[used] = constraints.project(prior[used])
+    c = constraints.fit(weights[used] / prior[used] - 1)
+    return weights, c, errors_on_harmonics(problem.Y, weights, problem.b), []

@@ -6,19 +6,22 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array, as_integer
+from ...checks import Array, Indices, as_integer
 from ...errors import CoverageWarning, InfeasibleError, InputError, SolverError
 from ...harmonics import harmonic_matrix
 from ...limits import require_memory
 from ...progress import erase
+from ...regions import Region, as_region
+from ...regions.cells import overlap
+from ...regions.integrals import region_integrals
 from ...rule import EXACTNESS, Report, Rule, degree_limit
 from ...sites import Sites
 from ..degrees.positive import positive_up_to
 from ..degrees.stable import stable_up_to
 from .constraints import Constraints, exactness_residual
+from .coverage import amplification_message, hole_message, large_hole
 
 Degree = int | Literal["stable"] | None
 
@@ -26,39 +29,32 @@ _SUGGESTED_AT_MOST = 100
 FEWER_POINTS = "thin the points, or use the χ² (chi-square) rule, which scales to millions"
 
 
-def coverage_faults(rule: Rule, sites: int) -> list[str]:
-    """Return what a user should be warned of, for a rule on that many distinct `sites`."""
-    faults = []
-    hole, even_hole = np.degrees(rule.mesh_norm), np.degrees(2 / np.sqrt(sites))
-    # A few points leave wide gaps however well they are spread; the tetrahedron's are 70.5°.
-    if hole > min(max(20, 3.5 * even_hole), 75):
-        faults.append(
-            f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4π, but no "
-            "rule can see what a function does there."
-        )
-    if (amplification := abs(rule.weights).sum() / (4 * np.pi)) > 3:
-        faults.append(
-            f"‖w‖₁ is {amplification:.3g} times 4π, so errors in the data can grow by that factor. "
-            "Lower the degree or the smoothness, or regularize more."
-        )
-    return faults
-
-
 class Problem:
-    """Distinct sites and a degree of exactness.
+    """Distinct sites, a region (None for the whole sphere) and a degree of exactness.
 
     The model holds `squares` N × N matrices at once, and `copies` of the harmonic matrix. They
     are checked against the memory before much time goes into choosing a degree.
     """
 
     def __init__(
-        self, points: ArrayLike | Sites, degree: Degree, *, squares: int = 0, copies: int = 0
+        self,
+        points: ArrayLike | Sites,
+        degree: Degree,
+        region: Region | None = None,
+        *,
+        squares: int = 0,
+        copies: int = 0,
     ) -> None:
+        self.region = as_region(region)
         self.sites = points if isinstance(points, Sites) else Sites(points)
         self.points, self.count = self.sites.points, len(self.sites)
         self._stored = squares * self.count**2
         self._require(0)
-        if degree is None:
+        if region is not None:
+            if isinstance(degree, str):
+                raise InputError(f"degree must be an integer on a region, not {degree!r}.")
+            degree = 0 if degree is None else degree
+        elif degree is None:
             degree = positive_up_to(
                 self.sites, lambda n: self._require(copies * self.count * (n + 1) ** 2)
             )
@@ -75,6 +71,7 @@ class Problem:
         """Return the problem of another degree on the same sites."""
         other = copy.copy(self)
         vars(other).pop("Y", None)
+        vars(other).pop("b", None)
         other.degree = degree
         return other
 
@@ -94,9 +91,25 @@ class Problem:
         self.reserve(2 * rows * self.count + min(rows, self.count) ** 2)
         return harmonic_matrix(self.points, self.degree)
 
-    def constraints(self, metric: Array | None = None) -> Constraints:
-        """Return the exactness system, if it has a solution."""
-        constraints = Constraints(self.Y, metric)
+    @cached_property
+    def b(self) -> Array:
+        """The integrals of the harmonics."""
+        return region_integrals(self.region, self.degree)
+
+    @cached_property
+    def _overlap(self) -> tuple[Array, Array]:
+        return overlap(self.sites.diagram, self.region)
+
+    @property
+    def areas(self) -> Array:
+        """The area of each site's Voronoi cell within the region."""
+        return self._overlap[0]
+
+    def constraints(
+        self, metric: Array | None = None, used: Indices | slice = slice(None)
+    ) -> Constraints:
+        """Return the exactness system on the sites `used`, if it has a solution."""
+        constraints = Constraints(self.Y[:, used], metric, self.b)
         if not constraints.consistent:
             raise self.infeasible()
         return constraints
@@ -105,12 +118,13 @@ class Problem:
         """Return the error for a degree that is too high, naming one that is not."""
         return InfeasibleError(
             f"No {weights} on these {self.count:,} distinct points are exact to degree "
-            f"{self.degree}; degree {self.working_degree()} works."
+            f"{self.degree}{' on the region' if self.region else ''}; "
+            f"degree {self.working_degree()} works."
         )
 
     def working_degree(self) -> int:
         """Return a degree that works: `min_norm_degree`, or less where that takes long to find."""
-        return positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST)
+        return 0 if self.region else positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST)
 
     def finish(
         self,
@@ -119,9 +133,11 @@ class Problem:
         gap: float,
         history: Sequence[float] = (),
         residual: float | None = None,
+        *,
+        shares: Array | None = None,
     ) -> Rule:
         """Check the weights of the sites, share them among the given points and warn of holes."""
-        residual = exactness_residual(self.Y, weights) if residual is None else residual
+        residual = exactness_residual(self.Y, weights, self.b) if residual is None else residual
         if not residual <= EXACTNESS:
             raise SolverError(
                 f"The weights are so large that rounding leaves them exact only to {residual:.0e}; "
@@ -132,12 +148,18 @@ class Problem:
         )
         rule = Rule._solved(
             self.sites.given,
-            self.sites.share(weights),
+            self.sites.share(weights) if shares is None else shares * weights[self.sites.index],
+            region=self.region,
             degree=self.degree,
             report=report,
             mesh_norm=self.sites.diagram.mesh_norm,
         )
-        for fault in coverage_faults(rule, self.count):
+        hole = large_hole(self.points, self._overlap[1], self.region)
+        faults = (
+            hole and hole_message(hole, self.region),
+            amplification_message(weights, self.region),
+        )
+        for fault in filter(None, faults):
             erase()
-            warnings.warn(fault, CoverageWarning, stacklevel=4)
+            warnings.warn(str(fault), CoverageWarning, stacklevel=4)
         return rule

@@ -1,0 +1,51 @@
+"""What the commands share in reading a file, and in saying how it was read."""
+
+import inspect
+import math
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from ..progress import working
+from ..reading import PointTable, read_points
+from ..reading.write import check_output
+from ..regions import Region
+
+
+def to_file(options: Namespace) -> bool:
+    """Tell whether the result goes to a file, and not to standard output."""
+    return options.output not in (None, "-")
+
+
+def check_target(target: str, options: Namespace) -> None:
+    """Refuse a file that cannot be written, or that the command reads."""
+    regions = (
+        text.rpartition("json:")[0] + "json" if "json:" in text else text
+        for text in options.region or ()
+    )
+    for source in (options.file, *regions):
+        check_output(target, Path(os.path.expanduser(source)))
+
+
+def read(options: Namespace) -> PointTable:
+    """Read the file. Each flag of the reader has the name of a keyword of `read_points`."""
+    names = list(inspect.signature(read_points).parameters)[1:]
+    with working("reading"):
+        return read_points(options.file, **{k: v for k, v in vars(options).items() if k in names})
+
+
+def describe(source: PointTable, region: Region | None, sites: int | None = None) -> list[str]:
+    """Return the first lines of a summary."""
+    count = len(source.points)
+    lines = [
+        f"points: {count}" + (f" at {sites} distinct sites" if sites and sites < count else ""),
+        f"columns: {source.notes[0]}",
+        *(f"note: {note}" for note in source.notes[1:]),
+    ]
+    if region:
+        accuracy = (
+            f" to within {region.accuracy:.0e}" if region.accuracy > 1e-10 * region.area else ""
+        )
+        share = f"{100 * region.area / (4 * math.pi):.3g}% of the sphere"
+        lines.append(f"region: {region}, of area {region.area:.7g}{accuracy} ({share})")
+    return lines

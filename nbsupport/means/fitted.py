@@ -1,0 +1,96 @@
+"""From columns on the same sites to their weights and standard errors."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri, stdtrit
+
+from ..checks import Array
+from ..kernels import Kernel
+from ..sites import Sites
+from .kriging import best_weights
+from .likelihood import Column, Likelihood
+from .survey import Survey
+
+
+@dataclass
+class Answer:
+    """Weights that sum to 1, one for each measurement, and what is known of their estimate."""
+
+    weights: Array
+    error: float = math.nan
+    kernel: Kernel | None = None
+    amplitude: float = math.nan
+    noise: float = math.nan
+
+
+class Fitter:
+    """Fits one column after another on a survey, and keeps the work that they can share."""
+
+    def __init__(self, survey: Survey, kernel: Kernel | None) -> None:
+        self._survey, self._kernel, self._key = survey, kernel, b""
+
+    def __call__(self, values: NDArray[Any], noise: Array | None) -> Answer:
+        survey, sites, own = self._survey, self._survey.sites, self._survey.independent
+        values = values - values[0]
+        scale = float(max(abs(values).max(), 0 if noise is None else noise.max())) or 1.0
+        values = survey.spread(values / scale)
+        if noise is None:
+            variance, each = None, _copies(sites, values)
+        else:
+            squares = survey.spread(noise / scale) ** 2
+            variance = float(squares.mean())
+            each = squares / variance if variance else squares
+        relative, shares = sites.pool(each)
+        pooled = _collect(sites, shares * values)
+        mirrors, differ = 1 + survey.even, (each == 1) & (sites.copies[sites.index] > 1)
+        scatter = float(np.sum(abs(values - pooled[sites.index])[differ] ** 2)) / mirrors
+        repeats = round(np.sum(1 - 1 / sites.copies[sites.index[differ]]) / mirrors)
+        column = Column(pooled[own] - pooled[own].mean(), variance, scatter, repeats)
+
+        if (key := relative.tobytes()) != self._key:
+            self._key, self._solved = key, dict[tuple[int | Kernel, float], Any]()
+            self._likelihood = Likelihood(
+                sites.points[own], relative[own], self._kernel, survey.even
+            )
+        fit = self._likelihood.fit(column)
+        if (setting := (0 if self._kernel else fit.kernel, fit.ratio)) not in self._solved:
+            w, unit = best_weights(survey, fit.kernel, fit.ratio * relative)
+            self._solved[setting] = w, unit, self._likelihood.check(fit, w[own])
+        w, unit, check = self._solved[setting]
+        error = math.sqrt(fit.amplitude * unit * check.excess(column, fit.amplitude))
+        freedom = min(len(own) - 1 + repeats, check.sites + 10)
+        error *= _student(freedom) if len(own) > 1 else math.nan
+        weights = survey.gather(shares * w[sites.index])
+        amplitude = math.sqrt(fit.amplitude) * scale
+        level = amplitude * math.sqrt(fit.ratio) if noise is None else _rms(noise)
+        return Answer(weights, error * scale, fit.kernel, amplitude, level)
+
+
+def _rms(noise: Array) -> float:
+    top = float(noise.max())
+    return top and top * math.sqrt(np.mean((noise / top) ** 2))
+
+
+def _collect(sites: Sites, values: NDArray[Any]) -> NDArray[Any]:
+    total = sites.collect(values.real)
+    return total + 1j * sites.collect(values.imag) if np.iscomplexobj(values) else total
+
+
+def _copies(sites: Sites, values: NDArray[Any]) -> Array:
+    """Return each value's relative variance. A site's repeats count as one if all are equal.
+
+    That is how a grid lists its pole, and it says nothing about the noise.
+    """
+    one = np.empty(len(sites), dtype=values.dtype)
+    one[sites.index] = values
+    differ = sites.collect(abs(values - one[sites.index])) > 0
+    return np.where(differ, 1.0, sites.copies)[sites.index]
+
+
+def _student(freedom: float) -> float:
+    """Return the factor that makes 1.96 errors a 95% interval when the amplitude is estimated."""
+    return float(stdtrit(freedom, 0.975) / ndtri(0.975))

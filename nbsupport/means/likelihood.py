@@ -1,0 +1,253 @@
+"""Fit a covariance to measurements, by restricted likelihood.
+
+The values are read as an unknown constant, plus a random field whose covariance is
+amplitude × kernel, plus independent noise of variance amplitude × ratio. Their density is a product
+over the sites, taken from coarse to fine, of the density of each given those before it. Vecchia's
+approximation keeps only the nearest of those. A sample of the factors is enough, and it is drawn so
+that every scale has about the same say: a mean depends on the wide gaps, which are few.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from ..checks import Array, Indices
+from ..kernels import Kernel, Matern
+from ..kernels.base import Prepared
+from ..solvers.iterative.vecchia import chords_below, coarse_to_fine, last_columns
+
+SMOOTHNESS = (1.5, 2.5, 3.5, 5.5)
+FEWEST = 10  # Sites. Fewer cannot tell the kernels apart.
+FLOOR = 1e-10  # The least ratio that a matrix is given. Below it, rounding would pass for signal.
+_NEIGHBOURS = 16
+_ALL_UP_TO = 150  # The site of rank r is in the sample with probability 150/r.
+_CHECKED = 400  # Draws of sites, at which the error bar is checked.
+_TILT = 2  # Too short a length harms a mean and too long a one hardly does, so long wins a tie.
+_COARSEST = 100  # Sites. Their gaps are the widest, and they have a veto.
+_SLACK = 2.0  # The log-likelihood on them that a smoother or shorter kernel may lose.
+
+Verdict = tuple[float, float, float]  # The log-likelihood, that of the coarsest, and the amplitude.
+Setting = tuple[float, int, int]  # s, and the powers of √2 and of 2 for the length and the ratio.
+
+
+@dataclass
+class Column:
+    """One value for each site, and what else is known of the noise."""
+
+    values: NDArray[Any]
+    variance: float | None  # Of the noise where its relative variance is 1, if it was given.
+    scatter: float  # The sum of squares among the repeats of each site, in those units.
+    repeats: int  # Its degrees of freedom.
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The parameters of a covariance."""
+
+    kernel: Kernel
+    ratio: float
+    amplitude: float
+
+
+def systematic(shares: Array) -> tuple[Indices, Array]:
+    """Draw each item about `shares` times, evenly; return those drawn, and how often."""
+    counts = np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0)
+    return np.flatnonzero(counts), counts[counts > 0]
+
+
+class Predictions:
+    """Some sites, each with the nearest of those before it, which predict its value."""
+
+    def __init__(self, points: Array, ranks: Indices, relative: Array, even: bool) -> None:
+        # For an even function, x and −x are neighbours, as are their outer products.
+        places = np.einsum("ni,nj->nij", points, points).reshape(-1, 9) if even else points
+        self.sets = np.vstack([_earlier(places, ranks).T, ranks])
+        x = points.T.take(self.sets, axis=1)
+        self._chords = [chords_below(x, j) for j in range(len(self.sets))]
+        self._relative, self._even = relative[self.sets], even
+        self._covariances = lru_cache(4)(self._evaluate)
+        self.factor = lru_cache(600)(self._factor)
+
+    def _evaluate(self, profile: Callable[[Array], Array]) -> list[Array]:
+        if self._even:
+            return [(profile(d) + profile(np.sqrt(4 - d * d))) / 2 for d in self._chords]
+        return [profile(d) for d in self._chords]
+
+    def _factor(self, profile: Callable[[Array], Array], ratio: float) -> Array:
+        """Return the weights that make each set's error of prediction, scaled to variance 1."""
+        noise = np.maximum(ratio * self._relative, FLOOR)
+        return last_columns(self._covariances(profile).__getitem__, noise, self.sets < 0)
+
+
+def _earlier(places: Array, ranks: Indices) -> Indices:
+    """Return the nearest earlier places for each of the increasing `ranks`; −1 pads a row."""
+    found, stop = np.full((len(ranks), _NEIGHBOURS), -1), ranks[-1] + 1
+    while stop:
+        start = stop // 2 if stop > 3 * _NEIGHBOURS else 0
+        rows = slice(*np.searchsorted(ranks, [start, stop]))
+        near = KDTree(places[:stop], balanced_tree=False).query(
+            places[ranks[rows]], 3 * _NEIGHBOURS
+        )[1]
+        later = near >= ranks[rows, None]
+        first = np.argsort(later, axis=1, kind="stable")[:, :_NEIGHBOURS]
+        found[rows], stop = np.take_along_axis(np.where(later, -1, near), first, axis=1), start
+    return found
+
+
+class Likelihood:
+    """The likelihood on distinct sites whose noise has those `relative` variances.
+
+    The parameters lie on a lattice, so that columns on the same sites share the factorizations.
+    Each column is still fitted by itself. A given `kernel` is kept.
+    """
+
+    def __init__(self, points: Array, relative: Array, kernel: Kernel | None, even: bool) -> None:
+        if even:
+            points = points * np.where(points[:, 2] < 0, -1, 1)[:, None]
+        fixed = np.lexsort(points.round(12).T)  # The order of the rows must not matter.
+        self._order, self._kernel, self._even = fixed[coarse_to_fine(points[fixed])], kernel, even
+        self._points, self._relative = points[self._order], relative[self._order]
+        ranks = systematic(np.minimum(1, _ALL_UP_TO / np.arange(1, len(points) + 1)))[0]
+        self._sample = Predictions(self._points, ranks, self._relative, even)
+        extent = np.linalg.norm(points - self._points[0], axis=1).max()
+        self._widest = round(2 * math.log2(np.clip(extent, 1e-4, 2)))
+        self._profile = cache(_profile if kernel is None else partial(_fixed, _shifted(kernel)))
+
+    def fit(self, column: Column) -> Fit:
+        """Return the most likely parameters that the widest gaps do not contradict.
+
+        The search starts from a rough, long kernel, which is seldom far wrong. A shorter or a
+        smoother one replaces it only if it is better on the whole sample and about as good on the
+        coarsest sites. Real fields are often smooth between close neighbours and rough beyond.
+        """
+        values = column.values[self._order][self._sample.sets]
+        judge = cache(partial(self._judge, column, values))
+        spread = np.mean(abs(values[-1] - values[-1].mean()) ** 2)
+        noise = math.log2(column.variance / max(spread, column.variance)) if column.variance else -3
+        best: Setting = (SMOOTHNESS[0], self._widest, round(noise))
+        enough = len(self._points) >= FEWEST
+        if enough or column.variance or column.repeats:
+            best = self._climb(judge, best, column, lengths=False)
+        for s in SMOOTHNESS if enough and spread and self._kernel is None else ():
+            start = best if s == best[0] else (s, min(best[1], self._widest) - 2, best[2])
+            trial = self._climb(judge, start, column, lengths=True)
+            gain, coarse_gain = np.subtract(judge(trial), judge(best))[:2]
+            if gain > 0 and coarse_gain > -_SLACK:
+                best = trial
+            elif gain <= 0 and s > SMOOTHNESS[0]:
+                break
+        ratio = 0.0 if column.variance == 0 else 2.0 ** best[2]
+        return Fit(self._kernel or _matern(*best[:2]), ratio, judge(best)[2])
+
+    def _judge(self, column: Column, values: NDArray[Any], setting: Setting) -> Verdict:
+        ratio = 0.0 if column.variance == 0 else 2.0 ** setting[2]
+        u = self._sample.factor(self._profile(*setting[:2]), ratio)
+        parts = np.einsum("is,is->s", u, values), u.sum(axis=0), u[-1]
+        whole, amplitude = _restricted(column, ratio, *parts)
+        coarse = _restricted(column, ratio, *(part[:_COARSEST] for part in parts))[0]
+        tilt = _TILT * math.log(2) / 2 * min(setting[1], self._widest)
+        return whole + tilt, coarse, amplitude
+
+    def _climb(
+        self, judge: Callable[[Setting], Verdict], at: Setting, column: Column, *, lengths: bool
+    ) -> Setting:
+        """Take long steps on the lattice while they gain, then shorter ones."""
+        lowest = -200 if column.variance else round(math.log2(FLOOR))
+        ratios = column.variance != 0
+        for length, ratio in ((2, 4), (1, 1)):
+            # A longer kernel varies less, so the likelihood has a ridge on which the ratio falls.
+            ridge = -round(length * (at[0] - 1)) * ratios
+            moves = [(0, ratio)] * ratios + [(length, ridge), (length, 0)] * lengths
+            moves += [(-i, -j) for i, j in moves]
+            failures = k = 0
+            while failures < len(moves):
+                i, j = moves[k % len(moves)]
+                power = min(max(at[1] + i, -38), self._widest + 8)
+                trial = at[0], power, min(max(at[2] + j, lowest), 16)
+                if judge(trial)[0] > judge(at)[0] + 0.05:
+                    at, failures = trial, 0
+                else:
+                    failures, k = failures + 1, k + 1
+        return at
+
+    def check(self, fit: Fit, weights: Array) -> "Check":
+        """Return a test of the fit at the sites that carry most of the `weights`."""
+        squares = weights[self._order] ** 2
+        ranks, counts = systematic(_CHECKED * squares / squares.sum())
+        sites = Predictions(self._points, ranks, self._relative, self._even)
+        u = sites.factor(_shifted(fit.kernel), fit.ratio)
+        return Check(
+            u, self._order[sites.sets], counts * (ranks > 0)
+        )  # Nothing predicts the first.
+
+
+@dataclass
+class Check:
+    """Predictions of some sites from their neighbours, and how much each site counts."""
+
+    factor: Array
+    members: Indices
+    counts: Array
+
+    @property
+    def sites(self) -> float:
+        """The number of equally weighted sites that would tell as much."""
+        return float(self.counts.sum() ** 2 / max(np.sum(self.counts**2), 1))
+
+    def excess(self, column: Column, amplitude: float) -> float:
+        """Return the factor, at least 1, by which the squared errors exceed what the fit expects.
+
+        A field may be rougher at these sites, or at their scale, than it is on average.
+        """
+        if not (amplitude and self.sites):
+            return 1.0
+        errors = np.einsum("is,is->s", self.factor, column.values[self.members])
+        observed = np.average(abs(errors) ** 2, weights=self.counts) / amplitude
+        return max((self.sites * observed + 2) / (self.sites + 2), 1.0)
+
+
+def _restricted(
+    column: Column, ratio: float, errors: NDArray[Any], ones: Array, precisions: Array
+) -> tuple[float, float]:
+    """Return the log-likelihood with the constant integrated out, and the best amplitude.
+
+    `errors` and `ones` are the scaled errors in predicting the values, and in predicting 1.
+    """
+    information = (ones * ones).sum()
+    squares = (abs(errors - (ones * errors).sum() / information * ones) ** 2).sum()
+    count, density = len(errors) - 1, np.log(precisions).sum() - math.log(information) / 2
+    if column.repeats and ratio and not column.variance:
+        say = min(column.repeats, len(errors))  # They get no more say than the sites do.
+        squares += column.scatter / column.repeats * say / ratio
+        count, density = count + say, density - say * math.log(ratio) / 2
+    amplitude = column.variance / ratio if column.variance else squares / max(count, 1)
+    if not amplitude:
+        return 0.0, 0.0
+    return density - (count * math.log(amplitude) + squares / amplitude) / 2, amplitude
+
+
+def _matern(s: float, power: int) -> Matern:
+    return Matern(s, 2 ** (power / 2))
+
+
+def _profile(s: float, power: int) -> Callable[[Array], Array]:
+    return _matern(s, power).profile
+
+
+def _fixed(profile: Callable[[Array], Array], s: float, power: int) -> Callable[[Array], Array]:
+    return profile
+
+
+def _shifted(kernel: Kernel) -> Callable[[Array], Array]:
+    """Return a profile with a constant term, which a covariance needs."""
+    if type(kernel) is Matern:
+        return kernel.profile
+    prepared = Prepared(kernel)
+    shift = prepared.coefficients(2).max() / (4 * np.pi)
+    return lambda chord: prepared.profile(chord) + shift

@@ -1,0 +1,65 @@
+"""The points of a column that have a value, and the region that they answer for."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import Array, Indices
+from ..regions import Region
+from ..regions.cells import Cells, overlap
+from ..sites import Sites, folded, mirrored
+from ..solvers.shared.coverage import large_hole
+
+
+class Survey:
+    """Where one pattern of gaps leaves measurements. For an `even` function, each counts twice.
+
+    Attributes
+    ----------
+    sites : the distinct sites with a value.
+    region : the given one, less the cells of the gaps if those are excluded.
+    areas, area : the Voronoi weights of the sites, and their sum, which may be zero.
+    hole : the radius of a hole that deserves a warning, in degrees, or zero.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        present: NDArray[np.bool_],
+        region: Region | None,
+        *,
+        exclude: bool,
+        even: bool,
+    ) -> None:
+        self.even, self.region = even, region
+        if even:
+            points, present = mirrored(points), np.tile(present, 2)
+        self.sites = Sites(points[present])
+        if exclude and not present.all():
+            every = Sites(points)
+            kept = np.empty(len(self.sites), dtype=np.intp)
+            kept[self.sites.index] = every.index[present]
+            self.areas, reach = (part[kept] for part in overlap(every.diagram, region))
+            if len(kept) < len(every):
+                cells = Cells(every.diagram, np.isin(np.arange(len(every)), kept))
+                self.region = cells if region is None else region & cells
+        else:
+            self.areas, reach = overlap(self.sites.diagram, region)
+        self.area = float(self.areas.sum())
+        self.hole = large_hole(self.sites.points, reach, region) if self.area else 0.0
+
+    def spread(self, column: NDArray) -> NDArray:
+        """Return an entry for each of `sites.given`, from one for each measurement."""
+        return np.tile(column, 2) if self.even else column
+
+    def gather(self, weights: Array) -> Array:
+        """Return a weight for each measurement, from one for each of `sites.given`."""
+        return folded(weights) if self.even else weights
+
+    @cached_property
+    def independent(self) -> Indices:
+        """The sites, without the mirror images."""
+        if not self.even:
+            return np.arange(len(self.sites))
+        return np.unique(self.sites.index.reshape(2, -1).min(axis=0))

@@ -1,0 +1,179 @@
+"""What every region offers, and how two are combined."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import Array, as_points
+from ..errors import InputError
+from ..points import to_latlon
+from . import flat
+from .curves import Curves, from_great_circle
+
+SPHERE = 4 * math.pi
+Mask = NDArray[np.bool_]
+
+
+class Region:
+    """A part of the sphere. ``~a`` is the rest, ``a & b`` the overlap and ``a | b`` the union.
+
+    Examples
+    --------
+    >>> quarter = nb.Cap(90, 0, 90) & ~nb.Box(-90, 90, -180, 0)
+    >>> print(f"{quarter.area / np.pi:.6f}")
+    1.000000
+    >>> quarter.contains(nb.from_latlon([45, 45, -45], [10, -10, 10]))
+    array([ True, False, False])
+    """
+
+    # A subclass defines `_shape`, its polygons on the map, and may define the rest more exactly.
+    _name = "Region"
+
+    @cached_property
+    def _shape(self) -> flat.Shape:
+        raise InputError("Make a region with Cap, Box, Near, Polygons or land, or combine those.")
+
+    @cached_property
+    def _boundary(self) -> Curves:
+        return flat.edges(self._shape)
+
+    @cached_property
+    def _tolerance(self) -> float:
+        """How far the boundary on the map may be from the true one."""
+        return 1e-15
+
+    @cached_property
+    def area(self) -> float:
+        """The area on the unit sphere, in steradians."""
+        return min(max(0.0, flat.edges(self._shape).area()), SPHERE)
+
+    @cached_property
+    def accuracy(self) -> float:
+        """A bound on the error of `area`, in steradians.
+
+        Caps, boxes and polygons are exact to rounding. To be combined, a circle becomes a polygon
+        that stays within a millionth of its radius.
+        """
+        return self._tolerance * self._perimeter
+
+    def contains(self, points: ArrayLike) -> Mask:
+        """Tell for each of the (N, 3) points whether it lies in the region."""
+        return self._contains(as_points(points))
+
+    def _contains(self, points: Array) -> Mask:
+        import shapely
+
+        shapely.prepare(self._shape)
+        return shapely.intersects_xy(self._shape, *to_latlon(points)[::-1])
+
+    @property
+    def _perimeter(self) -> float:
+        return float(self._boundary.lengths.sum())
+
+    @property
+    def _width(self) -> float:
+        """The scale of the region or of its complement: half the radius, for a small cap."""
+        perimeter = max(self._perimeter, 1e-300)
+        return min(max(min(self.area, SPHERE - self.area) / perimeter, 1e-4 * perimeter), 1.0)
+
+    @cached_property
+    def _outline(self) -> tuple[Array, Array]:
+        """The boundary as arcs of great circles."""
+        return self._boundary.segments(from_great_circle, max(1e-5 * self._width, 1e-15))
+
+    @cached_property
+    def _store(self) -> dict[Any, Any]:
+        """What others have computed for this region. It is not pickled."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("_store", "_outline")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    def __invert__(self) -> "Region":
+        return Complement(self)
+
+    def __and__(self, other: "Region") -> "Region":
+        return Combination(self, "&", other) if isinstance(other, Region) else NotImplemented
+
+    def __or__(self, other: "Region") -> "Region":
+        return Combination(self, "|", other) if isinstance(other, Region) else NotImplemented
+
+    def __repr__(self) -> str:
+        return self._name
+
+
+class Drawn(Region):
+    """Polygons that are already on the map."""
+
+    def __init__(self, shape: flat.Shape, name: str = "Region") -> None:
+        self._shape, self._name = flat.polygons(shape), name
+
+
+class Complement(Region):
+    """All that is not in another region."""
+
+    def __init__(self, rest: Region) -> None:
+        self._rest, self._name = rest, f"~{rest}"
+        self.area, self.accuracy = SPHERE - rest.area, rest.accuracy
+        self._boundary, self._tolerance = rest._boundary.reversed(), rest._tolerance
+
+    @cached_property
+    def _shape(self) -> flat.Shape:
+        return flat.polygons(flat.world() - self._rest._shape)
+
+    def _contains(self, points: Array) -> Mask:
+        return ~self._rest._contains(points)
+
+    def __invert__(self) -> Region:
+        return self._rest
+
+
+class Combination(Region):
+    """The overlap or the union of two regions."""
+
+    def __init__(self, first: Region, sign: str, second: Region) -> None:
+        self._union = sign == "|"
+        # A chain such as a | b | c stays flat, however long it is.
+        self._parts: list[Region] = [
+            part
+            for side in (first, second)
+            for part in (side._parts if self._continues(side) else [side])  # type: ignore[attr-defined]
+        ]
+        names = [str(part) for part in self._parts[:4]] + ["…"] * (len(self._parts) > 4)
+        self._name = f"({f' {sign} '.join(names)})"
+        self._tolerance = max(first._tolerance, second._tolerance)
+
+    def _continues(self, side: Region) -> bool:
+        return isinstance(side, Combination) and side._union == self._union
+
+    @cached_property
+    def _shape(self) -> flat.Shape:
+        import shapely
+
+        shapes = [part._shape for part in self._parts]
+        combine = shapely.union_all if self._union else shapely.intersection_all
+        return flat.polygons(combine(shapes))
+
+    def _contains(self, points: Array) -> Mask:
+        combine = np.logical_or if self._union else np.logical_and
+        return combine.reduce([part._contains(points) for part in self._parts])
+
+
+def as_region(region: object) -> Region | None:
+    """Return a region that has an area, or None for the whole sphere."""
+    if region is None:
+        return None
+    if not isinstance(region, Region):
+        raise InputError(
+            "region must be Cap(lat, lon, radius), Box(south, north, west, east), Near(points, "
+            f"radius), Polygons(source), land() or a combination of those, not {region!r:.80}."
+        )
+    if region.area <= region.accuracy:
+        raise InputError(
+            f"The region {region} is empty; check its bounds, and that parts joined by & overlap."
+        )
+    return region
