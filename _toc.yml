@@ -30,6 +30,11 @@ parts:
       - file: notebooks/12_case_study
       - file: notebooks/13_your_data
       - file: notebooks/14_million
+  - caption: Real measurements
+    numbered: true
+    chapters:
+      - file: notebooks/15_error_bars
+      - file: notebooks/16_regions
   - caption: Reference
     chapters:
       - file: book/notation

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from bisect import bisect_left
 from typing import Any
 from unittest.mock import patch
@@ -9,6 +10,7 @@ from unittest.mock import patch
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
 from scipy.optimize import nnls
+from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
 from nbsupport.checks import Array
@@ -80,3 +82,35 @@ def matrix_product(size: int) -> Timed:
         blas.dgemm(1.0, a, a, c=out, overwrite_c=1)
         seconds.append(time.perf_counter() - start)
     return Timed(float(np.median(seconds)), None)
+
+
+def gpboost_fit(points: Array, values: Array) -> Any:
+    """Fit an exponential covariance, noise and a constant, by Vecchia's approximation."""
+    from gpboost import GPModel
+
+    options = {"cov_fct_shape": 0.5, "gp_approx": "vecchia", "num_neighbors": 20}
+    model = GPModel(gp_coords=points, cov_function="matern", **options)
+    return model.fit(y=values, X=np.ones((len(points), 1)))
+
+
+def scikit_learn_fit(points: Array, values: Array) -> Any:
+    """Fit the same model with its matrix."""
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    kernel = kernels.ConstantKernel() * kernels.Matern(0.5, nu=0.5) + kernels.WhiteKernel(0.1)
+    with warnings.catch_warnings(action="ignore"):  # It finds no noise, and says so.
+        return GaussianProcessRegressor(kernel, normalize_y=True).fit(points, values)
+
+
+def scipy_series(points: Array, table: Array) -> Timed:
+    """Return each column's mean by SciPy's Voronoi areas; only those are timed."""
+    means, seconds = [], 0.0
+    for column in table.T:
+        sites, index = np.unique(points[~np.isnan(column)], axis=0, return_inverse=True)
+        start = time.perf_counter()
+        areas = SphericalVoronoi(sites).calculate_areas()
+        seconds += time.perf_counter() - start
+        means.append(
+            np.average(column[~np.isnan(column)], weights=(areas / np.bincount(index))[index])
+        )
+    return Timed(seconds, np.array(means))

@@ -4,20 +4,21 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
+from nbsupport.checks import Array
 from nbsupport.paper import published
 from nbsupport.sites import Sites
 
 from . import baselines
+from .calibration import DATA, temperatures
 from .measure import peak_gigabytes, side_by_side, within
 
-_GHCN = Path(__file__).resolve().parents[2] / "shared" / "data" / "ghcn_stations.csv"
+_GHCN = DATA / "ghcn_stations.csv"
 _MZ_MODELS = {"d_optimal": ("D-optimal", 0.02), "spectral": ("Spectral", 0.002)}
 
 
@@ -177,6 +178,50 @@ def stable_degree(runs: int) -> Iterator[Row]:
     yield Row("Stable degree, N = 100,000", ours.seconds, "SciPy's areas alone", scipy.seconds, 5)
 
 
+def _quiet_mean(points: Array, values: Array) -> nb.Estimate:
+    with warnings.catch_warnings(action="ignore", category=nb.CoverageWarning):
+        return nb.mean(points, values, gaps="fill")
+
+
+def means(runs: int) -> Iterator[Row]:
+    """The fitted mean with its error, against other libraries' fits alone, and against areas."""
+    if not _GHCN.is_file():
+        print("means: left out, since the real data are not beside this checkout")
+        return
+    x, nodes = Sites(nb.read_points(_GHCN).points).points, nb.equal_area(5000)
+    call = partial(_quiet_mean, x, nb.relief(x))
+    ours, theirs = side_by_side(runs, call, partial(baselines.gpboost_fit, x, nb.relief(x)))
+    field = theirs.answer.predict(gp_coords_pred=nodes, X_pred=np.ones((len(nodes), 1)))["mu"]
+    assert abs(ours.answer.value - field.mean()) < ours.answer.error
+    yield Row(
+        "Mean of the relief, 27,249 GHCN sites", ours.seconds, "GPBoost's fit", theirs.seconds, 0.5
+    )
+    yield Row("The same, peak memory", peak_gigabytes(call), "the budget", 2, 1, "GB")
+
+    x = np.random.default_rng(0).permutation(x)[:2000]
+    ours, theirs = side_by_side(
+        runs, *(partial(fit, x, nb.relief(x)) for fit in (_quiet_mean, baselines.scikit_learn_fit))
+    )
+    assert abs(ours.answer.value - theirs.answer.predict(nodes).mean()) < ours.answer.error
+    yield Row(
+        "The same, 2,000 of those sites", ours.seconds, "scikit-learn's fit", theirs.seconds, 0.2
+    )
+
+    source = temperatures("1850:2010")
+    table = np.asarray(source.measurements)
+    ours, theirs = side_by_side(
+        runs, *(partial(f, source.points, table) for f in (_quiet_mean, baselines.scipy_series))
+    )
+    assert np.mean(abs(ours.answer.value - theirs.answer) < 2 * ours.answer.error) > 0.95
+    yield Row(
+        "Means of 161 years, 4,336 stations",
+        ours.seconds,
+        "SciPy's areas for each year",
+        theirs.seconds,
+        10,
+    )
+
+
 JOBS: dict[str, Callable[[int], Iterator[Row]]] = {
     job.__name__: job
     for job in (
@@ -188,5 +233,6 @@ JOBS: dict[str, Callable[[int], Iterator[Row]]] = {
         million,
         least_squares,
         stable_degree,
+        means,
     )
 }

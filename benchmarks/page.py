@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_info
 from .jobs import Row
 
 PAGE = Path(__file__).parent.parent / "book" / "performance.md"
-_START, _END = "% make bench writes from here", "% make bench writes up to here"
 _LIBRARIES = ("NumPy", "SciPy", "ducc0", "cvxpy", "SCS", "Clarabel")
 
 
@@ -44,10 +43,16 @@ def machine() -> str:
 
 
 def write(rows: list[Row], runs: int, page: Path = PAGE) -> None:
-    """Replace the table on the page, and leave the text around it."""
-    text = page.read_text(encoding="utf-8")
-    before, after = text[: text.index(_START)], text[text.index(_END) :]
+    """Put the table of speeds on the page."""
     header = ["| Job | Ours | Baseline | Ratio | Target |", "|---|---|---|---|---|"]
     table = "\n".join([*header, *map(line, rows)])
     method = f"Times are medians of {runs} runs. Machine: {machine()}."
-    page.write_text(f"{before}{_START}\n\n{table}\n\n{method}\n\n{after}", encoding="utf-8")
+    replace(f"{table}\n\n{method}", "the speeds", page)
+
+
+def replace(content: str, part: str, page: Path = PAGE) -> None:
+    """Replace one `part` of the page, and leave the text around it."""
+    text = page.read_text(encoding="utf-8")
+    start, end = (f"% make bench writes {part} {where} here" for where in ("from", "up to"))
+    before, after = text[: text.index(start)], text[text.index(end) :]
+    page.write_text(f"{before}{start}\n\n{content}\n\n{after}", encoding="utf-8")

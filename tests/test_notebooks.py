@@ -13,6 +13,7 @@ import papermill
 import pytest
 import yaml
 
+import nbsupport as nb
 from nbsupport.copy_book import copy_book
 from nbsupport.site.chapters import has_tag
 from nbsupport.site.sync import handout_text
@@ -160,6 +161,17 @@ def test_the_handout_runs(chapter, run, tmp_path):
     if chapter == LESSONS[0] or kept != whole[: len(kept)]:
         copy_book(tmp_path / "handout", solutions=False)
         run(tmp_path / "handout" / "notebooks" / chapter.name)
+
+
+def test_the_report_keeps_a_name_with_dollar_signs_as_text(run, tmp_path):
+    path, name = tmp_path / "costs.csv", "cost_$_per_$"
+    lat, lon = nb.to_latlon(nb.halton(100))
+    pd.DataFrame({"lat": lat, "lon": lon, name: 5 + lat / 90}).to_csv(path, index=False)
+    report = run(ROOT / "notebooks" / "13_your_data.md", path=str(path), integrate=name)
+    outputs = [output for cell in report.cells for output in cell.get("outputs", [])]
+    tables = "".join(output.get("data", {}).get("text/html", "") for output in outputs)
+    assert "mean of cost_<span>&#36;</span>_per_<span>&#36;</span>" in tables
+    assert any("standard error" in output.get("text", "") for output in outputs)
 
 
 def test_the_report_runs_on_the_swarm_file(run, data, tmp_path):

@@ -62,6 +62,6 @@ def test_bad_angles_are_named_by_row():
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    heavy = "{'pandas', 'matplotlib', 'cvxpy', 'ducc0', 'tqdm', 'cartopy', 'openpyxl'}"
+    heavy = "{'pandas', 'matplotlib', 'cvxpy', 'ducc0', 'tqdm', 'cartopy', 'openpyxl', 'shapely'}"
     code = f"import sys, nbsupport; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -276,10 +276,10 @@ def _require_meaning(absent: NDArray[np.bool_], gaps: str | None, names: list[st
     if gaps is None and partial.any():
         k = int(partial.argmax())
         raise InputError(
-            f"{names[k]} has no value at {absent[:, k].sum():,} of {len(absent):,} points; say "
-            "what a gap means: --gaps fill lets the other points answer for it (a station that did "
-            "not report), and --gaps exclude leaves its cell out of the region, as for land in an "
-            "ocean model (in Python: gaps='fill' or gaps='exclude')."
+            f"There is no value in {names[k]} at {absent[:, k].sum():,} of {len(absent):,} "
+            "points; say what a gap means: --gaps fill lets the other points answer for it, as for "
+            "a station that did not report, and --gaps exclude leaves its cell out of the region, "
+            "as for land in an ocean model (in Python: gaps='fill' or gaps='exclude')."
         )
 
 

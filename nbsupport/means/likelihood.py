@@ -28,7 +28,6 @@ FLOOR = 1e-10  # The least ratio that a matrix is given. Below it, rounding woul
 _NEIGHBOURS = 16
 _ALL_UP_TO = 150  # The site of rank r is in the sample with probability 150/r.
 _CHECKED = 400  # Draws of sites, at which the error bar is checked.
-_TILT = 2  # Too short a length harms a mean and too long a one hardly does, so long wins a tie.
 _COARSEST = 100  # Sites. Their gaps are the widest, and they have a veto.
 _SLACK = 2.0  # The log-likelihood on them that a smoother or shorter kernel may lose.
 
@@ -151,8 +150,7 @@ class Likelihood:
         parts = np.einsum("is,is->s", u, values), u.sum(axis=0), u[-1]
         whole, amplitude = _restricted(column, ratio, *parts)
         coarse = _restricted(column, ratio, *(part[:_COARSEST] for part in parts))[0]
-        tilt = _TILT * math.log(2) / 2 * min(setting[1], self._widest)
-        return whole + tilt, coarse, amplitude
+        return whole, coarse, amplitude
 
     def _climb(
         self, judge: Callable[[Setting], Verdict], at: Setting, column: Column, *, lengths: bool

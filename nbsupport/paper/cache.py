@@ -26,7 +26,7 @@ _PACKAGE = Path(__file__).parent.parent
 def fingerprint(package: Path = _PACKAGE) -> str:
     """Return a digest of all the code that a result can depend on."""
     digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
-    for pattern in ("*.py", "kernels/*.py", "solvers/**/*.py", "paper/*.py"):
+    for pattern in ("*.py", "kernels/*.py", "regions/*.py", "solvers/**/*.py", "paper/*.py"):
         for path in sorted(package.glob(pattern)):
             digest.update(path.name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()

@@ -1,6 +1,6 @@
 """Figures and tables in the book's one look.
 
-This module needs Matplotlib and cartopy, which the ``book`` extra installs.
+This module needs Matplotlib and cartopy, which the ``notebooks`` extra installs.
 """
 
 from .charts import harmonic_triangle, reference_slope

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ..checks import as_points, as_vector
+from ..checks import Array, as_points, as_vector
 from ..errors import InputError
 from ..means import Estimate
 from ..points import to_latlon
@@ -75,30 +75,39 @@ def share_map(
     Points of weight zero are left out. The options are those of `point_map`.
     """
     points = as_points(points)
-    shares = as_vector(weights, len(points), "weights")
-    shares, shown = 100 * shares / shares.sum(), shares != 0
+    weights = as_vector(weights, len(points), "weights")
+    shares, sizes, shown = (
+        100 * weights / weights.sum(),
+        abs(weights) / abs(weights).max(),
+        weights != 0,
+    )
     if region is not None:
-        rim = region._outline[0]
-        centre = rim.mean(axis=0) if len(rim) else np.zeros(3)
-        small = np.linalg.norm(centre) > 0.8 and region.area < 2
-        if small and "ax" not in options:
-            centre /= np.linalg.norm(centre)
-            lat, lon = to_latlon([centre])
-            options["ax"] = ax = map_axes(view=(lat[0], lon[0]))
-            seen = np.vstack([rim, points[abs(shares) > 0.1 * abs(shares).max()]])
-            radius = 1.15 * np.linalg.norm(seen - centre, axis=1).max()
-            if radius < 0.7:
-                limits = np.array([-radius, radius]) * ax.projection.x_limits[1]
-                ax.set(xlim=limits, ylim=limits)
-                place = f"centre {lat[0]:.4g}°, {lon[0]:.4g}°; {2 * np.degrees(np.arcsin(radius)):.2g}° across"
-                ax.text(0.02, 0.02, place, transform=ax.transAxes, fontsize=8)
-                shown &= np.linalg.norm(points - centre, axis=1) < radius
-                options.setdefault("size", float(np.clip(8e3 / max(shown.sum(), 1), 1, 30)))
+        if "ax" not in options and (view := _close_view(region, points[sizes > 0.1])):
+            options["ax"], centre, radius = view
+            shown &= np.linalg.norm(points - centre, axis=1) < radius
+            options.setdefault("size", float(np.clip(8e3 / shown.sum(), 1, 30)))
         options["ax"] = region_map(region, ax=options.get("ax"))
-    top = np.quantile(abs(shares[abs(shares) > 1e-3 * abs(shares).max()]), 0.98)
+    top = np.quantile(abs(shares[sizes > 1e-3]), 0.98)
     defaults: dict[str, Any] = {
         "signed": True,
         "label": "share of the mean, in %",
         "limits": (0, top),
     }
     return point_map(points[shown], shares[shown], **defaults | options)
+
+
+def _close_view(region: Region, points: Array) -> tuple[GeoAxes, Array, float] | None:
+    """Return axes that just hold the region and the points, with their centre and reach."""
+    seen = np.vstack([region._outline[0], points])
+    centre = seen.mean(axis=0)
+    centre /= max(np.linalg.norm(centre), 1e-300)
+    radius = 1.15 * np.linalg.norm(seen - centre, axis=1).max()
+    if radius > 0.9 or region.area > np.pi:
+        return None
+    (lat,), (lon,) = to_latlon([centre])
+    ax = map_axes(view=(lat, lon))
+    limits = np.array([-radius, radius]) * ax.projection.x_limits[1]
+    ax.set(xlim=limits, ylim=limits)
+    place = f"centre {lat:.4g}°, {lon:.4g}°; {2 * np.degrees(np.arcsin(radius)):.3g}° across"
+    ax.text(0.5, -0.02, place, transform=ax.transAxes, fontsize=8, ha="center", va="top")
+    return ax, centre, radius

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import Array, as_points
+from ..checks import Array, as_integer, as_points
 from ..errors import InputError
 from ..points import to_latlon
 from . import flat
@@ -62,6 +62,18 @@ class Region:
     def contains(self, points: ArrayLike) -> Mask:
         """Tell for each of the (N, 3) points whether it lies in the region."""
         return self._contains(as_points(points))
+
+    def harmonic_integrals(self, degree: int) -> Array:
+        """Return the integral over the region of each harmonic up to `degree`.
+
+        Examples
+        --------
+        >>> nb.Cap(90, 0, 90).harmonic_integrals(1).round(4) + 0
+        array([1.7725, 0.    , 1.535 , 0.    ])
+        """
+        from .integrals import region_integrals
+
+        return region_integrals(self, as_integer(degree, "degree"))
 
     def _contains(self, points: Array) -> Mask:
         import shapely

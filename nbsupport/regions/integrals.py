@@ -96,7 +96,12 @@ def kernel_integrals(
     in_parallel(from_points, spans(len(points), rows), "integrating the kernel")
     in_parallel(from_boundary, spans(len(y), rows), "integrating the kernel")
     scale = region.area / coarse.area
-    return z * scale, math.fsum(c) * scale**2
+    total = math.fsum(c) * scale**2
+    if coarse is not region:  # What that moved counts as error, at the field's size in the region.
+        total += (abs(scale - 1) + 1e-4) ** 2 * (
+            kernel.profile(np.zeros(1))[0] * region.area**2 - total
+        )
+    return z * scale, total
 
 
 def _simplified(region: Region) -> Region:
@@ -160,19 +165,18 @@ def _by_series(
     of a rule with this `spacing`, and is added to it.
     """
     resolved = math.ceil(2 * math.pi / spacing)
-    levels = [2**k for k in range(6, 12) if 100 * 4**k + 3e7 < pairs]
-    if not levels or resolved > 2 * levels[-1]:
-        return None
-    a = kernel.coefficients(min(max(8 * resolved, 64), 2 * levels[-1]))
-    for level in (level for level in levels if resolved / 2 <= level < len(a)):
+    for level in (256, 512, 1024, 2048):
+        if 100 * level**2 + 3e7 > pairs or resolved > 2 * level:
+            continue
+        a = kernel.coefficients(max(level + 16, resolved))
         if ("series", level) not in region._store:
             y, dy = region._boundary.gauss(4 / level, exact=True)
             sums = partial(Transform(y, repeatable=True).moments, degree=level)
             region._store["series", level] = _from_boundary(region, level, sums, dy)
         chi, ell = region._store["series", level], harmonic_degrees(level)
         tail = abs(a[level:]).max() * max(region.area - np.sum(chi**2), 0)
-        allowed = 0.3 if level == 2048 and pairs > 3e9 else 0.003
-        if tail <= allowed * abs(a[resolved]) * region.area:
+        allowed = 0.3 if level == 2048 and pairs > 3e9 else 3e-3 if level > 512 else 1e-4
+        if tail <= max(allowed * abs(a[resolved]), 1e-15 * a.max()) * region.area:
             terms = a[ell] * chi * (ell % 2 == 0 if even else 1)
             return Transform(points, repeatable=True).evaluate(terms), float(
                 np.sum(terms * chi) + tail

@@ -9,7 +9,6 @@ import pytest
 
 import nbsupport as nb
 from nbsupport import transforms
-from nbsupport.cli import methods
 from nbsupport.solvers.shared import problem
 
 POINTS = nb.halton(100)
@@ -162,7 +161,7 @@ def test_the_output_file_replaces_an_old_one_but_never_the_input(run, save, tmp_
 
 
 def test_the_default_method_counts_distinct_sites(run, save):
-    assert [methods.default_method(n) for n in (10_000, 10_001)] == ["kernel", "chi-square"]
+    assert [nb.default_method(nb.halton(n)) for n in (10_000, 10_001)] == ["kernel", "chi-square"]
     err = run("weights", save(np.tile(POINTS, (101, 1))))[2]
     assert summary(err)["method"] == "kernel (cui-freeden)"
 
@@ -178,7 +177,7 @@ def test_a_large_file_goes_without_the_harmonic_matrix(run, save, monkeypatch):
 
 
 def test_the_default_degree_stops_at_its_limit(run, save, monkeypatch):
-    assert methods.default_degree(nb.sites.Sites(POINTS)) == nb.min_norm_degree(POINTS) > 3
+    assert nb.default_degree(POINTS) == nb.min_norm_degree(POINTS) > 3
     monkeypatch.setattr(nb.solvers.choice, "DEGREE_LIMIT", 3)
     err = run("weights", save(POINTS), "--method", "chi-square")[2]
     assert summary(err)["degree"].startswith("3 (the default stops here")

@@ -45,7 +45,7 @@ def test_voronoi_cells_cover_their_share_of_the_map():
     np.testing.assert_allclose(shares, nb.voronoi_areas(POINTS) / (4 * np.pi), atol=2e-4)
 
 
-def test_coasts_come_with_cartopy_and_pass_the_cape_of_good_hope():
+def test_coasts_pass_the_cape_of_good_hope():
     coast = plots.point_map(nb.from_latlon([-34.4], [18.5]), land=True)
     cape = np.array(coast.collections[0].get_offsets()[0])
     assert np.nanmin(np.linalg.norm(coast.lines[-1].get_xydata() - cape, axis=1)) < 200e3

@@ -99,7 +99,7 @@ def test_faults_are_named_by_their_place(refusal):
         (FILES["npy"][:150], "cannot read it as a .npy"),
         (FILES["mat"][:200], "cannot read it as a MATLAB"),
         (saved(np.save, np.array([{}], dtype=object)), "cannot read it as a .npy"),
-        (saved(np.save, POINTS + 0j), "real numbers"),
+        (saved(np.save, POINTS.astype(str)), "save numbers"),
         (saved(np.save, VALUES), "one row for each point"),
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "-v7"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "save it as plain .xlsx"),
