@@ -15,6 +15,8 @@ from .kriging import best_weights
 from .likelihood import Column, Likelihood
 from .survey import Survey
 
+_REMEMBERED = 2_000_000  # Sites times fits, which take 0.3 GB.
+
 
 @dataclass
 class Answer:
@@ -58,10 +60,12 @@ class Fitter:
             )
         fit = self._likelihood.fit(column)
         if (setting := (0 if self._kernel else fit.kernel, fit.ratio)) not in self._solved:
+            if len(self._solved) * len(sites) > _REMEMBERED:
+                self._solved.clear()
             w, unit = best_weights(survey, fit.kernel, fit.ratio * relative)
             self._solved[setting] = w, unit, self._likelihood.check(fit, w[own])
         w, unit, check = self._solved[setting]
-        error = math.sqrt(fit.amplitude * unit * check.excess(column, fit.amplitude))
+        error = math.sqrt(unit * check.amplitude(column, fit.amplitude))
         freedom = min(len(own) - 1 + repeats, check.sites + 10)
         error *= _student(freedom) if len(own) > 1 else math.nan
         weights = survey.gather(shares * w[sites.index])

@@ -14,7 +14,7 @@ from ..solvers.iterative.projected import Projected
 from ..solvers.iterative.saddle import Plan
 from ..solvers.shared.kernel_model import KernelSystem, Model
 from ..transforms import have_transforms, with_ducc_first
-from .likelihood import FLOOR
+from .predictions import FLOOR
 from .survey import Survey
 
 ITERATE_FROM = 2500  # Sites.

@@ -10,24 +10,21 @@ that every scale has about the same say: a mean depends on the wide gaps, which 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from ..checks import Array, Indices
 from ..kernels import Kernel, Matern
 from ..kernels.base import Prepared
-from ..solvers.iterative.vecchia import chords_below, coarse_to_fine, last_columns
+from ..solvers.iterative.vecchia import coarse_to_fine
+from .predictions import FLOOR, Predictions, Profile, earlier_sets, whole_factor
 
 SMOOTHNESS = (1.5, 2.5, 3.5, 5.5)
 FEWEST = 10  # Sites. Fewer cannot tell the kernels apart.
-FLOOR = 1e-10  # The least ratio that a matrix is given. Below it, rounding would pass for signal.
-_NEIGHBOURS = 16
 _ALL_UP_TO = 150  # The site of rank r is in the sample with probability 150/r.
-_CHECKED = 400  # Draws of sites, at which the error bar is checked.
 _COARSEST = 100  # Sites. Their gaps are the widest, and they have a veto.
 _SLACK = 2.0  # The log-likelihood on them that a smoother or shorter kernel may lose.
 
@@ -54,51 +51,6 @@ class Fit:
     amplitude: float
 
 
-def systematic(shares: Array) -> tuple[Indices, Array]:
-    """Draw each item about `shares` times, evenly; return those drawn, and how often."""
-    counts = np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0)
-    return np.flatnonzero(counts), counts[counts > 0]
-
-
-class Predictions:
-    """Some sites, each with the nearest of those before it, which predict its value."""
-
-    def __init__(self, points: Array, ranks: Indices, relative: Array, even: bool) -> None:
-        # For an even function, x and −x are neighbours, as are their outer products.
-        places = np.einsum("ni,nj->nij", points, points).reshape(-1, 9) if even else points
-        self.sets = np.vstack([_earlier(places, ranks).T, ranks])
-        x = points.T.take(self.sets, axis=1)
-        self._chords = [chords_below(x, j) for j in range(len(self.sets))]
-        self._relative, self._even = relative[self.sets], even
-        self._covariances = lru_cache(4)(self._evaluate)
-        self.factor = lru_cache(600)(self._factor)
-
-    def _evaluate(self, profile: Callable[[Array], Array]) -> list[Array]:
-        if self._even:
-            return [(profile(d) + profile(np.sqrt(4 - d * d))) / 2 for d in self._chords]
-        return [profile(d) for d in self._chords]
-
-    def _factor(self, profile: Callable[[Array], Array], ratio: float) -> Array:
-        """Return the weights that make each set's error of prediction, scaled to variance 1."""
-        noise = np.maximum(ratio * self._relative, FLOOR)
-        return last_columns(self._covariances(profile).__getitem__, noise, self.sets < 0)
-
-
-def _earlier(places: Array, ranks: Indices) -> Indices:
-    """Return the nearest earlier places for each of the increasing `ranks`; −1 pads a row."""
-    found, stop = np.full((len(ranks), _NEIGHBOURS), -1), ranks[-1] + 1
-    while stop:
-        start = stop // 2 if stop > 3 * _NEIGHBOURS else 0
-        rows = slice(*np.searchsorted(ranks, [start, stop]))
-        near = KDTree(places[:stop], balanced_tree=False).query(
-            places[ranks[rows]], 3 * _NEIGHBOURS
-        )[1]
-        later = near >= ranks[rows, None]
-        first = np.argsort(later, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        found[rows], stop = np.take_along_axis(np.where(later, -1, near), first, axis=1), start
-    return found
-
-
 class Likelihood:
     """The likelihood on distinct sites whose noise has those `relative` variances.
 
@@ -112,11 +64,15 @@ class Likelihood:
         fixed = np.lexsort(points.round(12).T)  # The order of the rows must not matter.
         self._order, self._kernel, self._even = fixed[coarse_to_fine(points[fixed])], kernel, even
         self._points, self._relative = points[self._order], relative[self._order]
-        ranks = systematic(np.minimum(1, _ALL_UP_TO / np.arange(1, len(points) + 1)))[0]
-        self._sample = Predictions(self._points, ranks, self._relative, even)
+        chances = np.minimum(1, _ALL_UP_TO / np.arange(1, len(points) + 1))
+        ranks = np.flatnonzero(np.diff(np.round(np.cumsum(chances)), prepend=0))
+        sets = earlier_sets(self._points, ranks, even)
+        self._sample = sample = Predictions(self._points, sets, self._relative, even)
+        given = kernel and _shifted(kernel)
+        matrices = lru_cache(4)(lambda *shape: sample.covariances(given or _matern(*shape).profile))
+        self._factor = lru_cache(600)(lambda s, k, ratio: sample.factor(matrices(s, k), ratio))
         extent = np.linalg.norm(points - self._points[0], axis=1).max()
         self._widest = round(2 * math.log2(np.clip(extent, 1e-4, 2)))
-        self._profile = cache(_profile if kernel is None else partial(_fixed, _shifted(kernel)))
 
     def fit(self, column: Column) -> Fit:
         """Return the most likely parameters that the widest gaps do not contradict.
@@ -146,7 +102,7 @@ class Likelihood:
 
     def _judge(self, column: Column, values: NDArray[Any], setting: Setting) -> Verdict:
         ratio = 0.0 if column.variance == 0 else 2.0 ** setting[2]
-        u = self._sample.factor(self._profile(*setting[:2]), ratio)
+        u = self._factor(*setting[:2], ratio)
         parts = np.einsum("is,is->s", u, values), u.sum(axis=0), u[-1]
         whole, amplitude = _restricted(column, ratio, *parts)
         coarse = _restricted(column, ratio, *(part[:_COARSEST] for part in parts))[0]
@@ -174,40 +130,42 @@ class Likelihood:
                     failures, k = failures + 1, k + 1
         return at
 
+    @cached_property
+    def _all_sets(self) -> tuple[Indices, Indices]:
+        sets = earlier_sets(self._points, np.arange(len(self._points)), self._even)
+        return sets, self._order[sets]
+
     def check(self, fit: Fit, weights: Array) -> "Check":
-        """Return a test of the fit at the sites that carry most of the `weights`."""
-        squares = weights[self._order] ** 2
-        ranks, counts = systematic(_CHECKED * squares / squares.sum())
-        sites = Predictions(self._points, ranks, self._relative, self._even)
-        u = sites.factor(_shifted(fit.kernel), fit.ratio)
-        return Check(
-            u, self._order[sites.sets], counts * (ranks > 0)
-        )  # Nothing predicts the first.
+        """Return a test of the fit at every site, which counts as the square of its weight."""
+        sets, members = self._all_sets
+        profile, counts = _shifted(fit.kernel), weights[self._order] ** 2
+        counts[0] = 0  # Nothing predicts the first site.
+        u = whole_factor(self._points, sets, self._relative, self._even, profile, fit.ratio)
+        return Check(u, members, counts / (counts.sum() or 1))
 
 
 @dataclass
 class Check:
-    """Predictions of some sites from their neighbours, and how much each site counts."""
+    """Predictions of the sites from their neighbours, and each site's share in the test."""
 
     factor: Array
     members: Indices
-    counts: Array
+    shares: Array
 
     @property
     def sites(self) -> float:
         """The number of equally weighted sites that would tell as much."""
-        return float(self.counts.sum() ** 2 / max(np.sum(self.counts**2), 1))
+        return float(self.shares.sum() / (np.sum(self.shares**2) or 1))
 
-    def excess(self, column: Column, amplitude: float) -> float:
-        """Return the factor, at least 1, by which the squared errors exceed what the fit expects.
+    def amplitude(self, column: Column, fitted: float) -> float:
+        """Return the `fitted` amplitude, or more if the errors of prediction show more.
 
-        A field may be rougher at these sites, or at their scale, than it is on average.
+        A field may be rougher where the weights are large, or at the scale of their gaps, than it
+        is on average. The fit's sample may also have missed a rare, large value.
         """
-        if not (amplitude and self.sites):
-            return 1.0
         errors = np.einsum("is,is->s", self.factor, column.values[self.members])
-        observed = np.average(abs(errors) ** 2, weights=self.counts) / amplitude
-        return max((self.sites * observed + 2) / (self.sites + 2), 1.0)
+        observed = float(np.sum(self.shares * abs(errors) ** 2))
+        return max((self.sites * observed + 2 * fitted) / (self.sites + 2), fitted)
 
 
 def _restricted(
@@ -234,15 +192,7 @@ def _matern(s: float, power: int) -> Matern:
     return Matern(s, 2 ** (power / 2))
 
 
-def _profile(s: float, power: int) -> Callable[[Array], Array]:
-    return _matern(s, power).profile
-
-
-def _fixed(profile: Callable[[Array], Array], s: float, power: int) -> Callable[[Array], Array]:
-    return profile
-
-
-def _shifted(kernel: Kernel) -> Callable[[Array], Array]:
+def _shifted(kernel: Kernel) -> Profile:
     """Return a profile with a constant term, which a covariance needs."""
     if type(kernel) is Matern:
         return kernel.profile

@@ -25,6 +25,7 @@ from .curves import Edges
 
 _KNOTS = 8192
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
+_SLIVER = 1e-3  # The share of the width by which that may move it.
 
 
 def region_integrals(region: Region | None, degree: int) -> Array:
@@ -97,19 +98,19 @@ def kernel_integrals(
     in_parallel(from_boundary, spans(len(y), rows), "integrating the kernel")
     scale = region.area / coarse.area
     total = math.fsum(c) * scale**2
-    if coarse is not region:  # What that moved counts as error, at the field's size in the region.
-        total += (abs(scale - 1) + 1e-4) ** 2 * (
-            kernel.profile(np.zeros(1))[0] * region.area**2 - total
-        )
+    if coarse is not region:
+        # The border has moved by half the tolerance on average. What it swept counts as error, at
+        # the size of the field's variation over the region.
+        total += (_SLIVER / 2) ** 2 * (kernel.profile(np.zeros(1))[0] * region.area**2 - total)
     return z * scale, total
 
 
 def _simplified(region: Region) -> Region:
-    """Return the region, or one with fewer corners that differs by a thousandth of its width."""
+    """Return the region, or one with fewer corners that differs from it by slivers."""
     if len(region._boundary.start) <= _MOST_EDGES or not isinstance(region._boundary, Edges):
         return region
     if "simplified" not in region._store:
-        shape = region._shape.simplify(math.degrees(1e-3 * region.area / region._perimeter))
+        shape = region._shape.simplify(math.degrees(_SLIVER * region.area / region._perimeter))
         region._store["simplified"] = Drawn(flat.polygons(shape))
     return region._store["simplified"]
 

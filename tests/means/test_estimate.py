@@ -275,3 +275,12 @@ def test_the_bar_of_smooth_data_covers_the_treatment_of_a_detailed_boundary(
         found = nb.mean(X, X[:, 2], region=region)
         exact = region.harmonic_integrals(1)[2] * np.sqrt(4 * np.pi / 3) / region.area
         assert abs(found.value - exact) < 2 * found.error < 1e-3
+
+
+@pytest.mark.parametrize("background", [0, 1])
+def test_a_rare_large_value_widens_the_bar_wherever_it_falls(background):
+    x = nb.halton(2000)
+    values = np.tile(background * x[:, :1], 20)
+    values[np.arange(20) * 97 + 5, np.arange(20)] += 50
+    found = nb.mean(x, values)
+    assert np.all(found.value > 0) and np.all(found.error > found.value / 6)
