@@ -86,7 +86,7 @@ def select(sheet: Sheet, wanted: Selection) -> list[int]:
 
 
 def _find(sheet: Sheet, key: str | int) -> list[int]:
-    if not isinstance(key, str) or key.strip() in sheet.names or not re.search("[,:]", key):
+    if not isinstance(key, str) or sheet.has(key) or not re.search("[,:]", key):
         return [sheet.find(key)]
     if "," in key:
         return [index for part in key.split(",") for index in _find(sheet, part)]

@@ -44,6 +44,11 @@ class Sheet:
         rest = len(self.names) - 12
         return "the columns are " + ", ".join(shown) + (f" and {rest:,} more" if rest > 0 else "")
 
+    def has(self, name: str) -> bool:
+        """Tell whether that is the whole name of a column, with or without its unit."""
+        key = name.strip().casefold()
+        return any(key in (known.casefold(), _without_unit(known)) for known in self.names)
+
     def find(self, column: str | int) -> int:
         """Return the index of a column given by name, in any letter case, or by position from 1."""
         key = str(column).strip()

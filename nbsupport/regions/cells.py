@@ -72,9 +72,12 @@ def overlap(diagram: Diagram, region: Region | None) -> tuple[Array, Array]:
         part += np.bincount(entered, rims.sector(entered, gate), count)
         part -= np.bincount(left, rims.sector(left, gate), count)
         probe[rims.cells] = rims.probes()
-        inside = region._contains(rims.corners)
-        for owner, x in ((cell, p), (cell, q), (rims.owner[inside], rims.corners[inside])):
-            np.maximum.at(reach, owner, angle(points[owner], x))
+        owner, x = np.concatenate([rims.owner, cell, cell]), np.vstack([rims.corners, p, q])
+        # Where the map is cut, an outline may run to a pole and back, outside its region.
+        doubtful = (np.arange(len(x)) < len(rims.owner)) | (abs(x[:, 1]) < 1e-12)
+        distance = angle(points[owner], x)
+        distance[doubtful] *= region._contains(x[doubtful])
+        np.maximum.at(reach, owner, distance)
 
     share = np.divide(part, whole, out=np.zeros(count), where=whole > 0)
     share -= np.round(share)

@@ -99,3 +99,11 @@ def test_paths_that_are_no_file(tmp_path):
 def test_importing_the_package_leaves_pandas_unloaded():
     code = "import sys, nbsupport.cli; sys.exit(bool({'pandas', 'openpyxl'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_space_after_each_comma_and_a_comma_in_a_name(read):
+    result = read("id, lat, lon, t\nS1, 84.268, -180.0, 248.349\nS2, 8.064, -42.492, 249.043\n")
+    assert result.latitude.tolist() == [84.268, 8.064]
+    text = 'lat,lon,"T, max (K)",P (Pa),Q\n10,20,1,2,3\n'
+    assert read(text, integrate="t, max").values.tolist() == [1]
+    assert read(text, integrate="P (Pa),Q").values.tolist() == [[2, 3]]

@@ -102,7 +102,7 @@ def test_the_iteration_agrees_with_the_matrix(monkeypatch, scatter, options):
 @pytest.mark.parametrize("rule", [nb.voronoi_rule, nb.chi_square_rule, nb.kernel_rule])
 def test_what_the_warnings_say(rule, recwarn):
     north = POINTS[POINTS[:, 2] > 0]
-    for region in (nb.Cap(90, 0, 90), nb.Cap(45, 0, 0.01)):
+    for region in (nb.Cap(90, 0, 90), nb.Cap(45, 0, 0.01), ~nb.Box(-90, 0)):
         rule(north, region=region)
     assert not recwarn
     with pytest.warns(nb.CoverageWarning, match="far from all the data"):
