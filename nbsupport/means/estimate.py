@@ -145,7 +145,8 @@ def mean(
     CoverageWarning
         If part of the region is far from all the data.
     DataWarning
-        If a column is empty, has very few sites, or seems to be in decibels.
+        If a column is empty, has very few sites, seems to be in decibels, or jumps at the
+        region's edge.
 
     Examples
     --------
@@ -188,6 +189,8 @@ def mean(
                 answer = fitter(column, None if sigma is None else sigma[rows, k])
             elif k == columns[0]:
                 answer = Answer(survey.gather(survey.sites.share(survey.areas / survey.area)))
+            if answer.jumps:
+                remarks.add("jump", g, [k])
             value = column[0] + np.sum(answer.weights * (column - column[0]))
             weights[rows, k] = answer.weights * survey.area
             results = vars(answer) | {

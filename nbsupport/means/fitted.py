@@ -27,6 +27,7 @@ class Answer:
     kernel: Kernel | None = None
     amplitude: float = math.nan
     noise: float = math.nan
+    jumps: bool = False
 
 
 class Fitter:
@@ -68,10 +69,13 @@ class Fitter:
         error = math.sqrt(unit * check.amplitude(column, fit.amplitude))
         freedom = min(len(own) - 1 + repeats, check.sites + 10)
         error *= _student(freedom) if len(own) > 1 else math.nan
+        inside = survey.inside
+        # Points across a jump bring it into the mean, in proportion to their weight.
+        jumps = inside is not None and check.step(column, inside) * abs(w[~inside].sum()) > error
         weights = survey.gather(shares * w[sites.index])
         amplitude = math.sqrt(fit.amplitude) * scale
         level = amplitude * math.sqrt(fit.ratio) if noise is None else _rms(noise)
-        return Answer(weights, error * scale, fit.kernel, amplitude, level)
+        return Answer(weights, error * scale, fit.kernel, amplitude, level, jumps)
 
 
 def _rms(noise: Array) -> float:

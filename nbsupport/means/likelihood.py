@@ -167,6 +167,16 @@ class Check:
         observed = float(np.sum(self.shares * abs(errors) ** 2))
         return max((self.sites * observed + 2 * fitted) / (self.sites + 2), fitted)
 
+    def step(self, column: Column, inside: NDArray[np.bool_]) -> float:
+        """Return the size of the jump in the values at a region's edge, or 0 if none is clear."""
+        errors, edge = (
+            np.einsum("is,is->s", self.factor, x[self.members])
+            for x in (column.values, inside - inside.mean())
+        )
+        products = errors * edge
+        clear = abs(products.sum()) > 4 * math.sqrt(np.sum(abs(products) ** 2))
+        return float(abs(products.sum()) / np.sum(edge**2)) if clear else 0.0
+
 
 def _restricted(
     column: Column, ratio: float, errors: NDArray[Any], ones: Array, precisions: Array

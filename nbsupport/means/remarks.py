@@ -19,6 +19,10 @@ _TEXTS = {
         f"There are fewer than {FEWEST} sites in {{}}, too few to fit a kernel, so the error bar "
         "is only a rough guide."
     ),
+    "jump": (
+        "The values in {} jump at the edge of the region, so the points outside it bias the mean "
+        "by more than its error bar; leave those points out."
+    ),
     "negative": (
         "The mean power comes out negative in {}, so it has no level; the points do not resolve "
         "the peaks."

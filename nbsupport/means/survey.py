@@ -32,7 +32,7 @@ class Survey:
         exclude: bool,
         even: bool,
     ) -> None:
-        self.even, self.region = even, region
+        self.even, self.region, self._given = even, region, region
         if even:
             points, present = mirrored(points), np.tile(present, 2)
         self.sites = Sites(points[present])
@@ -56,6 +56,11 @@ class Survey:
     def gather(self, weights: Array) -> Array:
         """Return a weight for each measurement, from one for each of `sites.given`."""
         return folded(weights) if self.even else weights
+
+    @cached_property
+    def inside(self) -> NDArray[np.bool_] | None:
+        """Which sites lie in the region that was given, where that question makes sense."""
+        return None if self.even or not self._given else self._given.contains(self.sites.points)
 
     @cached_property
     def independent(self) -> Indices:

@@ -79,7 +79,9 @@ def _find_delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> tuple[bool, int]:
         rows = [cut(line, delimiter) for line in sample(lines) if not COMMENT.match(line)]
         rows = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
-        digits = sum(len(cell.strip().rstrip(",")) for row in rows for cell in row if is_number(cell))
+        digits = sum(
+            len(cell.strip().rstrip(",")) for row in rows for cell in row if is_number(cell)
+        )
         widths = {len(row) for row in rows}
         headings = (cut(line, delimiter) for line in lines[:20])
         header = any(len(row) in widths and named_positions(row) for row in headings)

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings(
     "error::nbsupport.DataWarning", "ignore::nbsupport.CoverageWarning"
 )
 
-X = nb.halton(300)
+X, FINE = nb.halton(300), nb.halton(100_000)
 F, TRUE = nb.f1(X), nb.f1.integral / (4 * np.pi)
 NOISY = F + 0.1 * np.random.default_rng(0).standard_normal(300)
 
@@ -284,3 +284,13 @@ def test_a_rare_large_value_widens_the_bar_wherever_it_falls(background):
     values[np.arange(20) * 97 + 5, np.arange(20)] += 50
     found = nb.mean(x, values)
     assert np.all(found.value > 0) and np.all(found.error > found.value / 6)
+
+
+def test_a_jump_at_the_edge_of_the_region_draws_a_warning():
+    cap = nb.Cap(0, 0, 50)
+    for region, values in ((nb.land(), nb.relief(X)), (cap, NOISY + 2 * cap.contains(X))):
+        with pytest.warns(nb.DataWarning, match="jump at the edge"):
+            nb.mean(X, values, region=region)
+    inside = nb.land().contains(X)
+    found = nb.mean(X[inside], nb.relief(X[inside]), region=nb.land())
+    assert abs(found.value - nb.relief(FINE[nb.land().contains(FINE)]).mean()) < 2 * found.error
