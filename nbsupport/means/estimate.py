@@ -62,7 +62,7 @@ class Estimate:
     --------
     >>> x = nb.halton(500)
     >>> nb.mean(x, 10 + x[:, 0] + np.random.default_rng(0).normal(0, 0.5, 500))
-    <Estimate: 9.986 ± 0.022 from 500 points>
+    <Estimate: 9.986 ± 0.023 from 500 points>
     """
 
     value: Any
