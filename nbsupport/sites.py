@@ -1,9 +1,10 @@
 """Distinct sites: points that repeat, or nearly do, count once and share a weight."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -60,8 +61,10 @@ class Sites:
         """Divide each site's weight equally among its copies."""
         return (weights / self.copies)[self.index]
 
-    def collect(self, weights: Array) -> Array:
-        """Add up the weights of each site's copies."""
+    def collect(self, weights: NDArray[Any]) -> NDArray[Any]:
+        """Add up the weights of each site's copies, real or complex."""
+        if np.iscomplexobj(weights):
+            return self.collect(weights.real) + 1j * self.collect(weights.imag)
         return np.bincount(self.index, weights).astype(float)
 
     def pool(self, variances: Array) -> tuple[Array, Array]:

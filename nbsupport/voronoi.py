@@ -22,19 +22,21 @@ _LARGE_RING = 300
 
 def angle(a: Array, b: Array) -> Array:
     """Return the angles between unit vectors, accurately at 0 and at π, where arccos is not."""
-    return 2 * np.arctan2(np.sqrt(_dot(a - b, a - b)), np.sqrt(_dot(a + b, a + b)))
+    return 2 * np.arctan2(np.sqrt(dots(a - b, a - b)), np.sqrt(dots(a + b, a + b)))
 
 
-def _dot(a: Array, b: Array) -> Array:
+def dots(a: Array, b: Array) -> Array:
+    """Return the inner products of vectors, along the last axis."""
     return np.einsum("...i,...i->...", a, b)
 
 
-def _unit(a: Array) -> Array:
-    return a / np.maximum(np.sqrt(_dot(a, a)), 1e-300)[..., None]
+def unit(a: Array) -> Array:
+    """Return the vectors scaled to length 1, or left at 0."""
+    return a / np.maximum(np.sqrt(dots(a, a)), 1e-300)[..., None]
 
 
 def _triangle_area(a: Array, b: Array, c: Array) -> Array:
-    return 2 * np.arctan2(abs(_dot(a, np.cross(a + b, c - b))), _dot(a + b, a + c))
+    return 2 * np.arctan2(abs(dots(a, np.cross(a + b, c - b))), dots(a + b, a + c))
 
 
 def spatial_order(points: Array) -> Indices:
@@ -49,10 +51,10 @@ def _magnified(points: Array) -> tuple[Array, Array, float]:
     A small patch is enlarged. Its curvature is lost in the rounding of the coordinates, so the
     heights are computed afresh from the horizontal positions.
     """
-    radius = float(np.sqrt(_dot(points - points[0], points - points[0]).max()))
+    radius = float(np.sqrt(dots(points - points[0], points - points[0]).max()))
     if radius > 0.01:
         return points, np.eye(3), _FLAT
-    east = _unit(np.cross(points[0], np.eye(3)[abs(points[0]).argmin()]))
+    east = unit(np.cross(points[0], np.eye(3)[abs(points[0]).argmin()]))
     frame = np.array([east, np.cross(points[0], east), points[0]])
     x, y, z = np.einsum("ij,kj->ki", points, frame)
     scale = radius ** -np.array([1.0, 1.0, 2.0])
@@ -64,7 +66,7 @@ def _lunes(points: Array, longitude: Array, pole: Array) -> tuple[Array, Indices
     """Return the diagram of points on one circle, whose cells meet at the circle's two poles."""
     left = np.argsort(longitude)
     right = np.roll(left, -1)
-    middles = _unit(np.cross(points[right] - points[left], pole))
+    middles = unit(np.cross(points[right] - points[left], pole))
     middle = np.arange(len(points)) + 2
     ends = np.column_stack([np.tile(middle, 2), np.repeat([0, 1], len(points))])
     return np.vstack([pole, -pole, middles]), ends, np.tile(np.column_stack([left, right]), (2, 1))
@@ -87,11 +89,11 @@ def _hull_with_lids(height: Array, image: Array, stretch: Array) -> tuple[Convex
     for pole in np.array([[0, 0, 1.0], [0, 0, -1.0]]):
         ring = np.flatnonzero(pole[2] * height > (pole[2] * height).max() - 1e-14)
         if len(ring) >= _LARGE_RING:
-            up = _unit(np.asarray(np.linalg.solve(stretch.T, pole), dtype=float))
+            up = unit(np.asarray(np.linalg.solve(stretch.T, pole), dtype=float))
             rise = 1e-3 * image[ring].var(axis=0).sum() * up
             lids.append((pole, ring, image[ring].mean(axis=0) + rise))
     hull = _hull(np.vstack([image, *(apex for _, _, apex in lids)]))
-    vertices = _unit(np.einsum("ik,kj->ij", hull.equations[:, :3], stretch))
+    vertices = unit(np.einsum("ik,kj->ij", hull.equations[:, :3], stretch))
     for apex, (pole, ring, _) in enumerate(lids, len(image)):
         sides = (hull.simplices == apex).any(axis=1)
         if not np.isin(hull.simplices[sides], np.append(ring, apex)).all():
@@ -140,7 +142,7 @@ class Diagram:
         extent = np.ptp(along, axis=1)
         if count <= 3 or extent[2] < rounding:
             longitude, pole = np.arctan2(along[1], along[0]), np.cross(*axes[:2]) @ stretch
-            self.vertices, self.ends, self.cells = _lunes(points, longitude, _unit(pole))
+            self.vertices, self.ends, self.cells = _lunes(points, longitude, unit(pole))
         else:
             if extent[2] < 0.1:
                 image, stretch = along.T / extent, axes / extent[:, None] @ stretch
@@ -155,13 +157,13 @@ class Diagram:
 
     def _halve_long_edges(self) -> None:
         """Split edges longer than π/2: nearly opposite ends do not tell which way an arc runs."""
-        long = np.flatnonzero(np.concatenate([_dot(b, c) < 0 for _, b, c in self._edges()]))
+        long = np.flatnonzero(np.concatenate([dots(b, c) < 0 for _, b, c in self._edges()]))
         if long.size == 0:
             return
         (b, c), (x, y) = self.vertices[self.ends[long].T], self.points[self.cells[long].T]
-        middle = _unit(np.cross(x - y, b - c))
+        middle = unit(np.cross(x - y, b - c))
         # The edge leaves the hull, so it points away from the centroid.
-        outward = _dot(middle, b + c) + _dot(middle, x - self.points.mean(axis=0))
+        outward = dots(middle, b + c) + dots(middle, x - self.points.mean(axis=0))
         middle *= np.where(outward < 0, -1, 1)[:, None]
         new = len(self.vertices) + np.arange(len(long))
         self.vertices = np.vstack([self.vertices, middle])
@@ -228,8 +230,8 @@ def _farthest(a: Array, b: Array, c: Array) -> Array:
     """Return the largest distance from `a` to the arc from `b` to `c`."""
     far = np.maximum(angle(a, b), angle(a, c))
     if far.max() > np.pi / 2:  # Only then can it lie inside the arc.
-        middle, along = _unit(b + c), _unit(c - b)
+        middle, along = unit(b + c), unit(c - b)
         half = angle(b, c) / 2
-        turn = np.clip(np.arctan2(-_dot(a, along), -_dot(a, middle)), -half, half)[..., None]
-        far = np.maximum(far, angle(a, _unit(np.cos(turn) * middle + np.sin(turn) * along)))
+        turn = np.clip(np.arctan2(-dots(a, along), -dots(a, middle)), -half, half)[..., None]
+        far = np.maximum(far, angle(a, unit(np.cos(turn) * middle + np.sin(turn) * along)))
     return far

@@ -10,6 +10,7 @@ from ..progress import working
 from ..reading import PointTable, read_points
 from ..reading.write import check_output
 from ..regions import Region
+from .regions import polygon_file
 
 
 def to_file(options: Namespace) -> bool:
@@ -19,11 +20,8 @@ def to_file(options: Namespace) -> bool:
 
 def check_target(target: str, options: Namespace) -> None:
     """Refuse a file that cannot be written, or that the command reads."""
-    regions = (
-        text.rpartition("json:")[0] + "json" if "json:" in text else text
-        for text in options.region or ()
-    )
-    for source in (options.file, *regions):
+    regions = filter(None, map(polygon_file, options.region or ()))
+    for source in (options.file, *(path for path, _ in regions)):
         check_output(target, Path(os.path.expanduser(source)))
 
 

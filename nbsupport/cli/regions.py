@@ -20,6 +20,14 @@ def parse_regions(texts: list[str] | None, points: Array) -> Region | None:
     return reduce(operator.and_, (_parse(text, points) for text in texts)) if texts else None
 
 
+def polygon_file(text: str) -> tuple[str, str | None] | None:
+    """Return the path and the feature's name, if that is how a region is given."""
+    if os.path.exists(os.path.expanduser(text)):
+        return text, None
+    named = re.fullmatch(r"(.*\.(?:geo)?json)(?::(.+))?", text, re.IGNORECASE)
+    return (named[1], named[2]) if named else None
+
+
 def _parse(text: str, points: Array) -> Region:
     kind, _, rest = text.strip().lower().partition(":")
     parts = rest.split(",")
@@ -36,10 +44,8 @@ def _parse(text: str, points: Array) -> Region:
         raise InputError(f"--region {text}: {error}") from None
     except ValueError:
         pass
-    if os.path.exists(os.path.expanduser(text)):
-        return Polygons(text)
-    if named := re.fullmatch(r"(.*\.(?:geo)?json)(?::(.+))?", text, re.IGNORECASE):
-        return Polygons(named[1], named[2])
+    if source := polygon_file(text):
+        return Polygons(*source)
     raise InputError(f"--region must be {FORMS}, not {text!r}.")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..checks import Array
 from ..progress import working
 from ..reading import PointTable, write_weights
+from ..regions import area_of
 from ..rule import Rule, degree_limit
 from ..sites import Sites, folded, mirrored
 from ..solvers import choice
@@ -46,10 +47,6 @@ def run_weights(options: Namespace) -> None:
             say(line)
 
 
-def _area(rule: Rule) -> float:
-    return rule.region.area if rule.region else 4 * math.pi
-
-
 def _summary(method: str, rule: Rule, weights: Array, options: Namespace) -> list[str]:
     norm, negative = abs(weights).sum(), (weights < 0).sum()
     capped = method in methods.MATRIX_FREE and options.degree is None
@@ -61,7 +58,7 @@ def _summary(method: str, rule: Rule, weights: Array, options: Namespace) -> lis
         f"degree: {rule.degree}"
         + ", for even functions only" * options.even
         + " (the default stops here; --degree may go higher)" * capped,
-        f"sum of |w|: {norm:.6f} = {norm / _area(rule):.4f} * {whole} "
+        f"sum of |w|: {norm:.6f} = {norm / area_of(rule.region):.4f} * {whole} "
         f"({negative} negative weights)",
     ] + [hole] * (not rule.region)
 
@@ -75,6 +72,6 @@ def _integrals(source: PointTable, rule: Rule, weights: Array) -> list[str]:
             f"integrated: {name!r}" if isinstance(name, str) else f"integrated: column {name}",
             f"values: {sizes.min():.6g} to {sizes.max():.6g}" + " in size" * (sizes is not values),
             f"integral: {integral:.12g}",
-            f"mean: {integral / _area(rule):.12g}",
+            f"mean: {integral / area_of(rule.region):.12g}",
         ]
     return lines

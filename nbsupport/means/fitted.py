@@ -48,7 +48,7 @@ class Fitter:
             variance = float(squares.mean())
             each = squares / variance if variance else squares
         relative, shares = sites.pool(each)
-        pooled = _collect(sites, shares * values)
+        pooled = sites.collect(shares * values)
         mirrors, differ = 1 + survey.even, (each == 1) & (sites.copies[sites.index] > 1)
         scatter = float(np.sum(abs(values - pooled[sites.index])[differ] ** 2)) / mirrors
         repeats = round(np.sum(1 - 1 / sites.copies[sites.index[differ]]) / mirrors)
@@ -81,11 +81,6 @@ class Fitter:
 def _rms(noise: Array) -> float:
     top = float(noise.max())
     return top and top * math.sqrt(np.mean((noise / top) ** 2))
-
-
-def _collect(sites: Sites, values: NDArray[Any]) -> NDArray[Any]:
-    total = sites.collect(values.real)
-    return total + 1j * sites.collect(values.imag) if np.iscomplexobj(values) else total
 
 
 def _copies(sites: Sites, values: NDArray[Any]) -> Array:

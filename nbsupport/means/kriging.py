@@ -9,6 +9,7 @@ from ..kernels import Kernel
 from ..kernels.base import Prepared, require_definite
 from ..limits import fits_in_memory, require_memory
 from ..linalg import inner
+from ..regions import area_of
 from ..regions.integrals import kernel_integrals
 from ..solvers.iterative.projected import Projected
 from ..solvers.iterative.saddle import Plan
@@ -29,7 +30,7 @@ def best_weights(survey: Survey, kernel: Kernel, variances: Array) -> tuple[Arra
     require_definite(kernel, 64)
     kernel, inside = Prepared(kernel), int(np.count_nonzero(survey.areas))
     z, c = kernel_integrals(survey.region, kernel, points, inside, even=survey.even)
-    size = survey.region.area if survey.region else area
+    size = area_of(survey.region)
     # A site and its mirror image hold one measurement between them.
     variances = np.maximum(variances * (1 + survey.even), FLOOR)
     model, ones = Model(kernel, variances, z / size, c / size**2), np.ones((1, count))

@@ -10,7 +10,7 @@ that every scale has about the same say: a mean depends on the wide gaps, which 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from ..checks import Array, Indices
 from ..kernels import Kernel, Matern
-from ..kernels.base import Prepared
+from ..kernels.base import Prepared, Profile
 from ..solvers.iterative.vecchia import coarse_to_fine
-from .predictions import FLOOR, Predictions, Profile, earlier_sets, whole_factor
+from .predictions import FLOOR, Predictions, earlier_sets, whole_factor
 
 SMOOTHNESS = (1.5, 2.5, 3.5, 5.5)
 FEWEST = 10  # Sites. Fewer cannot tell the kernels apart.
@@ -66,8 +66,11 @@ class Likelihood:
         self._points, self._relative = points[self._order], relative[self._order]
         chances = np.minimum(1, _ALL_UP_TO / np.arange(1, len(points) + 1))
         ranks = np.flatnonzero(np.diff(np.round(np.cumsum(chances)), prepend=0))
-        sets = earlier_sets(self._points, ranks, even)
-        self._sample = sample = Predictions(self._points, sets, self._relative, even)
+        self._sets = earlier_sets(self._points, even)
+        self._members = self._order[self._sets]
+        self._sample = sample = Predictions(
+            self._points, self._sets[:, ranks], self._relative, even
+        )
         given = kernel and _shifted(kernel)
         matrices = lru_cache(4)(lambda *shape: sample.covariances(given or _matern(*shape).profile))
         self._factor = lru_cache(600)(lambda s, k, ratio: sample.factor(matrices(s, k), ratio))
@@ -130,18 +133,12 @@ class Likelihood:
                     failures, k = failures + 1, k + 1
         return at
 
-    @cached_property
-    def _all_sets(self) -> tuple[Indices, Indices]:
-        sets = earlier_sets(self._points, np.arange(len(self._points)), self._even)
-        return sets, self._order[sets]
-
     def check(self, fit: Fit, weights: Array) -> "Check":
         """Return a test of the fit at every site, which counts as the square of its weight."""
-        sets, members = self._all_sets
         profile, counts = _shifted(fit.kernel), weights[self._order] ** 2
         counts[0] = 0  # Nothing predicts the first site.
-        u = whole_factor(self._points, sets, self._relative, self._even, profile, fit.ratio)
-        return Check(u, members, counts / (counts.sum() or 1))
+        u = whole_factor(self._points, self._sets, self._relative, self._even, profile, fit.ratio)
+        return Check(u, self._members, counts / (counts.sum() or 1))
 
 
 @dataclass

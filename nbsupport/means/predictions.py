@@ -1,33 +1,23 @@
 """Predict each site's value from the nearest sites before it: the terms of Vecchia's likelihood."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..checks import Array, Indices
+from ..kernels.base import Profile
 from ..parallel import spans
-from ..solvers.iterative.vecchia import chords_below, last_columns
+from ..solvers.iterative.vecchia import chords_below, earlier_neighbours, last_columns
 
 FLOOR = 1e-10  # The least ratio that a matrix is given. Below it, rounding would pass for signal.
 _NEIGHBOURS = 16
 
-Profile = Callable[[Array], Array]
 
-
-def earlier_sets(points: Array, ranks: Indices, even: bool) -> Indices:
-    """Return a column for each of the increasing `ranks`: its neighbours, then itself; −1 pads."""
+def earlier_sets(points: Array, even: bool) -> Indices:
+    """Return a column for each point: its nearest earlier neighbours, then itself; −1 pads."""
     # For an even function, x and −x are neighbours, as are their outer products.
     places = np.einsum("ni,nj->nij", points, points).reshape(-1, 9) if even else points
-    found, stop = np.full((len(ranks), _NEIGHBOURS), -1), ranks[-1] + 1
-    while stop:
-        start = stop * 2 // 3 if stop > 2 * _NEIGHBOURS else 0
-        rows = slice(*np.searchsorted(ranks, [start, stop]))
-        tree = KDTree(places[:stop], balanced_tree=False)
-        near = tree.query(places[ranks[rows]], 2 * _NEIGHBOURS)[1]
-        later = near >= ranks[rows, None]
-        first = np.argsort(later, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        found[rows], stop = np.take_along_axis(np.where(later, -1, near), first, axis=1), start
+    ranks = np.arange(len(points))
+    # The search may come back a few short, so ask for more than are kept.
+    found = earlier_neighbours(places, ranks, _NEIGHBOURS + 8)[:, :_NEIGHBOURS]
     return np.vstack([found.T, ranks])
 
 

@@ -8,10 +8,9 @@ from statistics import mode
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .cells import EITHER_MARK, is_number
 from .layout import Rows, sample
-from .messages import option
 from .names import named_positions
 from .sheet import Sheet
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .cells import angles, numbers
 from .hemispheres import lettered_position
-from .messages import option
 from .names import SYSTEMS, named_positions, role
 from .sheet import Sheet
 

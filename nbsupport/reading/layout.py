@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .cells import decimal_mark, is_missing, is_number
-from .messages import option, places
+from .messages import places
 from .names import named_positions
 from .sheet import Sheet
 

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, option
 from . import binary, text
 from .cells import is_number, numbers
 from .columns import are_directions
 from .layout import COMMENT, Rows, arrange
-from .messages import option
 from .names import named_positions
 from .sheet import Sheet
 

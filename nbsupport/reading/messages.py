@@ -2,10 +2,6 @@
 
 from collections.abc import Sequence
 
-from ..errors import option, without_python
-
-__all__ = ["option", "places", "without_python"]
-
 
 def places(unit: str, numbers: Sequence[int], limit: int = 10) -> str:
     """List increasing line numbers, with runs joined.

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks import Array
-from ..errors import InputError
+from ..errors import InputError, option
 from . import names
 from .cells import EITHER_MARK, numbers
 from .hemispheres import signed_angles
-from .messages import option
 from .sheet import Sheet
 
 _ROUNDING = {"degrees": 1e-9, "radians": 0.03}  # In degrees: π printed as 3.142 is still a pole.

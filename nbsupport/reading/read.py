@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..checks import Array, Indices, as_integer, as_points, frozen
-from ..errors import InputError
+from ..errors import InputError, option
 from ..means.values import Missing
 from ..points import from_latlon, to_latlon
 from .cells import typed
 from .columns import KINDS, choose
 from .load import load
 from .measurements import Selection, Wanted
-from .messages import option, places
+from .messages import places
 from .positions import read_angles, read_vectors
 from .sheet import Sheet
 

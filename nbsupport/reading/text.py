@@ -6,11 +6,10 @@ import re
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .aligned import split_on_spaces
 from .cells import is_number
 from .layout import COMMENT, Rows, sample
-from .messages import option
 from .names import named_positions
 
 _MARKS = {

@@ -31,6 +31,7 @@ class Region:
 
     # A subclass defines `_shape`, its polygons on the map, and may define the rest more exactly.
     _name = "Region"
+    _tolerance = 1e-15  # How far the boundary on the map may be from the true one.
 
     @cached_property
     def _shape(self) -> flat.Shape:
@@ -39,11 +40,6 @@ class Region:
     @cached_property
     def _boundary(self) -> Curves:
         return flat.edges(self._shape)
-
-    @cached_property
-    def _tolerance(self) -> float:
-        """How far the boundary on the map may be from the true one."""
-        return 1e-15
 
     @cached_property
     def area(self) -> float:
@@ -121,8 +117,8 @@ class Region:
 class Drawn(Region):
     """Polygons that are already on the map."""
 
-    def __init__(self, shape: flat.Shape, name: str = "Region") -> None:
-        self._shape, self._name = flat.polygons(shape), name
+    def __init__(self, shape: flat.Shape) -> None:
+        self._shape = flat.polygons(shape)
 
 
 class Complement(Region):
@@ -173,6 +169,11 @@ class Combination(Region):
     def _contains(self, points: Array) -> Mask:
         combine = np.logical_or if self._union else np.logical_and
         return combine.reduce([part._contains(points) for part in self._parts])
+
+
+def area_of(region: Region | None) -> float:
+    """Return the area of a region, or of the sphere for None."""
+    return SPHERE if region is None else region.area
 
 
 def as_region(region: object) -> Region | None:

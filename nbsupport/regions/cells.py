@@ -7,19 +7,15 @@ from scipy.spatial import KDTree
 
 from ..checks import Array, Indices
 from ..errors import SolverError
-from ..voronoi import Diagram, angle
+from ..voronoi import Diagram, angle, dots, unit
 from . import flat
 from .base import Mask, Region
 from .curves import Arcs, around
 
 
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)
-
-
 def _fan(s: Array, p: Array, q: Array) -> Array:
     """Return the areas of triangles, positive where s, p, q run anticlockwise."""
-    return 2 * np.arctan2(_dot(s, np.cross(p - s, q - p)), _dot(s + p, s + q))
+    return 2 * np.arctan2(dots(s, np.cross(p - s, q - p)), dots(s + p, s + q))
 
 
 class Cells(Region):
@@ -105,9 +101,8 @@ def _walk(
         pieces.append((i[same], p[same], q[same]))
         i, j, p, q = (item[~same] for item in (i, j, p, q))
         a, b = tree.data[i], tree.data[j]
-        before, after = (abs(_dot(x - (a + b) / 2, a - b))[:, None] + 1e-300 for x in (p, q))
-        m = p + before / (before + after) * (q - p)
-        m /= np.linalg.norm(m, axis=1, keepdims=True)
+        before, after = (abs(dots(x - (a + b) / 2, a - b))[:, None] + 1e-300 for x in (p, q))
+        m = unit(p + before / (before + after) * (q - p))
         distance, k = tree.query(m)
         level = np.minimum(np.linalg.norm(m - a, axis=1), np.linalg.norm(m - b, axis=1))
         on = distance >= level - 1e-14  # No third cell lies between the two.
@@ -165,5 +160,4 @@ class _Rims:
     def probes(self) -> Array:
         """Return a point well inside each cell, at no special place."""
         x = self._points[self.cells] + 0.577 * self.corners[self._first]
-        x += 0.318 * self.corners[self._first + 1]
-        return x / np.linalg.norm(x, axis=1, keepdims=True)
+        return unit(x + 0.318 * self.corners[self._first + 1])

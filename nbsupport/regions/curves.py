@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ..checks import Array, Indices
+from ..voronoi import dots, unit
 
 Deviation = Callable[[Array, Array, Array], Array]
 
@@ -116,13 +117,11 @@ class Edges(Curves):
 
 def from_great_circle(p: Array, m: Array, q: Array) -> Array:
     """Return how far the middle m of a curve lies from the shortest way between p and q."""
-    normal = np.cross(p, q - p)
-    return abs(np.einsum("ij,ij->i", m - p, normal)) / np.linalg.norm(normal, axis=1).clip(1e-300)
+    return abs(dots(m - p, unit(np.cross(p, q - p))))
 
 
 def around(centres: Array, angles: Array) -> Array:
     """Return unit tangents at those `angles`, anticlockwise about each centre: (N, angles, 3)."""
-    first = np.cross(centres, np.eye(3)[abs(centres).argmin(axis=1)])
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    first = unit(np.cross(centres, np.eye(3)[abs(centres).argmin(axis=1)]))
     second = np.cross(centres, first)
     return np.cos(angles)[:, None] * first[:, None] + np.sin(angles)[:, None] * second[:, None]

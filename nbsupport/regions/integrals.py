@@ -19,7 +19,6 @@ from ..kernels.base import Kernel, Prepared, Profile, has_profile
 from ..kernels.blocks import BLOCK_ENTRIES
 from ..parallel import in_parallel, spans
 from ..transforms import Transform, have_transforms
-from . import flat
 from .base import Drawn, Region
 from .curves import Edges
 
@@ -111,7 +110,7 @@ def _simplified(region: Region) -> Region:
         return region
     if "simplified" not in region._store:
         shape = region._shape.simplify(math.degrees(_SLIVER * region.area / region._perimeter))
-        region._store["simplified"] = Drawn(flat.polygons(shape))
+        region._store["simplified"] = Drawn(shape)
     return region._store["simplified"]
 
 

@@ -1,12 +1,11 @@
 """The χ² rule."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import as_points, as_vector, refuse_rows
 from ..linalg import inner
 from ..progress import working
-from ..regions import Region
+from ..regions import Region, area_of
 from ..rule import Rule
 from .shared.nearest import nearest_exact
 from .shared.problem import Degree, Problem
@@ -48,7 +47,7 @@ def chi_square_rule(
     problem = Problem(points, degree, region)
     r = problem.areas if prior is None else problem.sites.collect(prior)
     # Exact weights have a fixed sum, so the prior's scale does not move the optimum.
-    scale = r.sum() / (region.area if region else 4 * np.pi)
+    scale = r.sum() / area_of(region)
     w, gap, history, residual = nearest_exact(problem, r / scale)
     used = r > 0
     return problem.finish(

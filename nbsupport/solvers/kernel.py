@@ -18,6 +18,7 @@ from ..limits import require_memory
 from ..linalg import dot, inner
 from ..progress import working
 from ..regions import Region
+from ..regions.integrals import kernel_integrals
 from ..rule import EXACTNESS, Rule
 from ..sites import Sites
 from ..transforms import have_transforms, with_ducc_first
@@ -83,9 +84,8 @@ def kernel_rule(
         require_memory(len(sites) ** 2, f"The kernel matrix of {len(sites):,} points", way_out)
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
-    model = Model.of(
-        kernel, problem.points, variances, problem.region, problem.areas if region else None
-    )
+    inside = int(np.count_nonzero(problem.areas)) if region else 0
+    model = Model(kernel, variances, *kernel_integrals(region, kernel, problem.points, inside))
     solution = None if region or variances.any() else _exact_to_truncation(problem, kernel)
     if not solution and iterative:
         solution = _without_matrix(problem, model)

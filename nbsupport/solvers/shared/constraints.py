@@ -1,5 +1,6 @@
 """The exactness system Y w = b as a set of linear constraints, whatever its rank."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from scipy.linalg import LinAlgError, blas, svd
 
 from ... import tiles
 from ...checks import Array
-from ...harmonics import ROOT_AREA
+from ...harmonics import ROOT_AREA, harmonic_integrals
 from ...limits import require_memory
 from ...linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
 from ...progress import working
@@ -21,7 +22,7 @@ Splitter = Callable[[Array], tuple[Array, Array]]
 
 
 def _whole_sphere(Y: Array) -> Array:
-    return np.eye(1, len(Y))[0] * ROOT_AREA
+    return harmonic_integrals(math.isqrt(len(Y)) - 1)
 
 
 def errors_on_harmonics(Y: Array, weights: Array, b: Array | None = None) -> Array:

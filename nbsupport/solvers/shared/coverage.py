@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ...checks import Array
 from ...errors import option
-from ...regions import Region
+from ...regions import Region, area_of
 
 
 def large_hole(points: Array, reach: Array, region: Region | None) -> float:
@@ -45,7 +45,7 @@ def hole_message(hole: float, region: Region | None) -> str:
 
 def amplification_message(weights: Array, region: Region | None) -> str:
     """Describe weights that amplify errors, or return nothing if they do not."""
-    if (growth := abs(weights).sum() / (region.area if region else 4 * math.pi)) <= 3:
+    if (growth := abs(weights).sum() / area_of(region)) <= 3:
         return ""
     return (
         f"‖w‖₁ is {growth:.3g} times {'the area' if region else '4π'}, so errors in the data can "

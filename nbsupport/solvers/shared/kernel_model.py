@@ -8,8 +8,6 @@ from scipy.linalg import LinAlgError, blas
 from ...checks import Array
 from ...kernels import Kernel, symmetric_matrix
 from ...linalg import Cholesky, diagonal, dot, gram, inner
-from ...regions import Region
-from ...regions.integrals import kernel_integrals
 
 _ROUNDING = 1e-13  # Of c. The objective is a difference, and cannot be known better.
 
@@ -22,19 +20,6 @@ class Model:
     variances: Array
     z: Array
     c: float
-
-    @classmethod
-    def of(
-        cls,
-        kernel: Kernel,
-        points: Array,
-        variances: Array,
-        region: Region | None,
-        areas: Array | None,
-    ) -> "Model":
-        """Return the model on distinct points, whose cells have those `areas` in the region."""
-        inside = 0 if areas is None else int(np.count_nonzero(areas))
-        return cls(kernel, variances, *kernel_integrals(region, kernel, points, inside))
 
 
 class KernelSystem:
