@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from bisect import bisect_left
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -114,3 +115,12 @@ def scipy_series(points: Array, table: Array) -> Timed:
             np.average(column[~np.isnan(column)], weights=(areas / np.bincount(index))[index])
         )
     return Timed(seconds, np.array(means))
+
+
+def xarray_means(points: Array, path: Path) -> Array:
+    """Return the mean of the variable t at each time, weighted by the Voronoi areas."""
+    import xarray as xr
+
+    areas = xr.DataArray(nb.voronoi_areas(points), dims="cell")
+    with xr.open_dataset(path) as data:
+        return data["t"].weighted(areas).mean("cell").values

@@ -1,9 +1,13 @@
 """The jobs. Each yields rows of the page, after checking that both sides agree."""
 
+import io
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -11,6 +15,7 @@ from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
 from nbsupport.checks import Array
+from nbsupport.cli import main
 from nbsupport.paper import published
 from nbsupport.sites import Sites
 
@@ -222,6 +227,30 @@ def means(runs: int) -> Iterator[Row]:
     )
 
 
+def _mean_of_file(path: Path) -> Array:
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()):
+        main(["mean", str(path), "--values", "t", "--method", "voronoi"])
+    return np.loadtxt(out.getvalue().splitlines(), delimiter=",", skiprows=1, usecols=1)
+
+
+def netcdf(runs: int) -> Iterator[Row]:
+    """The command on a model's output, against the areas and xarray's own weighted mean."""
+    import xarray as xr
+
+    x = nb.halton(1_000_000)
+    values = np.add.outer(np.arange(100, dtype="f4"), nb.relief(x).astype("f4"))
+    coords = {name: ("cell", a) for name, a in zip(("lat", "lon"), nb.to_latlon(x), strict=True)}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.nc")
+        xr.Dataset({"t": (("time", "cell"), values)}, coords).to_netcdf(path)
+        call = partial(_mean_of_file, path)
+        ours, theirs = side_by_side(runs, call, partial(baselines.xarray_means, x, path))
+        assert_allclose(ours.answer, theirs.answer, rtol=1e-10)
+        job = "Voronoi means of a netCDF file, 1,000,000 cells, 100 times"
+        yield Row(job, ours.seconds, "our areas and xarray's mean", theirs.seconds, 2)
+        yield Row("The same, peak memory", peak_gigabytes(call), "the budget", 2, 1, "GB")
+
+
 JOBS: dict[str, Callable[[int], Iterator[Row]]] = {
     job.__name__: job
     for job in (
@@ -234,5 +263,6 @@ JOBS: dict[str, Callable[[int], Iterator[Row]]] = {
         least_squares,
         stable_degree,
         means,
+        netcdf,
     )
 }

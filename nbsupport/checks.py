@@ -1,6 +1,8 @@
 """The input checks that every public function shares."""
 
 import math
+import re
+import warnings
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
@@ -8,11 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError
+from .errors import DataWarning, InputError, argument
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Integrand = Callable[[Array], ArrayLike] | ArrayLike
+
+HUGE = 1e10
+_INTEGER_LIMITS = (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)
 
 
 def as_array(values: ArrayLike, name: str) -> Array:
@@ -41,6 +46,16 @@ def refuse_rows(bad: NDArray[np.bool_], name: str, fault: str) -> None:
         )
 
 
+def looks_like_filler(value: float) -> bool:
+    """Tell a row of nines or the like, the limit of an integer type, or an enormous number."""
+    size = abs(float(value))
+    if size >= 1e15 or size in _INTEGER_LIMITS or value == -99:
+        return True
+    # Seven digits hide the rounding of single precision, but would round a longer row of nines up.
+    digits = (f"{size:.0f}" if size > 1e6 else f"{size:.6e}"[:8].replace(".", "")).rstrip("0")
+    return bool(size >= 88 and re.fullmatch("9{3,}|8{4,}|7{4,}" + "|1" * (size >= HUGE), digits))
+
+
 def as_points(points: ArrayLike) -> Array:
     """Return an (N, 3) array of unit vectors; a vector of another length gives its direction."""
     array = as_array(points, "points")
@@ -52,9 +67,30 @@ def as_points(points: ArrayLike) -> Array:
             hint = "transpose the array"
         raise InputError(f"points must have shape (N, 3) with N ≥ 1, not {array.shape}; {hint}.")
     length = np.hypot(np.hypot(array[:, 0], array[:, 1]), array[:, 2])
+    if np.ptp(length) > 0.01 * length.max() and _look_like_angles(array):
+        warnings.warn(
+            "The points look like two angles and a radius or a value, but are taken as x, y, z. "
+            "For angles, use from_latlon(elevation, azimuth); if they are vectors, scale them to "
+            "length 1.",
+            DataWarning,
+            stacklevel=3,
+        )
     refuse_rows(length == 0, "points", "is the zero vector, which has no direction")
     length[abs(length - 1) < 5e-16] = 1  # Checking twice must not move a point.
     return np.ascontiguousarray(array / length[:, None])
+
+
+def _look_like_angles(rows: Array) -> bool:
+    """Tell whether two columns have the ranges of angles, and the third cannot be a component."""
+    for angles, other in ((rows[:, :2], rows[:, 2]), (rows[:, 1:], rows[:, 0])):
+        (small, large), sweep = np.sort(abs(angles).max(axis=0)), np.ptp(angles, axis=0).max()
+        radius = other.min() > 0
+        degrees = sweep > 90 and large <= 360 and small <= 180
+        degrees = degrees and ((radius and np.ptp(other) < sweep / 10) or small <= 90 < sweep / 2)
+        radians = 1.5 * np.pi < sweep and large < 6.3 and small < 3.15 and small < 0.7 * sweep
+        if len(rows) >= 6 and (degrees or (radians and radius and np.ptp(other) == 0)):
+            return True
+    return False
 
 
 def as_vector(values: ArrayLike, count: int, name: str) -> Array:
@@ -81,7 +117,7 @@ def as_values(f: Integrand, points: Array) -> Array:
 def as_integer(value: object, name: str, minimum: int = 0) -> int:
     """Return a whole number that is at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise InputError(f"{name} must be an integer, {minimum} or more, not {value!r}.")
+        raise InputError(f"{argument(name)} must be an integer, {minimum} or more, not {value!r}.")
     return int(value)
 
 
@@ -90,7 +126,7 @@ def as_number(value: object, name: str, *, positive: bool = False) -> float:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not math.isfinite(number) or number < 0 or (positive and number == 0):
         bound = "above 0" if positive else "0 or more"
-        raise InputError(f"{name} must be a finite number, {bound}, not {value!r}.")
+        raise InputError(f"{argument(name)} must be a finite number, {bound}, not {value!r}.")
     return number
 
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, lacking
 
 _PACKAGE = Path(__file__).parent
 
@@ -74,9 +74,7 @@ def _handout(files: dict[Path, bytes]) -> dict[Path, bytes]:
     try:
         from .site.sync import handout_text, notebook_text
     except ImportError as error:
-        raise InputError(
-            f"A handout needs {error.name}; install the package with its book extra."
-        ) from None
+        raise lacking("A handout", error, "book") from None
     files = dict(files)
     for name in _chapters(files):
         markdown = handout_text(files[name].decode())

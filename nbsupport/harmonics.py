@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, Indices, as_array, as_integer, as_points, frozen
-from .errors import InputError
+from .errors import InputError, argument, the
 from .limits import require_memory
 from .linalg import dot
 from .parallel import spans
@@ -36,9 +36,11 @@ def harmonic_matrix(points: ArrayLike, degree: int) -> Array:
     x, y, z = np.ascontiguousarray(as_points(points).T)
     degree = as_integer(degree, "degree")
     job = f"The harmonic matrix of degree {degree} on {len(z):,} points"
-    require_memory((degree + 1) ** 2 * len(z), job, "lower the degree or use fewer points")
+    require_memory((degree + 1) ** 2 * len(z), job, f"lower {the('degree')} or use fewer points")
     if degree > MAX_DEGREE:
-        raise InputError(f"degree must be at most {MAX_DEGREE} for the recurrence, not {degree}.")
+        raise InputError(
+            f"{argument('degree')} must be at most {MAX_DEGREE} for the recurrence, not {degree}."
+        )
     matrix = np.empty(((degree + 1) ** 2, len(z)))
     rows = [matrix[ell**2 : (ell + 1) ** 2] for ell in range(degree + 1)]
     rows[0][:] = 1 / ROOT_AREA

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh
 
 from .checks import Array
-from .errors import SolverError
+from .errors import SolverError, the
 from .harmonics import harmonic_blocks, moments
 from .limits import require_memory
 from .linalg import inner, norm, weighted_gram
@@ -77,10 +77,10 @@ def _extreme_eigenvalues(points: Array, weights: Array, degree: int) -> tuple[fl
         if not dense_is_affordable(len(points), degree):
             raise SolverError(
                 f"Lanczos did not settle at degree {degree}, a sign of holes that hide some "
-                "polynomials from the points; lower the degree."
+                f"polynomials from the points; lower {the('degree')}."
             )
     size = (degree + 1) ** 2
-    require_memory(2 * size**2, f"The Gram matrix of degree {degree}", "lower the degree")
+    require_memory(2 * size**2, f"The Gram matrix of degree {degree}", f"lower {the('degree')}")
     gram = np.zeros((size, size), order="F")
     for block, Y in harmonic_blocks(points, degree):
         gram = weighted_gram(Y, weights[block], add_to=gram)

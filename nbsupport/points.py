@@ -5,12 +5,13 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 from scipy.special import cosdg, roots_legendre, sindg
 
-from .checks import Array, as_array, as_integer, as_points, refuse_rows
+from .checks import Array, as_array, as_integer, as_points, looks_like_filler, refuse_rows
 from .errors import InputError
+from .labels.angles import in_degrees
 from .limits import require_memory
 
 MAGSAT_SIZE = 10443
@@ -19,7 +20,9 @@ MAGSAT_SIZE = 10443
 def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
     """Return the unit vectors at the given latitudes and longitudes, in degrees.
 
-    The two arguments are broadcast against each other and flattened.
+    The two arguments are broadcast against each other and flattened; xarray's are broadcast by
+    the names of their dimensions. Angles that carry a unit, as those of astropy, pint and xarray
+    do, are converted. A longitude may wind on past 360, but a filler such as −999 is refused.
 
     Examples
     --------
@@ -27,7 +30,7 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
     array([[0., 1., 0.],
            [0., 0., 1.]])
     """
-    lat, lon = as_array(lat, "lat"), as_array(lon, "lon")
+    lat, lon = in_degrees(lat, lon)
     try:
         lat, lon = (angle.ravel() for angle in np.broadcast_arrays(lat, lon))
     except ValueError:
@@ -36,7 +39,15 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
         ) from None
     refuse_rows(abs(lat) > 90, "lat", "is outside [-90, 90] degrees")
     refuse_rows(abs(lon) > 1e9, "lon", "is too large to be an angle in degrees")
+    refuse_rows(_fillers(lon), "lon", "is a filler for missing data, not a longitude")
     return np.column_stack([cosdg(lat) * cosdg(lon), cosdg(lat) * sindg(lon), sindg(lat)]) + 0.0
+
+
+def _fillers(lon: Array) -> NDArray[np.bool_]:
+    """Mark values such as −999, unless other longitudes wind as far."""
+    far = np.unique(lon[abs(lon) > 720])
+    plain = len(far) < 10 and all(looks_like_filler(x) or abs(x) in (777, 888) for x in far)
+    return (abs(lon) > 720) & plain
 
 
 def to_latlon(points: ArrayLike) -> tuple[Array, Array]:

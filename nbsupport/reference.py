@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, as_points
-from .errors import InfeasibleError, InputError, SolverError
+from .errors import InfeasibleError, InputError, SolverError, the
 from .geometry import voronoi_areas
 from .harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
 from .kernels import Kernel
@@ -59,7 +59,9 @@ def solve(model: cp.Problem, solver: str | None = None, **settings: Any) -> tupl
     except cp.SolverError as error:
         raise SolverError(f"{solver} failed: {error}") from None
     if model.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        raise InfeasibleError("No weights satisfy this model's constraints; lower the degree.")
+        raise InfeasibleError(
+            f"No weights satisfy this model's constraints; lower {the('degree')}."
+        )
     if model.status != cp.OPTIMAL:
         raise SolverError(f"{solver} ended as {model.status}; use fewer points or another solver.")
     return np.asarray(model.var_dict["w"].value), float(model.value)

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, Integrand, as_integer, as_points, as_values, as_vector, frozen
+from .errors import the
 from .geometry import mesh_norm
 from .harmonics import Expansion, moments
 from .kernels import Kernel, as_kernel, upper_blocks
+from .labels.angles import is_labelled
+from .labels.arrays import Dim, Labelled, upright
 from .limits import require_memory
 from .mz import MZConstants, mz_constants
 from .progress import progress
@@ -124,8 +127,11 @@ class Rule:
         """The radius of the largest hole between the points, in radians."""
         return mesh_norm(self.points)
 
-    def integrate(self, f: Integrand) -> Any:
+    def integrate(self, f: Integrand, *, dim: Dim = None) -> Any:
         """Return the weighted sum of `f`: a function of (N, 3) points, or values (N, ...).
+
+        The values may be complex. Those of xarray may have the points on any dimension, found as
+        for `mean` or named by `dim`, and the result keeps the labels of the others.
 
         Examples
         --------
@@ -133,8 +139,21 @@ class Rule:
         >>> print(f"{rule.integrate(lambda x: x[:, 2] ** 2) / np.pi:.9f}")
         1.333333333
         """
-        total = np.tensordot(self.weights, as_values(f, self.points), axes=1)
-        return total if total.ndim else float(total)
+        values: Any = f(self.points) if callable(f) else f
+        if is_labelled(values):
+            table = Labelled(values, self.points, dim)
+            return table.results(np.hstack([self._sum(piece) for piece in table.pieces()])[None])
+        total = self._sum(upright(values, len(self.points), dim))
+        return total if total.ndim else total.item()
+
+    def _sum(self, values: Any) -> Any:
+        try:
+            parts = np.iscomplexobj(values) and np.ma.asanyarray(values)
+        except ValueError:  # Rows of several lengths, which as_values describes.
+            parts = False
+        if parts is not False:
+            return self._sum(parts.real) + 1j * self._sum(parts.imag)
+        return np.tensordot(self.weights, as_values(values, self.points), axes=1)
 
     def hyperinterpolate(self, f: Integrand, degree: int) -> Expansion:
         """Return the expansion of `f` up to `degree`, with each coefficient found by this rule.
@@ -150,7 +169,7 @@ class Rule:
         """
         values, degree = as_values(f, self.points), as_integer(degree, "degree")
         size = 3 * (degree + 1) ** 2 * values[0].size
-        require_memory(size, f"An expansion of degree {degree}", "lower the degree")
+        require_memory(size, f"An expansion of degree {degree}", f"lower {the('degree')}")
         return Expansion(moments(self.points, (values.T * self.weights).T, degree))
 
     def residuals(self, degree: int) -> Array:

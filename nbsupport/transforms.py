@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .checks import Array, Indices
-from .errors import InputError
+from .errors import InputError, the
 from .limits import require_memory
 
 FAST_ABOVE = 5e7  # Entries of the harmonic matrix from which the transforms take over.
@@ -64,9 +64,11 @@ def use_transforms(count: int, degree: int, *, solving: bool = False) -> bool:
             return False
         raise InputError(
             f"Degree {degree} on {count:,} points needs the fast transforms of ducc0; {_GET_DUCC}, "
-            "or lower the degree."
+            f"or lower {the('degree')}."
         )
-    require_memory(100 * (degree + 1) ** 2, f"A transform of degree {degree}", "lower the degree")
+    require_memory(
+        100 * (degree + 1) ** 2, f"A transform of degree {degree}", f"lower {the('degree')}"
+    )
     return True
 
 

@@ -98,7 +98,7 @@ def test_a_handout_is_not_mixed_with_solutions(tmp_path):
 def test_only_the_handout_needs_the_book_extra(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "nbsupport.site.sync", raising=False)
     monkeypatch.setitem(sys.modules, "jupytext", None)
-    with pytest.raises(nb.InputError, match="jupytext.*book extra"):
+    with pytest.raises(nb.InputError, match="jupytext.*'book' extra"):
         copy_book(tmp_path, solutions=False)
     assert contents(tmp_path) == {}
     copy_book(tmp_path)

@@ -3,7 +3,9 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy.io import loadmat
 from scipy.spatial import KDTree
 
@@ -200,3 +202,48 @@ def test_the_kernel_rule_on_all_ghcn_sites(read, command):
     potential = nb.CuiFreeden().matrix(points[::100], points) @ out[3]
     assert np.ptp(potential) < 1e-6 * potential.mean()
     assert out[3].sum() == pytest.approx(4 * np.pi, abs=1e-11)
+
+
+def means(data, capsys, name, flags):
+    assert main(["mean", str(data / name), *flags.split()]) == 0
+    return pd.read_csv(io.StringIO(capsys.readouterr().out))
+
+
+@pytest.mark.parametrize("method", ["fitted", "voronoi"])
+def test_relief_and_salinity(data, capsys, method):
+    relief = means(data, capsys, "etopo60.cdf", f"--values ROSE --method {method}")
+    assert relief["mean"].tolist() == pytest.approx([-2388.2], abs=0.5)
+    flags = f"--values S --missing 0 --gaps exclude --method {method}"
+    salt = means(data, capsys, "icon_ocean.nc", flags)
+    assert salt["mean"].tolist() == pytest.approx([34.693, 34.717, 34.794], abs=0.01)
+    assert salt["name"][2] == "S time=20981118 depth=50"
+
+
+@pytest.mark.parametrize(
+    ("name", "area", "count", "tolerance"),
+    [("mpas_QU1920.nc", "areaCell", 162, 1e-7), ("CSne8_scrip.nc", "grid_area", 384, 0.06)],
+)
+def test_voronoi_weights_are_the_areas_of_a_mesh(data, command, name, area, count, tolerance):
+    areas, weights = xr.load_dataset(data / name)[area], command(name, "--method voronoi")[0][3]
+    assert len(weights) == count
+    np.testing.assert_allclose(weights, 4 * np.pi * areas / areas.sum(), rtol=tolerance)
+
+
+@pytest.mark.parametrize(("name", "variable"), [("etopo60.cdf", "ROSE"), ("icon_ocean.nc", "S")])
+def test_xarray_finds_our_means_with_the_written_weights(data, capsys, tmp_path, name, variable):
+    main(["weights", str(data / name), "--method", "voronoi", "-o", str(tmp_path / "w.nc")])
+    w, values = xr.load_dataarray(tmp_path / "w.nc"), xr.load_dataset(data / name)[variable]
+    ours = means(data, capsys, name, f"--values {variable} --method voronoi")["mean"]
+    np.testing.assert_allclose(ours, values.weighted(w).mean(w.dims).values.ravel(), rtol=1e-12)
+
+
+def test_weather_reports_without_a_position(command):
+    assert "530 invalid rows" in command("95031800_sao.cdf")[1]
+    assert command("95031800_sao.cdf", "--drop-invalid")[0].shape == (4, 1554)
+
+
+def test_the_sofa_file_gives_the_weights_of_its_export(command):
+    sofa, export = (
+        command(name)[0] for name in ("MIT_KEMAR_normal_pinna.sofa", "kemar_source_positions.csv")
+    )
+    np.testing.assert_allclose(sofa, export, rtol=0, atol=1e-7)

@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, InfeasibleError, SolverError, OSError) as error:
-        say(f"error: {error}")
+        say("error: ", error)
         return 2
     except MemoryError:
         say("error: out of memory; use fewer points, a lower --degree or --method voronoi.")

@@ -19,6 +19,7 @@ _EXAMPLES = """examples:
 _MEAN_EXAMPLES = """examples:
   nbsupport mean stations.csv --values temperature --region land
   nbsupport mean annual.csv --values 1900:2010 --gaps fill --plot series.png
+  nbsupport mean ocean.nc --mesh grid.nc --values salinity --gaps exclude --method voronoi
   nbsupport mean monthly.csv --values t --by month --missing -999.9 --gaps fill"""
 
 
@@ -69,7 +70,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_shared(mean)
     add = mean.add_argument
-    add("--values", metavar="A[,B,...|A:B]", action="append", required=True, help="the columns")
+    add(
+        "--values",
+        metavar="A[,B,...|A:B]",
+        action="append",
+        required=True,
+        help="the columns or variables",
+    )
     add("--by", metavar="COLUMN", help="give one mean for each label in this column")
     add(
         "--gaps",
@@ -131,8 +138,18 @@ def _fillers(texts: list[str]) -> list[float] | bool:
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="delimited or fixed-width text, .xlsx, .npy or .mat")
-    add("-o", "--output", metavar="OUT", help="write here instead of to standard output")
+    add(
+        "file",
+        metavar="FILE",
+        help="text, netCDF, SOFA, JSON, Parquet, .xlsx, .npy, .npz or .mat; - is standard input",
+    )
+    add(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="write here instead of to standard output; .nc is netCDF",
+    )
+    add("--mesh", metavar="FILE", help="a netCDF file with the positions of FILE's variables")
     add(
         "--region",
         action="append",
@@ -154,6 +171,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--coordinates", choices=KINDS, help="what those columns hold, in their order")
     unit("--radians", action="store_const", const=True, help="the angles are in radians")
     unit("--degrees", action="store_const", const=False, dest="radians", help="they are in degrees")
+    unit("--hours", action="store_true", help="the right ascension is in hours")
     add("--drop-invalid", action="store_true", help="leave out invalid rows instead of stopping")
     add("--delimiter", metavar="CHAR", help="the character between cells, or 'tab' or 'space'")
     add("--widths", metavar="W1,W2,...", help="the widths of fixed-width columns")
@@ -162,7 +180,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--skip-lines", metavar="N", type=int, default=0, help="ignore the first N lines")
     add("--transpose", action=argparse.BooleanOptionalAction, help="each column is a point")
     add("--sheet", metavar="NAME", help="the worksheet of a workbook")
-    add("--variable", metavar="NAME", help="the matrix of a MATLAB file")
+    add(
+        "--variable",
+        metavar="NAME",
+        help="the matrix or table of points; in netCDF, a variable on them",
+    )
+    add("--member", metavar="NAME", help="the file in a zip archive")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:

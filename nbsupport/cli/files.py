@@ -6,6 +6,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from ..errors import Message
 from ..progress import working
 from ..reading import PointTable, read_points
 from ..reading.write import check_output
@@ -21,8 +22,9 @@ def to_file(options: Namespace) -> bool:
 def check_target(target: str, options: Namespace) -> None:
     """Refuse a file that cannot be written, or that the command reads."""
     regions = filter(None, map(polygon_file, options.region or ()))
-    for source in (options.file, *(path for path, _ in regions)):
-        check_output(target, Path(os.path.expanduser(source)))
+    names = filter(None, (options.file, options.mesh, *(path for path, _ in regions)))
+    paths = (os.path.expanduser("/dev/stdin" if name == "-" else name) for name in names)
+    check_output(target, *map(Path, paths))
 
 
 def read(options: Namespace) -> PointTable:
@@ -38,7 +40,7 @@ def describe(source: PointTable, region: Region | None, sites: int | None = None
     lines = [
         f"points: {count}" + (f" at {sites} distinct sites" if sites and sites < count else ""),
         f"columns: {source.notes[0]}",
-        *(f"note: {note}" for note in source.notes[1:]),
+        *(Message("note: ", note) for note in source.notes[1:]),
     ]
     if region:
         accuracy = (

@@ -12,16 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..checks import Array
+from ..errors import InputError, lacking
+from ..labels.arrays import flattened
 from ..means import Estimate, mean
+from ..means.tables import as_table
+from ..means.values import declared
 from ..reading import PointTable
-from ..reading.write import write_whole
+from ..reading.write import as_netcdf, is_netcdf, write_whole
 from ..regions import Region
 from ..sites import mirrored
 from .files import check_target, describe, read, to_file
-from .messages import library_errors, relayed_warnings, say
+from .messages import relayed_warnings, say
 from .regions import parse_regions
 
+_COLUMNS = ["mean", "error", "integral", "points"]
 _PICTURES = (".png", ".pdf", ".svg")
 
 
@@ -32,47 +37,48 @@ def run_mean(options: Namespace) -> None:
     draw = _plotter(options) if options.plot else None
     with relayed_warnings():
         source = read(options)
-        table = source.measurements
-        assert table is not None
-        measured = source.points[table.notna().any(axis=1)]
-        near = measured if len(measured) else source.points
-        region = parse_regions(options.region, mirrored(near) if options.even else near)
-        with library_errors():
-            estimate = mean(
-                source.points,
-                table,
-                region=region,
-                by=source.groups,
-                **{
-                    name: getattr(options, name)
-                    for name in ("gaps", "even", "method", "missing", "decibels")
-                },
-            )
-        names = [str(name) for name in table.columns]
-        if estimate.groups is not None:
-            names = [f"{g}:{name}" if names[1:] else g for g in estimate.groups for name in names]
-        picture = draw(source, names, estimate, region) if draw else None
-        if to_file(options):
-            write_whole(options.output, source.path, [_csv(names, estimate).encode()])
-        else:
+        region = parse_regions(options.region, _measured(source, options))
+        keywords = ("gaps", "even", "method", "missing", "decibels")
+        estimate = mean(
+            source.points,
+            source.measurements,
+            region=region,
+            by=source.groups,
+            dim="row",
+            **{name: getattr(options, name) for name in keywords},
+        )
+        table = estimate.to_frame()
+        picture = draw(source, table, estimate, region) if draw else None
+        if not to_file(options):
             encoding = sys.stdout.encoding or "utf-8"
-            print(
-                _csv(names, estimate).encode(encoding, "backslashreplace").decode(encoding),
-                end="",
-                flush=True,
-            )
+            text = _csv(table).encode(encoding, "backslashreplace").decode(encoding)
+            print(text, end="", flush=True)
+        elif is_netcdf(options.output):
+            dataset = table[_COLUMNS].to_xarray().assign_attrs(method=options.method)
+            write_whole(options.output, source, [as_netcdf(dataset)])
+        else:
+            write_whole(options.output, source, [_csv(table).encode()])
         if picture:
-            write_whole(options.plot, source.path, [picture])
-        for line in describe(source, region) + _summary(estimate, options):
+            write_whole(options.plot, source, [picture])
+        for line in describe(source, region) + _summary(table, options):
             say(line)
 
 
-def _csv(names: list[str], estimate: Estimate) -> str:
+def _measured(source: PointTable, options: Namespace) -> Array:
+    """Return the points that have a value in any column, if ``near`` asks for them."""
+    known = np.zeros(len(source.points), dtype=bool)
+    if any(text.strip().lower().startswith("near") for text in options.region or ()):
+        for piece in as_table(source.measurements, source.points, "row").pieces():
+            known |= ~(np.isnan(piece) | declared(piece, options.missing)).all(axis=1)
+    points = source.points[known] if known.any() else source.points
+    return mirrored(points) if options.even else points
+
+
+def _csv(table: Any) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["name", "mean", "error", "integral", "points"])
-    numbers = (estimate.value, estimate.error, estimate.integral, estimate.points)
-    for name, *row in zip(names, *(np.ravel(column).tolist() for column in numbers), strict=True):
+    writer.writerow(["name", *_COLUMNS])
+    for name, *row in zip(table.index, *(table[key].tolist() for key in _COLUMNS), strict=True):
         writer.writerow(
             [_as_text(name), *("" if np.isnan(x) else repr(x).strip("()") for x in row)]
         )
@@ -85,17 +91,16 @@ def _as_text(name: str) -> str:
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) and not number else name
 
 
-def _summary(estimate: Estimate, options: Namespace) -> list[str]:
+def _summary(table: Any, options: Namespace) -> list[str]:
     lines = [f"method: {options.method}"]
     if options.decibels:
         lines.append("note: the mean and its error are in decibels, and the integral is of power")
     if options.method == "voronoi":
         return [*lines, "note: this method gives no error bar"]
-    if estimate.value.size == 1 and estimate.error.item() > 0:
-        kernel = estimate.kernel.item()
+    if len(table) == 1 and (fit := table.iloc[0])["error"] > 0:
         lines.append(
-            f"fit: Matern kernel of smoothness {kernel.s:g} and length {kernel.length:.3g} radii, "
-            f"amplitude {estimate.amplitude.item():.3g}, noise {estimate.noise.item():.3g}"
+            f"fit: Matern kernel of smoothness {fit.kernel.s:g} and length "
+            f"{fit.kernel.length:.3g} radii, amplitude {fit.amplitude:.3g}, noise {fit.noise:.3g}"
         )
     return [
         *lines,
@@ -105,7 +110,7 @@ def _summary(estimate: Estimate, options: Namespace) -> list[str]:
 
 def _plotter(
     options: Namespace,
-) -> Callable[[PointTable, list[str], Estimate, Region | None], bytes]:
+) -> Callable[[PointTable, Any, Estimate, Region | None], bytes]:
     """Refuse ``--plot`` now if it cannot succeed; otherwise return what draws the picture."""
     kind = Path(options.plot).suffix.lower()
     if kind not in _PICTURES:
@@ -118,29 +123,34 @@ def _plotter(
 
         from .. import plots
     except ImportError as error:
-        raise InputError(
-            f"--plot needs {error.name}; install nbsupport with its 'notebooks' extra "
-            "(pip install '.[notebooks]' in a clone)."
-        ) from None
+        raise lacking("--plot", error, "notebooks") from None
 
-    def draw(source: PointTable, names: list[str], estimate: Estimate, region: Any) -> bytes:
+    def draw(source: PointTable, table: Any, estimate: Estimate, region: Any) -> bytes:
         plt.switch_backend("agg")
         with plt.rc_context():
             plots.use_style()
-            if len(names) > 1:
-                plots.series_chart(
-                    names, estimate, label="mean, in dB" if options.decibels else "mean"
-                )
+            if len(table) > 1:
+                label = "mean, in dB" if options.decibels else "mean"
+                plots.series_chart(_ticks(list(table.index)), estimate, label=label)
             else:
-                number = f"{estimate.value.item():.6g}"
-                error = (
-                    "" if math.isnan(estimate.error.item()) else f" ± {estimate.error.item():.2g}"
-                )
-                title = f"{plots.text(names[0])}: {number}{error}"
-                plots.share_map(source.points, estimate.weights.ravel(), region, title=title)
+                value, error = table["mean"].item(), table["error"].item()
+                title = f"{plots.text(table.index[0])}: {value:.6g}"
+                title += "" if math.isnan(error) else f" ± {error:.2g}"
+                plots.share_map(source.points, flattened(estimate.weights), region, title=title)
             picture = io.BytesIO()
             plt.savefig(picture, format=kind[1:], dpi=150)
             plt.close()
         return picture.getvalue()
 
     return draw
+
+
+def _ticks(names: list[str]) -> list[str]:
+    """Shorten names such as "S time=2020 depth=10" to the parts that vary."""
+    rows = [re.split(r" (?=\S+=)", name) for name in names]
+    if len({len(row) for row in rows}) > 1 or len(rows[0]) == 1:
+        return names
+    varying = [parts for parts in zip(*rows, strict=True) if len(set(parts)) > 1]
+    return [
+        ", ".join(part.split("=")[-1] for part in row) for row in zip(*varying, strict=True)
+    ] or names

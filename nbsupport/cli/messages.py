@@ -6,35 +6,33 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import (
-    CoverageWarning,
-    DataWarning,
-    InfeasibleError,
-    InputError,
-    SolverError,
-    without_python,
-)
+from ..errors import CoverageWarning, DataWarning, Message, Option
 
-_FLAGS = {
-    r"^(degree|bandwidth|smoothness|regularization|truncation|length)(?= must)": r"--\1",
-    r"^s(?= must)|(?<=lower |raise )s\b": "--smoothness",
-    r"\bmz_degree\b": "--mz-degree",
-    r"(?<=\b[Ll]ower )the (degree|bandwidth)\b": r"--\1",
-    r"(?<= or )the (degree|smoothness|length)\b": r"--\1",
-    r"(?<=\braise )the (regularization|truncation)\b": r"--\1",
-    r"\bgive a (degree|truncation)\b": r"give --\1",
-    r"\bdegree (?=\d+ works)": "--degree ",
-    r"the χ² \(chi-square\) rule": "--method chi-square",
-    r"(?:(?<=use )|(?<= or ))the bandlimited rule": "--method bandlimited",
-    r"(?<=use )the Voronoi method": "--method voronoi",
-    r"TruncatedSobolev takes any s": "--kernel truncated-sobolev takes any",
-    r"(?<=such as )CuiFreeden\(\)": "--kernel cui-freeden",
-}
+_RENAMED = {"s": "smoothness"}
+_OPPOSITES = {"radians": "--degrees", "missing": "--missing none", "transpose": "--no-transpose"}
 
 
-def say(message: str) -> None:
+def flag(option: Option) -> str:
+    """Spell an option for the command.
+
+    >>> flag(Option("mz_degree", 3)), flag(Option("even", True)), flag(Option("radians", False))
+    ('--mz-degree 3', '--even', '--degrees')
+    """
+    if option.value is False:
+        return _OPPOSITES[option.name]
+    name = "--" + _RENAMED.get(option.name, option.name).replace("_", "-")
+    if option.value is None or option.value is True:
+        return name
+    value = str(option.value)
+    return f"{name} {value}" if re.fullmatch(r"[\w.,:+/=-]+", value) else f"{name} {value!r}"
+
+
+def say(*texts: str | Exception) -> None:
     """Print one line on standard error."""
-    print(re.sub(r"[\r\n]", " ", without_python(message)), file=sys.stderr)
+    parts = (
+        text if isinstance(text, str) else getattr(text, "message", str(text)) for text in texts
+    )
+    print(re.sub(r"[\r\n]", " ", Message(*parts).spelled(flag)), file=sys.stderr)
 
 
 @contextmanager
@@ -44,25 +42,5 @@ def relayed_warnings() -> Iterator[None]:
         for category in (CoverageWarning, DataWarning):
             warnings.simplefilter("always", category)
         yield
-    for message in dict.fromkeys(str(item.message) for item in caught):
-        say(f"warning: {message}")
-
-
-def with_flags(message: str) -> str:
-    """Respell the arguments that a solver's message names.
-
-    >>> with_flags("It stalled; lower mz_degree or the degree, or raise the regularization.")
-    'It stalled; lower --mz-degree or --degree, or raise --regularization.'
-    """
-    for pattern, flag in _FLAGS.items():
-        message = re.sub(pattern, flag, message)
-    return message
-
-
-@contextmanager
-def library_errors() -> Iterator[None]:
-    """Pass on the errors of kernels and solvers with their arguments spelled as flags."""
-    try:
-        yield
-    except (InputError, InfeasibleError, SolverError) as error:
-        raise type(error)(with_flags(str(error))) from None
+    for warning in {str(item.message): item.message for item in caught}.values():
+        say("warning: ", warning)

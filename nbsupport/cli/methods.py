@@ -8,7 +8,6 @@ from typing import Any
 import nbsupport as nb
 
 from ..errors import InputError
-from .messages import library_errors
 
 MATRIX_FREE = ("min-norm", "chi-square", "kernel")  # With a degree, and for millions of points.
 
@@ -75,7 +74,4 @@ def _kernel(
         return nb.CuiFreeden()
     if smoothness is None:
         raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
-    with library_errors():
-        return KERNELS[name](
-            smoothness, *(part for part in (truncation, length) if part is not None)
-        )
+    return KERNELS[name](smoothness, *(part for part in (truncation, length) if part is not None))

@@ -41,7 +41,7 @@ def _parse(text: str, points: Array) -> Region:
         if kind == "near" and len(parts) == 1:
             return Near(points, _radius(parts[0]))
     except InputError as error:
-        raise InputError(f"--region {text}: {error}") from None
+        raise error.about(f"--region {text}") from None
     except ValueError:
         pass
     if source := polygon_file(text):

@@ -16,7 +16,7 @@ from ..sites import Sites, folded, mirrored
 from ..solvers import choice
 from . import methods
 from .files import check_target, describe, read, to_file
-from .messages import library_errors, relayed_warnings, say
+from .messages import relayed_warnings, say
 from .regions import parse_regions
 
 
@@ -32,7 +32,7 @@ def run_weights(options: Namespace) -> None:
         method = methods.fixed_method(options) or choice.default_method(sites)
         if options.region:
             keywords["region"] = parse_regions(options.region, points)
-        with library_errors(), working("weights"):
+        with working("weights"):
             large = degree_limit(len(sites)) > choice.DEGREE_LIMIT and not options.region
             if large and method in methods.MATRIX_FREE and options.degree is None:
                 keywords["degree"] = choice.default_degree(sites)
@@ -41,10 +41,20 @@ def run_weights(options: Namespace) -> None:
         lines = describe(source, rule.region, len(sites) // (1 + options.even))
         lines += _summary(method, rule, weights, options) + _integrals(source, rule, weights)
         with working("writing") if to_file(options) else nullcontext():
-            write_weights(options.output if to_file(options) else sys.stdout, source, weights)
+            output = options.output if to_file(options) else sys.stdout
+            write_weights(output, source, weights, attributes=_attributes(method, rule, options))
         sys.stdout.flush()
         for line in lines:
             say(line)
+
+
+def _attributes(method: str, rule: Rule, options: Namespace) -> dict[str, str | float]:
+    """Return the method, and the options that shaped its weights."""
+    given = {name: getattr(options, name) for name in methods.METHODS[method][1]}
+    given |= {"degree": rule.degree, "region": str(rule.region or "the whole sphere")}
+    given |= {"kernel": options.kernel or "cui-freeden"} if method == "kernel" else {}
+    given |= {"symmetry": "even"} if options.even else {}
+    return {"method": method} | {name: x for name, x in given.items() if x is not None}
 
 
 def _summary(method: str, rule: Rule, weights: Array, options: Namespace) -> list[str]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from ..checks import Array, as_array, as_integer, as_number, as_points
-from ..errors import InputError
+from ..errors import InputError, argument, option
 from ..legendre import LegendreTable, cap_coefficients
 from ..limits import require_memory
 from ..parallel import spans
@@ -16,6 +16,12 @@ from .blocks import BLOCK_ENTRIES, Pairwise, symmetric_matrix
 
 MAX_TRUNCATION = 250_000
 MAX_SMOOTHNESS = 50  # Much beyond it, the coefficients underflow.
+
+# Options that messages name.
+S = argument("s")
+ANY_S = f"{option('kernel', 'truncated-sobolev', 'TruncatedSobolev')} takes any s"
+A_TRUNCATION = option("truncation", words="a truncation")
+BANDLIMITED = option("method", "bandlimited", "the bandlimited rule")
 
 Profile = Callable[[Array], Array]
 
@@ -50,7 +56,7 @@ class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
         array([ 1.      , -0.386294])
         """
         if self.truncation is None:
-            raise InputError(f"{self} has no profile without a truncation; give a truncation.")
+            raise InputError(f"{self} has no profile without a truncation; give {A_TRUNCATION}.")
         return series_profile(self.coefficients(self.truncation))(chord)
 
     def coefficients(self, degree: int) -> Array:
@@ -212,14 +218,16 @@ def as_smoothness(s: object, name: str = "s") -> float:
     """Return a Sobolev index that double precision can work with."""
     number = as_number(s, name)
     if number > MAX_SMOOTHNESS:
-        raise InputError(f"{name} must be at most {MAX_SMOOTHNESS}, not {s}; 1.5 to 3 is usual.")
+        raise InputError(
+            f"{argument(name)} must be at most {MAX_SMOOTHNESS}, not {s}; 1.5 to 3 is usual."
+        )
     return number
 
 
 def as_truncation(level: object) -> int:
     """Return a degree at which a series may be cut."""
     if (degree := as_integer(level, "truncation", 1)) > MAX_TRUNCATION:
-        raise InputError(f"truncation must be at most {MAX_TRUNCATION:,}; lower it.")
+        raise InputError(f"{argument('truncation')} must be at most {MAX_TRUNCATION:,}; lower it.")
     return degree
 
 

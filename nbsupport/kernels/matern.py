@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import kv
 
 from ..checks import Array, as_number
-from ..errors import InputError
-from .base import Kernel, as_smoothness
+from ..errors import InputError, argument
+from .base import ANY_S, Kernel, S, as_smoothness
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Matern(Kernel):
 
     def __post_init__(self) -> None:
         if as_smoothness(self.s) <= 1:
-            raise InputError(f"s must be above 1, not {self.s}; TruncatedSobolev takes any s.")
+            raise InputError(f"{S} must be above 1, not {self.s}; {ANY_S}.")
         if not 1e-6 <= as_number(self.length, "length", positive=True) <= 1e3:
             raise InputError(
-                f"length must lie between 1e-6 and 1000, not {self.length}; it is in radii "
-                "of the sphere, so divide kilometres on the Earth by 6371."
+                f"{argument('length')} must lie between 1e-6 and 1000, not {self.length}; it is "
+                "in radii of the sphere, so divide kilometres on the Earth by 6371."
             )
 
     def profile(self, chord: Array) -> Array:

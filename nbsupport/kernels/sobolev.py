@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array, as_number
-from ..errors import InputError
+from ..errors import InputError, option
 from ..geometry import separation
 from ..sites import Sites
 from .base import (
+    A_TRUNCATION,
+    ANY_S,
+    BANDLIMITED,
     MAX_TRUNCATION,
     Kernel,
     Profile,
+    S,
     as_smoothness,
     as_truncation,
     series,
@@ -67,9 +71,7 @@ class GeneralizedDistance(_Centred):
 
     def __post_init__(self) -> None:
         if not 1 < as_number(self.s, "s") < 2:
-            raise InputError(
-                f"s must lie strictly between 1 and 2, not {self.s}; TruncatedSobolev takes any s."
-            )
+            raise InputError(f"{S} must lie strictly between 1 and 2, not {self.s}; {ANY_S}.")
 
     def _coefficients(self, ell: Array) -> Array:
         return -(4**self.s) * np.pi / self.s * np.cumprod((ell - self.s) / (ell + self.s))
@@ -96,9 +98,7 @@ class Wahba(Kernel):
 
     def __post_init__(self) -> None:
         if as_smoothness(self.s) < 1.5 or 2 * self.s % 1:
-            raise InputError(
-                f"s must be one of 1.5, 2, 2.5, ..., not {self.s}; TruncatedSobolev takes any s."
-            )
+            raise InputError(f"{S} must be one of 1.5, 2, 2.5, ..., not {self.s}; {ANY_S}.")
 
     def _coefficients(self, ell: Array) -> Array:
         return np.prod(1 / (ell[:, None] + np.arange(1, 2 * self.s)), axis=1) / (ell + 0.5)
@@ -155,8 +155,9 @@ class TruncatedSobolev(Kernel):
         if MAX_TRUNCATION * q < 55:
             raise InputError(
                 f"Two points are only {q:.1e} rad apart, which puts the truncation ⌈55/q⌉ above "
-                f"the limit of {MAX_TRUNCATION:,}; give a truncation, thin the points, or use a "
-                "closed-form kernel such as CuiFreeden() or the bandlimited rule."
+                f"the limit of {MAX_TRUNCATION:,}; give {A_TRUNCATION}, thin the points, or use a "
+                f"closed-form kernel such as {option('kernel', 'cui-freeden', 'CuiFreeden()')} or "
+                f"{BANDLIMITED}."
             )
         return math.ceil(55 / q)
 

@@ -2,39 +2,42 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import Array, Indices, as_noise, as_points
-from ..errors import InputError
+from ..errors import InputError, option
 from ..kernels import Kernel, TruncatedSobolev, as_kernel
 from ..kernels.base import has_profile
+from ..labels.arrays import Dim, flattened
 from ..progress import erase, progress, working
 from ..regions import Region, as_region
-from .fitted import Answer, Fitter
 from .remarks import Remarks
-from .survey import Survey
+from .tables import Weights, as_table, noise_table
+from .tally import RESULTS, Tally
 from .values import (
     Missing,
-    as_measurements,
     declared,
     filler_message,
     find_filler,
     in_decibels,
     to_power,
-    units,
+    zeros_stand_apart,
 )
 
-_RESULTS = ("value", "error", "integral", "points", "kernel", "amplitude", "noise")
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A mean and how far to trust it. For values of shape (N, ...), the entries have shape (...).
+
+    For an xarray DataArray or Dataset they are of the same kind, without the points' dimensions.
+    `to_frame` gives a labelled table for values of any kind.
 
     Attributes
     ----------
@@ -48,7 +51,8 @@ class Estimate:
     points : int
         The number of values that were there to use.
     weights : array of the shape of the values
-        They give the integral, so they sum to the area. A gap has weight zero.
+        They give the integral, so they sum to the area. A gap has weight zero. They are None for
+        xarray data if they differ between the columns and would take an eighth of the memory.
     kernel : Kernel
         The shape of the field's covariance.
     amplitude : float
@@ -57,6 +61,8 @@ class Estimate:
         The standard deviation of a measurement; its root mean square, if that varies.
     groups : array or None
         The labels of `by`, in the order in which they first appear. They make the first axis.
+    names : tuple of str
+        The name of each column.
 
     Examples
     --------
@@ -69,13 +75,27 @@ class Estimate:
     error: Any
     integral: Any
     points: Any
-    weights: Array
+    weights: Any
     kernel: Any
     amplitude: Any
     noise: Any
     groups: NDArray[Any] | None = None
+    names: tuple[str, ...] = ()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a pandas table with a row for each mean, under the name of its column or group."""
+        import pandas as pd
+
+        names, groups = list(self.names), [None] if self.groups is None else self.groups
+        if self.groups is not None:
+            names = [f"{g}:{name}" if names[1:] else str(g) for g in groups for name in names]
+        columns = {name: flattened(getattr(self, name), len(groups)) for name in RESULTS}
+        table = pd.DataFrame(columns, pd.Index(names, name="name") if names else None)
+        return table.rename(columns={"value": "mean"})
 
     def __repr__(self) -> str:
+        if hasattr(self.value, "data_vars"):
+            return f"<Estimate: means of {', '.join(map(str, self.value))}>"
         if np.ndim(self.value):
             return f"<Estimate: means of shape {self.value.shape}>"
         text = f"{self.value:.7g}"
@@ -101,6 +121,7 @@ def mean(
     missing: Missing = None,
     decibels: bool = False,
     by: ArrayLike | None = None,
+    dim: Dim = None,
 ) -> Estimate:
     """Return the mean of measurements over the sphere or a region, with a standard error.
 
@@ -112,8 +133,9 @@ def mean(
     Parameters
     ----------
     points : array of shape (N, 3)
-    values : array of shape (N, ...)
-        Real or complex. NaN and masked entries are gaps. Messages use the names of a pandas table.
+    values : array of shape (N, ...), pandas table, or xarray DataArray or Dataset
+        Real or complex. NaN and masked entries are gaps. Data of xarray may have the points on
+        any dimension, or on the two of a grid, and are read in pieces.
     region : Region, optional
         The whole sphere by default. Points outside it are used too.
     gaps : {"fill", "exclude"}, optional
@@ -135,6 +157,10 @@ def mean(
         Average the powers that the values stand for, and give the mean and its error in decibels.
     by : array of shape (N,), optional
         A label for each row, such as its month. Each label's rows get a mean of their own.
+    dim : str or sequence of str, optional
+        The dimension of the points, or those of a grid with the slower first. It is needed only
+        where neither the sizes, nor coordinates of latitude and longitude, nor a name such as
+        "cell" or "station" tell it.
 
     Returns
     -------
@@ -145,8 +171,8 @@ def mean(
     CoverageWarning
         If part of the region is far from all the data.
     DataWarning
-        If a column is empty, has very few sites, seems to be in decibels, or jumps at the
-        region's edge.
+        If a column is empty, has very few sites, seems to be in decibels or to use 0 as a filler,
+        or jumps at the region's edge.
 
     Examples
     --------
@@ -157,49 +183,26 @@ def mean(
     """
     points, region = as_points(points), as_region(region)
     kernel = _checked(points, gaps, noise, kernel, method, decibels)
-    array = as_measurements(values, len(points))
-    table = array.reshape(len(points), -1)
-    table[declared(table, missing)] = np.nan
+    data = as_table(values, points, dim)
     groups, members = _groups(by, len(points))
-    names = _names(values, array.shape[1:])
-    remarks = Remarks(names, groups, region)
-    for name, unit, column in zip(names, units(values, len(names)), table.T, strict=True):
-        _refuse(column, name, missing, decibels)
-        if not decibels and in_decibels(f"{name} {unit}"):
-            remarks.add_decibels(name)
-    _require_meaning(np.isnan(table), gaps, names)
-    table = to_power(table) if decibels else table
-    sigma = None if noise is None else _noise(noise, array)
-
-    shape = (len(members), table.shape[1])
-    found: dict[str, Any] = {name: np.full(shape, np.nan) for name in _RESULTS}
-    found |= {"points": np.zeros(shape, int), "kernel": np.full(shape, None)}
-    found |= {name: np.full(shape, np.nan, table.dtype) for name in ("value", "integral")}
-    weights = np.zeros(table.shape)
-    for g, rows, present, columns in progress(_patterns(table, members), "columns", unit="done"):
-        if not present.any():
-            remarks.add("empty", g, columns)
-            continue
-        survey = Survey(points[rows], present, region, exclude=gaps == "exclude", even=bool(even))
-        remarks.add_survey(survey, g, columns, fitted=method == "fitted")
-        fitter, rows = Fitter(survey, kernel), rows[present]
-        for k in columns if survey.area else ():
-            column = table[rows, k]
-            if method == "fitted":
-                answer = fitter(column, None if sigma is None else sigma[rows, k])
-            elif k == columns[0]:
-                answer = Answer(survey.gather(survey.sites.share(survey.areas / survey.area)))
-            if answer.jumps:
-                remarks.add("jump", g, [k])
-            value = column[0] + np.sum(answer.weights * (column - column[0]))
-            weights[rows, k] = answer.weights * survey.area
-            results = vars(answer) | {
-                "value": value,
-                "integral": value * survey.area,
-                "points": len(rows),
-            }
-            for name in _RESULTS:
-                found[name][g, k] = results[name]
+    remarks = Remarks(data.names, groups, region)
+    sigma = None if noise is None else noise_table(noise, data, len(points))
+    tally = Tally(points, members, region, remarks, data, kernel, method, gaps, bool(even))
+    weights, start = Weights((len(points), len(data.names))), 0
+    for table in progress(data.pieces(), "reading", unit="pieces"):
+        table[declared(table, missing)] = np.nan
+        for k, column in enumerate(table.T, start):
+            _refuse(column, data.names[k], missing, decibels)
+            if not decibels and in_decibels(f"{data.names[k]} {data.units[k]}"):
+                remarks.add_column("decibels", k)
+            if missing is not False and zeros_stand_apart(column):
+                remarks.add_column("zeros", k)
+        columns = slice(start, start + table.shape[1])
+        _require_meaning(np.isnan(table), gaps, data.names[columns])
+        levels = None if sigma is None else _noise(sigma[:, columns], table)
+        weights.add(start, tally.add(start, to_power(table) if decibels else table, levels))
+        start = columns.stop
+    found = tally.found
     if not found["points"].any():
         raise InputError(remarks.nothing())
     if decibels:
@@ -207,9 +210,12 @@ def mean(
     for message, category in remarks:
         erase()
         warnings.warn(message, category, stacklevel=3)
-    final = (len(members),) * (by is not None) + array.shape[1:]
-    found = {name: x.reshape(final) if final else x.item() for name, x in found.items()}
-    return Estimate(**found, weights=weights.reshape(array.shape), groups=groups)
+    return Estimate(
+        **{k: data.results(x, groups, units=k in ("value", "error")) for k, x in found.items()},
+        weights=None if weights.table is None else data.per_value(weights.table),
+        groups=groups,
+        names=tuple(data.labels),
+    )
 
 
 def _checked(
@@ -234,16 +240,6 @@ def _checked(
     if isinstance(kernel, TruncatedSobolev):
         return replace(kernel, truncation=kernel.level(points))
     return kernel
-
-
-def _names(values: Any, shape: tuple[int, ...]) -> list[str]:
-    """Return what messages call each column."""
-    if hasattr(values, "columns"):
-        return [f"column {str(name)!r}" for name in values.columns]
-    if not shape:
-        name = getattr(values, "name", None)
-        return ["the data" if name is None else f"column {str(name)!r}"]
-    return [f"values[:, {', '.join(map(str, index))}]" for index in np.ndindex(shape)]
 
 
 def _groups(by: ArrayLike | None, count: int) -> tuple[NDArray[Any] | None, list[Indices]]:
@@ -280,31 +276,15 @@ def _require_meaning(absent: NDArray[np.bool_], gaps: str | None, names: list[st
         k = int(partial.argmax())
         raise InputError(
             f"There is no value in {names[k]} at {absent[:, k].sum():,} of {len(absent):,} "
-            "points; say what a gap means: --gaps fill lets the other points answer for it, as for "
-            "a station that did not report, and --gaps exclude leaves its cell out of the region, "
-            "as for land in an ocean model (in Python: gaps='fill' or gaps='exclude')."
+            f"points; say what a gap means: {option('gaps', 'fill')} lets the other points answer "
+            f"for it, as for a station that did not report, and {option('gaps', 'exclude')} leaves "
+            "its cell out of the region, as for land in an ocean model."
         )
 
 
-def _noise(noise: ArrayLike, values: NDArray[Any]) -> Array:
-    """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
-    table, gaps = values.reshape(len(values), -1), np.isnan(values)
-    if np.shape(noise) == values.shape:
-        noise = np.where(gaps, 0, as_measurements(noise, len(values)))
-        return as_noise(noise.ravel(), values.size).reshape(table.shape)
-    return np.broadcast_to(as_noise(noise, len(values))[:, None], table.shape)
-
-
-def _patterns(
-    table: NDArray[Any], members: list[Indices]
-) -> Iterator[tuple[int, Indices, NDArray[np.bool_], list[int]]]:
-    """Yield each group's number and rows, with each pattern of values and its columns."""
-    for g, rows in enumerate(members):
-        present, patterns = ~np.isnan(table[rows]).T, dict[bytes, list[int]]()
-        for k, pattern in enumerate(present):
-            patterns.setdefault(np.packbits(pattern).tobytes(), []).append(k)
-        for columns in patterns.values():
-            yield g, rows, present[columns[0]], columns
+def _noise(noise: NDArray[Any], table: NDArray[Any]) -> Array:
+    """Check the standard deviations of the values that are there."""
+    return as_noise(np.where(np.isnan(table), 0, noise).ravel(), table.size).reshape(table.shape)
 
 
 def _to_levels(found: dict[str, Any], remarks: Remarks) -> None:

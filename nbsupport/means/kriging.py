@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from ..checks import Array
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, option
 from ..kernels import Kernel
 from ..kernels.base import Prepared, require_definite
 from ..limits import fits_in_memory, require_memory
@@ -21,7 +21,7 @@ from .survey import Survey
 ITERATE_FROM = 2500  # Sites.
 _USUAL_STEPS = 15
 _RELATIVE_GAP = 1e-3  # Of the variance. A gap that remains widens the error bar, as it should.
-_WAY_OUT = "thin the points, or use the Voronoi method, which gives no error bar"
+_WAY_OUT = f"thin the points, or use {option('method', 'voronoi')}, which gives no error bar"
 
 
 def best_weights(survey: Survey, kernel: Kernel, variances: Array) -> tuple[Array, float]:

@@ -10,6 +10,7 @@ from ..regions import Region
 from ..solvers.shared.coverage import hole_message
 from .likelihood import FEWEST
 from .survey import Survey
+from .values import ZEROS
 
 _TEXTS = {
     "empty": "There are no values in {}, so there is no mean.",
@@ -27,9 +28,10 @@ _TEXTS = {
         "The mean power comes out negative in {}, so it has no level; the points do not resolve "
         "the peaks."
     ),
+    "zeros": ZEROS,
     "decibels": (
         "The unit of {} seems to be decibels, and the levels are averaged as they stand; to "
-        f"average the power, add {option('--decibels')}."
+        f"average the power, add {option('decibels', True)}."
     ),
 }
 
@@ -52,9 +54,9 @@ class Remarks:
         """Note a fault of some columns in one group."""
         self._about.setdefault(kind, []).extend(self._name(group, k) for k in columns)
 
-    def add_decibels(self, name: str) -> None:
-        """Note a column whose levels are averaged."""
-        self._about.setdefault("decibels", []).append(name)
+    def add_column(self, kind: str, column: int) -> None:
+        """Note a fault of a column in all groups."""
+        self._about.setdefault(kind, []).append(self._names[column])
 
     def add_survey(
         self, survey: Survey, group: int, columns: Sequence[int], *, fitted: bool

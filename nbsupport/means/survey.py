@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from ..checks import Array, Indices
 from ..regions import Region
 from ..regions.cells import Cells, overlap
-from ..sites import Sites, folded, mirrored
+from ..sites import Sites, folded
 from ..solvers.shared.coverage import large_hole
 
 
 class Survey:
     """Where one pattern of gaps leaves measurements. For an `even` function, each counts twice.
+
+    `every` holds the points with and without a value, `mirrored` if the function is even.
 
     Attributes
     ----------
@@ -25,7 +27,7 @@ class Survey:
 
     def __init__(
         self,
-        points: Array,
+        every: Sites,
         present: NDArray[np.bool_],
         region: Region | None,
         *,
@@ -33,11 +35,9 @@ class Survey:
         even: bool,
     ) -> None:
         self.even, self.region, self._given = even, region, region
-        if even:
-            points, present = mirrored(points), np.tile(present, 2)
-        self.sites = Sites(points[present])
+        present = self.spread(present)
+        self.sites = every if present.all() else Sites(every.given[present])
         if exclude and not present.all():
-            every = Sites(points)
             kept = np.empty(len(self.sites), dtype=np.intp)
             kept[self.sites.index] = every.index[present]
             self.areas, reach = (part[kept] for part in overlap(every.diagram, region))

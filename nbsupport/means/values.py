@@ -7,15 +7,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import Array
+from ..checks import HUGE, Array, looks_like_filler
 from ..errors import InputError, option
 
 Missing = float | Sequence[float] | Literal[False] | None
 
-_HUGE = 1e10
-_INTEGER_LIMITS = (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)
 _DECIBELS = re.compile(
     r"(?<![A-Za-z])(dB[A-Za-z]{0,3}|(?i:decibels?))(?![A-Za-z])|[_(\[]db[imaz]?\b"
+)
+ZEROS = (
+    "Many values in {} are exactly 0, far from all the others. If they stand for no value, as on "
+    f"land in an ocean model, declare them with {option('missing', 0)}; if they are real, say so "
+    f"with {option('missing', False)}."
 )
 
 
@@ -57,7 +60,7 @@ def declared(values: NDArray[Any], missing: Missing) -> NDArray[np.bool_]:
         raise InputError(f"missing must be a number, several, or False, not {missing!r}.") from None
     for filler in fillers:
         # A filler may have passed through single precision, and a huge one lost digits in print.
-        marked |= np.isclose(values.real, filler, 1e-5 if abs(filler) >= _HUGE else 1e-7, 0)
+        marked |= np.isclose(values.real, filler, 1e-5 if abs(filler) >= HUGE else 1e-7, 0)
     return marked
 
 
@@ -70,48 +73,55 @@ def find_filler(column: NDArray[Any]) -> float | None:
     (-999.9, None)
     """
     values = column.real[np.isfinite(column)]
-    if not values.size or not any(_looks_like_filler(x) for x in (values.min(), values.max())):
+    if not values.size or not any(looks_like_filler(x) for x in (values.min(), values.max())):
         return None
     suspects, rest = [], values
     for pick in (np.min, np.max) * 3:  # One filler must not hide another.
-        if rest.size and _looks_like_filler(end := float(pick(rest))):
+        if rest.size and looks_like_filler(end := float(pick(rest))):
             suspects.append(end)
             rest = rest[rest != end]
     if not rest.size:  # A column of nothing but -999 has no data, but masses may all be huge.
-        plain = [x for x in suspects if abs(x) >= 999 and (abs(x) < _HUGE or len(suspects) == 1)]
+        plain = [x for x in suspects if abs(x) >= 999 and (abs(x) < HUGE or len(suspects) == 1)]
         return plain[0] if plain else None
     low, high = rest.min(), rest.max()
     for value in suspects:
         distance, size = max(low - value, value - high), max(abs(low), abs(high))
-        if abs(value) >= _HUGE:
+        if abs(value) >= HUGE:
             far = abs(value) > 1e7 * size
         elif np.count_nonzero(values == value) > 2:  # Such as -9999 among depths in metres.
             far = distance > max(high - low, abs(value)) / 10
         else:
             far = distance > max(1.5 * (high - low), abs(value) / 3)
-        if (far and abs(value) > size) or (value < 0 <= low and abs(value) < _HUGE):
+        if (far and abs(value) > size) or (value < 0 <= low and abs(value) < HUGE):
             return value
     return None
 
 
-def _looks_like_filler(value: float) -> bool:
-    """Tell a row of nines or the like, the limit of an integer type, or an enormous number."""
-    size = abs(float(value))
-    if size >= 1e15 or size in _INTEGER_LIMITS or value == -99:
-        return True
-    # Seven digits hide the rounding of single precision, but would round a longer row of nines up.
-    digits = (f"{size:.0f}" if size > 1e6 else f"{size:.6e}"[:8].replace(".", "")).rstrip("0")
-    return bool(size >= 88 and re.fullmatch("9{3,}|8{4,}|7{4,}" + "|1" * (size >= _HUGE), digits))
+def zeros_stand_apart(column: NDArray[Any]) -> bool:
+    """Tell whether many values are 0 and the others far from it, as where a model has land.
+
+    >>> salinity, rain = np.r_[np.zeros(50), 34:36:50j], np.r_[np.zeros(50), 0.1:20:50j]
+    >>> zeros_stand_apart(salinity), zeros_stand_apart(rain)
+    (True, False)
+    """
+    some = column.real[:: len(column) // 20_000 | 1]
+    if np.count_nonzero(some == 0) < max(3, len(some) / 100):
+        return False
+    if len(np.unique(rest := some[np.isfinite(some) & (some != 0)])) < 20:
+        return False
+    low, high = np.quantile(rest, [0.02, 0.98])
+    return bool(max(low, -high) > 2 * (high - low))
 
 
 def filler_message(value: float, column: NDArray[Any], name: str) -> str:
     """Describe a filler that nobody declared."""
     count = int(np.count_nonzero(column.real == value))
-    shown = f"{value:.0f}" if 1e6 < abs(value) < _HUGE else f"{value:.7g}"
+    shown = f"{value:.0f}" if 1e6 < abs(value) < HUGE else f"{value:.7g}"
+    declare = option("missing", shown, f"missing={shown}")
     return (
         f"{name} holds {shown} ({count:,} time{'s' * (count > 1)}), which looks like a filler "
-        f"for missing data; declare it with {option(f'--missing {shown}')}, or confirm that it is "
-        "a measurement with --missing none (in Python: missing=False)."
+        f"for missing data; declare it with {declare}, or confirm that it is a measurement with "
+        f"{option('missing', False)}."
     )
 
 
@@ -136,7 +146,7 @@ def units(values: Any, count: int) -> list[str]:
 def to_power(levels: NDArray[Any]) -> Array:
     """Return the powers that levels in decibels stand for."""
     if np.iscomplexobj(levels):
-        raise InputError(f"{option('--decibels')} needs real values, and these are complex.")
+        raise InputError(f"{option('decibels', True)} needs real values, and these are complex.")
     if (levels > 3000).any():
         raise InputError(f"{np.nanmax(levels):g} is too large for decibels; check the column.")
     return 10 ** (levels / 10)

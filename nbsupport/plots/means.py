@@ -27,7 +27,8 @@ def series_chart(
     Names that are numbers, such as years, are placed by their value. Complex means get a curve for
     each part.
     """
-    values, reach = np.ravel(estimate.value), 1.96 * np.ravel(estimate.error)
+    table = estimate.to_frame()
+    values, reach = table["mean"].to_numpy(), 1.96 * table["error"].to_numpy()
     if len(names) != len(values):
         raise InputError(f"names must have one entry for each of the {len(values)} means.")
     ax = ax or plt.subplots()[1]

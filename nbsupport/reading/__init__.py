@@ -1,8 +1,8 @@
 """Points from a file, and weights to one.
 
-A file passes through `text` or `binary` (bytes to cells), `layout` (cells to a `Sheet`),
-`columns` (which columns hold the position) and `positions` (their cells to unit vectors).
-pandas is imported only when a file is read.
+A file passes through `formats` (bytes to a `Sheet`, by way of `layout` if it has no header of its
+own), `columns` (which columns hold the position) and `positions` (their cells to unit vectors).
+pandas, xarray and pyarrow are imported only when a file needs them.
 """
 
 from .read import PointTable, read_points

@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..checks import Array
+from ..labels.arrays import as_text
 
 Cells = Sequence[str] | np.ndarray
 
@@ -23,7 +24,9 @@ _ANGLE = re.compile(
     (?:(?P<seconds>[0-5]?\d(?:\.\d+)?)\s*(?:"|'')\s*)?)?)?(?P<after>[NSEW]?)""",
     re.VERBOSE,
 )
-_COLONS = re.compile(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+SIXTIETHS = re.compile(r"(\d+)[: ](\d\d)[: ](\d\d(?:\.\d+)?)")
+LETTERED = re.compile(r"(\d+)([dh]) ?(\d+(?:\.\d+)?)m(?: ?(\d+(?:\.\d+)?)s)?|(\d+\.\d+)h")
+UNSAVED = "=(no stored value)"  # In place of such a formula in a workbook.
 _TYPOGRAPHY = str.maketrans("−–’′″”º˚", "--''\"\"°°", "\0\u200b\u200e\u200f\ufeff")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # Is 1,234 about one, or over a thousand?
@@ -54,17 +57,27 @@ def angle(cell: str, hemispheres: str = "NSEW") -> float:
 
     >>> angle("48,2S", "NS"), angle("W 16°30'", "EW"), angle("48.2E", "NS"), angle("-48.2S", "NS")
     (-48.2, -16.5, nan, nan)
+    >>> angle("-00d30m00s"), angle("12h30m00s")
+    (-0.5, 187.5)
     """
-    cell = _plain(cell).upper().replace(",", ".")
+    cell, scale = _plain(cell).replace(",", "."), 1
+    if not _NUMBER.fullmatch(cell) and (found := LETTERED.search(cell)):
+        if (scale := 1 if found[2] == "d" else 15) == 15 and "E" not in hemispheres:
+            return math.nan
+        spelled = found[5] or f"{found[1]}°{found[3]}'{found[4] or 0}''"
+        cell = cell.replace(found[0], spelled)
+    cell = cell.upper()
     if _NUMBER.fullmatch(cell):
         return float(cell.replace("D", "E"))
-    match = _ANGLE.fullmatch(_COLONS.sub(r"\1°\2'\3''", cell) if ":" in cell else cell)
+    match = _ANGLE.fullmatch(SIXTIETHS.sub(r"\1°\2'\3''", cell))
     if not match or len(sign := match["before"] + match["after"]) > 1:
         return math.nan
     if sign not in "+-" + hemispheres:
         return math.nan
     degrees, minutes, seconds = (float(match[k] or 0) for k in ("degrees", "minutes", "seconds"))
-    return (-1 if sign in ("-", "S", "W") else 1) * (degrees + minutes / 60 + seconds / 3600)
+    return (-scale if sign in ("-", "S", "W") else scale) * (
+        degrees + minutes / 60 + seconds / 3600
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -130,6 +143,24 @@ def angles(cells: Cells, hemispheres: str) -> Array:
     return np.array([angle(cell, hemispheres) for cell in cells])
 
 
+def as_cells(array: np.ndarray) -> np.ndarray:
+    """Return a vector of any type as numbers in the machine's byte order, or else as text."""
+    if array.dtype.kind in "biufc":
+        return array.astype(array.dtype.newbyteorder("="), copy=False)
+    if array.dtype != object:
+        return as_text(array)
+    import pandas as pd
+
+    absent = pd.isna(array)
+    kind = pd.api.types.infer_dtype(array)
+    if kind in ("floating", "integer", "mixed-integer-float", "complex", "decimal", "boolean"):
+        with suppress(OverflowError, TypeError):
+            exact = {"complex": complex, "integer": int, "boolean": bool}.get(kind, float)
+            gaps = absent.any() and exact is not complex
+            return np.where(absent, np.nan, array).astype(float if gaps else exact)
+    return np.where(absent, "", as_text(array))
+
+
 def is_binary(cells: Cells) -> bool:
     """Tell a column of a binary file from one of text."""
     return isinstance(cells, np.ndarray) and cells.dtype.kind in "biufc"
@@ -145,6 +176,6 @@ def typed(cells: Cells, decimal: str | None) -> np.ndarray:
                 return np.array(list(map(int, cells)))
         else:
             values = numbers(cells, decimal)
-            if all(is_missing(cells[i]) for i in np.flatnonzero(np.isnan(values)).tolist()):
+            if all(map(is_missing, set(np.asarray(cells)[np.isnan(values)]))):
                 return values
     return np.array([cell.strip() for cell in cells], dtype=object)

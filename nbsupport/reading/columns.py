@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError, option
+from ..labels.names import SYSTEMS, is_plain, named_positions, role
 from .cells import angles, numbers
 from .hemispheres import lettered_position
-from .names import SYSTEMS, named_positions, role
+from .layout import are_directions
 from .sheet import Sheet
 
 KINDS = {
@@ -17,10 +18,12 @@ KINDS = {
     "xyz": ("x", "y", "z"),
 }
 _MINUTES = re.compile(r"(lat\w*|lon\w*|de\w*|ra)[\W_]*m(in|inutes)?\W*|minutes")
+_PARTS = re.compile(r"(lat|long?|dec?|ra)[\W_]*(m|s|min(utes)?|sec(onds)?)", re.IGNORECASE)
 _SETTLE = (
-    f"{option('--columns A,B[,C]', '--coordinates latlon|colatlon|xyz')}, "
-    "the latitude or colatitude first"
+    f"{option('columns')}, the latitude or colatitude first, and {option('coordinates')} "
+    "(latlon, colatlon or xyz)"
 )
+_JOIN = "join the sign, the degrees, the minutes and any seconds in one column, as in -48:12:00"
 
 
 def choose(
@@ -31,13 +34,20 @@ def choose(
         return _recognize(sheet, coordinates)
     indices = tuple(sheet.find(column) for column in columns)
     if len(set(indices)) < len(indices):
-        raise InputError(f"{option('--columns')} names one column twice.")
+        raise InputError(f"{option('columns')} names one column twice.")
     if coordinates and len(KINDS[coordinates]) != len(indices):
         raise InputError(
             f"{coordinates} takes {len(KINDS[coordinates])} columns, but "
-            f"{option('--columns')} gives {len(indices)}."
+            f"{option('columns')} gives {len(indices)}."
         )
+    if sheet.position and set(indices) == set(sheet.position[1]) and coordinates is None:
+        return sheet.position
     names = [sheet.names[i] for i in indices]
+    for i in indices:
+        if _PARTS.fullmatch(sheet.names[i]) and _is_split(sheet, range(max(i - 2, 0), i)):
+            raise InputError(f"{sheet.label(i)} holds only minutes or seconds; {_JOIN}.")
+    if split := _is_split(sheet, indices):
+        sheet.doubts.append(f"{split}, which are left out; {_JOIN}.")
     named = [(kind, order) for kind, order in named_positions(names) if len(order) == len(indices)]
     if coordinates is None and named:
         return named[0][0], tuple(indices[k] for k in named[0][1])
@@ -46,11 +56,12 @@ def choose(
     if coordinates is None and len(indices) == 2:
         raise InputError(
             f"nothing says whether {sheet.label(indices[0])} is a latitude or a colatitude; say "
-            f"which with {option('--coordinates latlon|colatlon')}, and list that column first."
+            f"which with {option('coordinates', 'latlon')} or {option('coordinates', 'colatlon')}, "
+            "and list that column first."
         )
     if len(indices) == 3 and not coordinates and any(_is_angle(name) for name in names):
         raise InputError(
-            f"three columns mean x, y, z; for angles, give two in {option('--columns')}."
+            f"three columns mean x, y, z; for angles, give two in {option('columns')}."
         )
     kind = coordinates or "xyz"
     if conflict := _conflict(sheet, kind, indices):
@@ -84,17 +95,30 @@ def _conflict(sheet: Sheet, kind: str, indices: Sequence[int]) -> str | None:
 
 
 def _recognize(sheet: Sheet, coordinates: str | None) -> tuple[str, tuple[int, ...]]:
-    found = [way for way in named_positions(sheet.names) if coordinates in (None, way[0])]
+    if sheet.position and coordinates in (None, sheet.position[0]):
+        return sheet.position
+    named = [way for way in named_positions(sheet.names) if coordinates in (None, way[0])]
+    plain = [way for way in named if all(is_plain(sheet.names[i]) for i in way[1])]
+    whole = [way for way in named if not _is_split(sheet, way[1])]
+    supported = [way for way in whole if _is_supported(sheet, *way)]
     # Beside angles, X, Y and Z are usually the components of a measured field.
-    found = [way for way in found if way[0] != "xyz"] or found
+    found = (
+        [way for way in plain if way[0] != "xyz" and way in whole]
+        or [way for way in supported if way[0] != "xyz"]
+        or [way for way in whole if way[0] == "xyz"]
+        or whole
+    )
     if len(found) > 1:
-        ways = " or ".join(f"({', '.join(map(sheet.label, way[1]))})" for way in found[:4])
-        raise InputError(f"the position could be {ways}; choose with {option('--columns A,B')}.")
+        offers = [option("columns", _spelled(sheet, way[1])) for way in found if way in supported]
+        ways = " and ".join(f"({', '.join(map(sheet.label, way[1]))})" for way in found[:4])
+        cure = " or ".join(offers[:4]) or _SETTLE
+        raise InputError(f"{ways} each have the names of a position; use {cure}.")
     if found:
         if found[0][0] == "xyz" and coordinates is None:
             _refuse_map_coordinates(sheet, found[0][1])
-        _refuse_minutes(sheet, found[0][1])
         return found[0]
+    if named:
+        raise InputError(f"{_is_split(sheet, named[0][1])}; {_JOIN}.")
     if coordinates in (None, "latlon") and (lettered := lettered_position(sheet)):
         return "latlon", lettered
     width, height = len(sheet.columns), len(sheet.places)
@@ -114,9 +138,16 @@ def _recognize(sheet: Sheet, coordinates: str | None) -> tuple[str, tuple[int, .
     else:
         cause = "no header says which columns hold the position"
     wide = height <= 4 and height < width and not any(sheet.names)
-    across = f"; if each column is a point, add {option('--transpose')}" if wide else ""
+    across = f"; if each column is a point, add {option('transpose', True)}" if wide else ""
     notes = f" ({'; '.join(sheet.notes)})" if sheet.notes else ""
     raise InputError(f"{cause}{notes}; use {_SETTLE}{across}; {sheet.listing()}.")
+
+
+def _spelled(sheet: Sheet, indices: Sequence[int]) -> str:
+    """Return columns as the option takes them: by name, unless one is shared or holds a comma."""
+    names = [sheet.names[i] for i in indices]
+    by_name = all(sheet.names.count(name) == 1 and "," not in name for name in names)
+    return ",".join(names if by_name else (str(i + 1) for i in indices))
 
 
 def _names_or_positions(sheet: Sheet) -> list[str | int]:
@@ -128,30 +159,24 @@ def _vectors(sheet: Sheet, indices: Sequence[int]) -> np.ndarray:
     return np.column_stack([numbers(sheet.columns[i][::step], sheet.decimal) for i in indices])
 
 
-def are_directions(vectors: np.ndarray) -> bool:
-    """Tell whether rows of three numbers lie on a sphere, as (lat, lon, value) never would."""
-    length = np.hypot.reduce(vectors.astype(float), axis=1)
-    usable = np.isfinite(length) & (length > 0)
-    vectors, length = vectors[usable], length[usable]
-    if 2 * len(length) <= len(usable):
-        return False
-    if np.allclose(length, 1, rtol=0, atol=0.01):
-        return True
-    both_signs = ((vectors > 0).any(axis=0) & (vectors < 0).any(axis=0)).all()
-    return bool(both_signs and len(length) > 3 and np.ptp(length) < 0.01 * length.max())
-
-
-def _refuse_minutes(sheet: Sheet, indices: Sequence[int]) -> None:
-    """Whole degrees followed by a column of minutes are only a part of each angle."""
+def _is_split(sheet: Sheet, indices: Sequence[int]) -> str | None:
+    """Describe whole degrees or hours that a column of minutes follows: a part of an angle."""
     for i in indices:
-        following = "".join(sheet.names[i + 1 : i + 2]).lower()
-        if _is_angle(sheet.names[i]) and _MINUTES.fullmatch(following):
-            degrees = angles(sheet.columns[i], "NSEW")
-            if not (degrees % 1 > 0).any():
-                raise InputError(
-                    f"{sheet.label(i + 1)} seems to hold the minutes of {sheet.label(i)}; join "
-                    f"them in one column, or take whole degrees with {option('--columns A,B')}."
-                )
+        followed = _MINUTES.fullmatch("".join(sheet.names[i + 1 : i + 2]).lower())
+        if followed and not (angles(sheet.columns[i], "NSEW") % 1 > 0).any():
+            return f"{sheet.label(i + 1)} seems to hold the minutes of {sheet.label(i)}"
+    return None
+
+
+def _is_supported(sheet: Sheet, kind: str, indices: Sequence[int]) -> bool:
+    """Tell whether most values have the range of such angles, and are not all the same."""
+    if kind == "xyz":
+        return True
+    step = len(sheet.places) // 5000 + 1
+    pairs = np.column_stack([angles(sheet.columns[i][::step], "NSEW") for i in indices])
+    pairs = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0)  # So a filler counts once.
+    inside = (abs(pairs) <= (90 if kind == "latlon" else 180, 720)).all(axis=1)
+    return bool(inside.sum() >= max(0.8 * len(pairs) - 1, min(len(sheet.places), 2)))
 
 
 def _refuse_map_coordinates(sheet: Sheet, indices: Sequence[int]) -> None:
@@ -163,5 +188,6 @@ def _refuse_map_coordinates(sheet: Sheet, indices: Sequence[int]) -> None:
         if 135 < x <= 360 and y <= 90:
             raise InputError(
                 "x and y have the ranges of longitude and latitude; if so, use "
-                f"{option('--columns y,x', '--coordinates latlon')}, and if not, --coordinates xyz."
+                f"{option('columns', _spelled(sheet, indices[1::-1]))} "
+                f"{option('coordinates', 'latlon')}, and if not, {option('coordinates', 'xyz')}."
             )

@@ -1,6 +1,7 @@
 """Find the header and the data among titles, comments, units and blank rows."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from statistics import multimode
 from typing import TypeVar
@@ -8,14 +9,17 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError, option
+from ..labels.names import named_positions
 from .cells import decimal_mark, is_missing, is_number
+from .cells import numbers as cell_numbers
 from .messages import places
-from .names import named_positions
 from .sheet import Sheet
+from .source import limit_growth
 
 Rows = list[list[str]]
 T = TypeVar("T")
 
+ACROSS = "read with one point in each column"
 # A spreadsheet's #N/A, #REF! or #### is a cell, not a comment.
 COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#{3,}[,;\t])(#+|%+|!|//|```)")
 _UNIT = re.compile(
@@ -33,7 +37,53 @@ def sample(items: Sequence[T]) -> Sequence[T]:
     return items[:: len(items) // 200 + 1]
 
 
-def arrange(rows: Rows, numbers: Sequence[int], place: str, spaced: bool = False) -> Sheet:
+def are_directions(vectors: np.ndarray) -> bool:
+    """Tell whether rows of three numbers lie on a sphere, as (lat, lon, value) never would."""
+    length = np.hypot.reduce(vectors.astype(float), axis=1)
+    usable = np.isfinite(length) & (length > 0)
+    vectors, length = vectors[usable], length[usable]
+    if 2 * len(length) <= len(usable):
+        return False
+    if np.allclose(length, 1, rtol=0, atol=0.01):
+        return True
+    both_signs = ((vectors > 0).any(axis=0) & (vectors < 0).any(axis=0)).all()
+    return bool(both_signs and len(length) > 3 and np.ptp(length) < 0.01 * length.max())
+
+
+def runs_across(matrix: np.ndarray) -> bool:
+    """Tell whether the columns of a matrix, rather than its rows, are evidently the points."""
+    height, width = matrix.shape
+    if height not in (3, 4) or not are_directions(matrix[:3].T.real):
+        return False
+    return width > height or not (width >= 3 and are_directions(matrix[:, :3].real))
+
+
+def from_rows(
+    rows: Rows, lines: Sequence[int], place: str, transpose: bool | None, *, spaced: bool = False
+) -> Sheet:
+    """Return the table in rows of cells, whether its points run down or across."""
+    if transpose or (transpose is None and len(rows) < 100):
+        block = [row for row in rows if any(map(is_number, row)) and not COMMENT.match(row[0])]
+        even = len({len(row) for row in block}) == 1
+        if transpose and not even:
+            raise InputError(f"the {place}s differ in length, so they cannot be transposed.")
+        if even and (transpose or _cells_run_across(block, rows)):
+            columns = [list(column) for column in zip(*block, strict=True)]
+            table = _arrange(columns, range(1, len(columns) + 1), "column", False)
+            table.notes.append(ACROSS)
+            return table
+    return _arrange(rows, lines, place, spaced)
+
+
+def _cells_run_across(block: Rows, rows: Rows) -> bool:
+    if any(named_positions(row[:50]) for row in rows):
+        return False
+    if named_positions([row[0] for row in block]) and len(block) < len(block[0]):
+        return True
+    return runs_across(np.array([cell_numbers(row, None) for row in block]))
+
+
+def _arrange(rows: Rows, numbers: Sequence[int], place: str, spaced: bool) -> Sheet:
     """Return the table in `rows`. Each row below the header is data, valid or not."""
     filled = [i for i, row in enumerate(rows) if "".join(row).strip()]
     rows, numbers = [rows[i] for i in filled], [numbers[i] for i in filled]
@@ -44,7 +94,7 @@ def arrange(rows: Rows, numbers: Sequence[int], place: str, spaced: bool = False
     ]
     if not typical:
         hint = "; lines that start with #, %, ! or // are comments" if comments else ""
-        cure = f"; if there are some, try {option('--delimiter')}" if place == "line" else ""
+        cure = f"; if there are some, try {option('delimiter')}" if place == "line" else ""
         raise InputError(f"found no rows of numbers{hint}{cure if len(rows) > 1 else ''}.")
     shape = _Shape(typical)
     header, names, start = _find_header(rows, comments, shape, spaced)
@@ -69,6 +119,7 @@ def arrange(rows: Rows, numbers: Sequence[int], place: str, spaced: bool = False
         names = []
     width = len(names) or shape.longest_usual
     data = [rows[i] for i in body]
+    limit_growth(width * len(data), sum(map(len, data)), "cells")
     faults = _even_out(data, width, shape.numeric)
     if header is None and _counts_columns(data[:2]) == 2:
         faults[0] = "0, 1 may be the names of the columns (if it is a point, write 0.0)"
@@ -99,11 +150,8 @@ class _Shape:
         self.width = min(multimode(map(_length, typical)))
         self.longest_usual = max(multimode(map(len, typical)))
         self.longest = max(map(len, typical))
-        self.numeric = [
-            k
-            for k in range(self.longest)
-            if 2 * sum(k < len(row) and is_number(row[k]) for row in typical) >= len(typical)
-        ]
+        counts = Counter(k for row in typical for k, cell in enumerate(row) if is_number(cell))
+        self.numeric = sorted(k for k, count in counts.items() if 2 * count >= len(typical))
 
     def _under_numbers(self, row: list[str]) -> list[str]:
         return [row[k].strip() for k in self.numeric if k < len(row) and row[k].strip()]
@@ -132,6 +180,15 @@ class _Shape:
             names[0] = re.sub(r"^\s*(\w+:)?\s*", "", names[0][marker.end() :])
             if row[0].strip() == marker[1] and not self.fits(names):
                 names = names[1 + "".join(names[1:2]).endswith(":") :]
+        if "|" in (line := " ".join(names)):  # Bars may be drawn between the names alone.
+            parted = [name.strip() for name in line.strip(" |").split("|")]
+            names = (
+                parted
+                if self.fits(parted)
+                else [line.replace("|", " ")]
+                if "|" in names or len(names) == 1
+                else names
+            )
         words = [re.sub(r"\s+(?=[\])])", "", word) for word in _NAME.findall(" ".join(names))]
         regroup = len(names) == 1 or any(map(_PART_OF_A_NAME.search, names))
         return [name.rstrip(",") for name in (words if regroup and self.fits(words) else names)]

@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 
 from ..checks import Indices, frozen
 from ..errors import DataWarning, InputError, option
-from ..means.values import Missing, declared, filler_message, find_filler, in_decibels
+from ..labels.arrays import as_text
+from ..means.values import (
+    ZEROS,
+    Missing,
+    declared,
+    filler_message,
+    find_filler,
+    in_decibels,
+    zeros_stand_apart,
+)
 from .cells import is_binary, is_missing
 from .positions import mark, parse_numbers
 from .sheet import Sheet
@@ -35,7 +44,11 @@ class Wanted:
         self, sheet: Sheet
     ) -> tuple[dict[int, NDArray[Any]], NDArray[Any] | None, dict[int, str]]:
         """Return the numbers by column, the labels, and the rows to drop for a declared filler."""
-        chosen = [] if self.columns is None else select(sheet, self.columns)
+        chosen = (
+            []
+            if self.columns is None or sheet.fields
+            else select(sheet, sheet.chosen or self.columns)
+        )
         measured = {i: read_measurements(sheet, i, gaps=self.gaps) for i in chosen}
         filled: dict[int, str] = {}
         for index, column in measured.items():
@@ -56,6 +69,8 @@ class Wanted:
         """Return the rows to `keep` as a pandas table, and as an array if they are to be summed."""
         import pandas as pd
 
+        if sheet.fields:
+            return sheet.fields(keep), None
         if not measured:
             return None, None
         columns = {sheet.key(i): column[keep] for i, column in measured.items()}
@@ -72,10 +87,12 @@ class Wanted:
         """Say why a weighted sum of this column may be wrong. `mean` makes its own checks."""
         if self.missing is not False and (filler := find_filler(column)) is not None:
             yield filler_message(filler, column, sheet.label(index))
+        if self.missing is not False and zeros_stand_apart(column):
+            yield ZEROS.format(sheet.label(index))
         if in_decibels(f"{sheet.names[index]} {sheet.units.get(index, '')}"):
             yield (
                 f"{sheet.label(index)} seems to be in decibels, and the levels are summed as they "
-                f"stand; to average the power, use nbsupport mean with {option('--decibels')}."
+                f"stand; to average the power, use nbsupport mean with {option('decibels', True)}."
             )
 
 
@@ -86,6 +103,10 @@ def select(sheet: Sheet, wanted: Selection) -> list[int]:
 
 
 def _find(sheet: Sheet, key: str | int) -> list[int]:
+    if isinstance(key, str) and not sheet.has(key):
+        start = f"{key.strip()} index=".casefold()  # An array that became several columns.
+        if family := [i for i, name in enumerate(sheet.names) if name.casefold().startswith(start)]:
+            return family
     if not isinstance(key, str) or sheet.has(key) or not re.search("[,:]", key):
         return [sheet.find(key)]
     if "," in key:
@@ -125,7 +146,9 @@ def read_measurements(sheet: Sheet, index: int, *, gaps: bool) -> NDArray[Any]:
 def read_labels(sheet: Sheet, index: int) -> NDArray[Any]:
     """Return a column as text."""
     cells = sheet.columns[index]
-    texts = (str(cell).removesuffix(".0") if is_binary(cells) else cell.strip() for cell in cells)
-    labels = np.array(list(texts), dtype=object)
+    if is_binary(cells):
+        labels = np.where(np.isnan(cells), "", as_text(np.asarray(cells)))
+    else:
+        labels = np.array([cell.strip() for cell in cells], dtype=object)
     mark(sheet, labels == "", index, "no label")
     return labels

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import os
+import sys
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..checks import Array, Indices, as_integer, as_points, frozen
-from ..errors import InputError, option
+from ..errors import DataWarning, InputError, Message, argument, option
+from ..labels.angles import is_labelled
 from ..means.values import Missing
 from ..points import from_latlon, to_latlon
 from .cells import typed
 from .columns import KINDS, choose
-from .load import load
+from .formats import load
 from .measurements import Selection, Wanted
 from .messages import places
 from .positions import read_angles, read_vectors
-from .sheet import Sheet
+from .sheet import Grid, Sheet
+from .source import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,12 +54,16 @@ class PointTable:
         For each data row that was left out, its line and its fault.
     notes : tuple of str
         How the file was read: the columns used, and whatever was skipped or dropped.
-    path : pathlib.Path
-        The file.
-    measurements : pandas.DataFrame or None
-        The columns that `values` or `integrate` named, as numbers, with NaN for a gap.
+    path, mesh : pathlib.Path or None
+        The file, and that of the mesh, where they are on disk.
+    measurements : pandas.DataFrame, xarray.Dataset or None
+        The columns that `values` or `integrate` named, as numbers, with NaN for a gap. If `values`
+        names a netCDF variable with times or levels, this is a Dataset with the points on the
+        dimension "row", and it is read only when it is used.
     groups : (N,) array of str, or None
         The column that `by` named.
+    grid : tuple or None
+        The sizes and coordinates of the file's own dimensions, if it has any.
     """
 
     points: Array
@@ -66,16 +74,19 @@ class PointTable:
     values: Array | None
     dropped: Mapping[int, str]
     notes: tuple[str, ...]
-    path: Path
-    measurements: pd.DataFrame | None = None
+    path: Path | None
+    measurements: Any = None
     groups: np.ndarray | None = None
+    grid: Grid | None = None
+    mesh: Path | None = None
 
     def __repr__(self) -> str:
-        return f"<{len(self.points):,} points from {self.path.name}: {'; '.join(self.notes)}>"
+        origin = f" from {self.path.name}" if self.path else ""
+        return f"<{len(self.points):,} points{origin}: {'; '.join(self.notes)}>"
 
 
 def read_points(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     columns: Sequence[str | int] | str | None = None,
     coordinates: str | None = None,
@@ -93,16 +104,19 @@ def read_points(
     transpose: bool | None = None,
     sheet: str | None = None,
     variable: str | None = None,
+    member: str | None = None,
+    mesh: Any = None,
+    hours: bool = False,
 ) -> PointTable:
-    """Read positions from delimited or fixed-width text, .xlsx, .npy or .mat.
+    """Read positions from text, netCDF, SOFA, JSON, Parquet, Excel, NumPy or MATLAB.
 
     A file with the usual column names needs no option. Where a guess could be wrong without
     anyone noticing, the error names the option that settles it.
 
     Parameters
     ----------
-    path : path
-        The file. Its content tells the format.
+    path : path, open file, pandas.DataFrame, xarray.Dataset or xarray.DataArray
+        The file, or "-" for standard input. Its content tells the format, and it may be packed.
     columns : sequence of str or int, or str, optional
         The two or three columns of the position, by name or by position from 1: ``(2, 3)``,
         ``["theta", "phi"]`` or ``"theta,phi"``.
@@ -134,9 +148,17 @@ def read_points(
     skip_lines : int
         The number of lines to ignore at the top.
     transpose : bool, optional
-        Whether each column is a point. A 3 × N table of directions is recognized without it.
-    sheet, variable : str, optional
-        The worksheet of a workbook, or the matrix of a MATLAB file, where there are several.
+        Whether each column is a point. A 3 × N table of directions is recognized without it. For
+        a square grid without dimensions, whether each column is a latitude.
+    sheet, member : str, optional
+        The worksheet of a workbook, or the file in a zip archive, where there are several.
+    variable : str, optional
+        The matrix of a MATLAB or .npz file, or the table of a JSON file. In netCDF, a variable
+        whose points are meant, if not the cell centres.
+    mesh : path, open file or xarray.Dataset, optional
+        A netCDF file that holds the positions of another one's variables.
+    hours : bool
+        Whether the second angle, a right ascension, is in hours.
 
     Returns
     -------
@@ -159,45 +181,86 @@ def read_points(
     >>> stations.table["T"].tolist()
     [14.5, -49.0]
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
-    file, chosen = Path(os.path.expanduser(path)), _listed(columns)
+    (file, name, where), chosen = _locate(path, "path"), _listed(columns)
+    mesh, _, mesh_path = (None, "", None) if mesh is None else _locate(mesh, "mesh")
     delimiter = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter or "", delimiter)
-    lengths = _listed(widths)
-    for flag, valid, expected in (
-        ("--columns", chosen is None or len(chosen) in (2, 3), "list two or three columns"),
-        ("--coordinates", coordinates in (None, *KINDS), "be latlon, colatlon or xyz"),
-        ("--radians", radians in (None, True, False), "be True or False"),
-        ("--decimal", decimal in (None, ".", ","), "be '.' or ','"),
-        ("--delimiter", delimiter is None or _is_delimiter(delimiter), "be one character"),
-        ("--widths", lengths is None or _are_widths(lengths), "list positive whole numbers"),
-        ("--widths", not (lengths and delimiter), "not be combined with a delimiter"),
-        ("--values", values is None or integrate is None, "not be combined with integrate"),
+    lengths, measured = _listed(widths), values if integrate is None else integrate
+    for keyword, valid, expected in (
+        ("columns", chosen is None or len(chosen) in (2, 3), "list two or three columns"),
+        ("coordinates", coordinates in (None, *KINDS), "be latlon, colatlon or xyz"),
+        ("radians", radians in (None, True, False), "be True or False"),
+        ("hours", not (hours and radians is not None), "not be combined with another unit"),
+        ("decimal", decimal in (None, ".", ","), "be '.' or ','"),
+        ("delimiter", delimiter is None or _is_delimiter(delimiter), "be one character"),
+        ("widths", lengths is None or _are_widths(lengths), "list positive whole numbers"),
+        ("widths", not (lengths and delimiter), "not be combined with a delimiter"),
+        ("values", values is None or integrate is None, "not be combined with integrate"),
         (
-            "--missing",
-            missing is None or not (values is None and integrate is None),
-            "go with --integrate or --values",
+            "missing",
+            missing is None or measured is not None,
+            f"go with {argument('integrate')} or {argument('values')}",
         ),
     ):
         if not valid:
-            raise InputError(f"{option(flag)} must {expected}.")
+            raise InputError(f"{argument(keyword)} must {expected}.")
+    request = Request(
+        columns=chosen,
+        coordinates=coordinates,
+        values=measured,
+        lazy=integrate is None,
+        by=by,
+        transpose=False if transpose is None and _numbered(chosen) else transpose,
+        skip_lines=as_integer(skip_lines, "skip_lines"),
+        delimiter=delimiter,
+        widths=[int(length) for length in lengths] if lengths else None,
+        encoding=encoding,
+        sheet=sheet,
+        variable=variable,
+        member=member,
+        mesh=mesh,
+    )
     try:
-        table = load(
-            file,
-            transpose=False if transpose is None and _numbered(chosen) else transpose,
-            skip_lines=as_integer(skip_lines, option("--skip-lines")),
-            delimiter=delimiter,
-            widths=[int(length) for length in lengths] if lengths else None,
-            encoding=encoding,
-            sheet=sheet,
-            variable=variable,
-        )
+        table = load(file, request)
         table.decimal = decimal or table.decimal
         kind, indices = choose(table, chosen, coordinates)
-        wanted = Wanted(values if integrate is None else integrate, by, missing, integrate is None)
-        return _extract(table, file, kind, indices, radians, wanted, drop_invalid)
+        if kind != "xyz":
+            position = np.column_stack(read_angles(table, kind, indices, radians, hours))
+        elif radians or hours:
+            unit = option("hours" if hours else "radians", True)
+            raise InputError(f"{unit} is for angles, and the columns are x, y, z.")
+        else:
+            position = read_vectors(table, indices)
+        wanted = Wanted(measured, by, missing, integrate is None)
+        result = _extract(table, kind, indices, position, wanted, drop_invalid)
     except InputError as error:
-        raise InputError(f"{file.name or file}: {error}") from None
+        raise error.about(name) from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot open it: {error.strerror or error}.") from None
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory; split it.") from None
+    for doubt in table.doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return replace(result, path=where, mesh=mesh_path)
+
+
+def _locate(given: Any, keyword: str) -> tuple[Any, str, Path | None]:
+    """Return what to load, what messages call it, and its place on disk if it has one."""
+    if isinstance(given, str) and given == "-":
+        return getattr(sys.stdin, "buffer", sys.stdin), "standard input", Path("/dev/stdin")
+    if isinstance(given, str | os.PathLike):
+        file = Path(os.path.expanduser(given))
+        return file, file.name or str(file), file.absolute()
+    if hasattr(given, "iloc") and keyword == "path":
+        return given, "the table", None
+    if not is_labelled(given) and not callable(getattr(given, "read", None)):
+        raise InputError(
+            f"{keyword} must be the name of a file, an open file, a DataFrame or a Dataset, not a "
+            f"{type(given).__name__}."
+        )
+    origin = given.encoding.get("source") if is_labelled(given) else getattr(given, "name", None)
+    if isinstance(origin, str) and os.path.isfile(origin):
+        return given, Path(origin).name, Path(origin).absolute()
+    return given, "the dataset" if is_labelled(given) else "the file", None
 
 
 def _listed(items: Iterable[str | int] | str | None) -> list[str | int] | None:
@@ -224,19 +287,12 @@ def _are_widths(widths: list[str | int]) -> bool:
 
 def _extract(
     sheet: Sheet,
-    path: Path,
     kind: str,
     indices: Sequence[int],
-    radians: bool | None,
+    position: Array,
     wanted: Wanted,
     drop_invalid: bool,
 ) -> PointTable:
-    if kind != "xyz":
-        position = np.column_stack(read_angles(sheet, kind, indices, radians))
-    elif radians:
-        raise InputError(f"{option('--radians')} is for angles, and the columns are x, y, z.")
-    else:
-        position = read_vectors(sheet, indices)
     measured, labels, filled = wanted.read(sheet)
     dropped = _settle_faults(sheet, drop_invalid)
     dropped |= _drop_fillers(
@@ -257,8 +313,9 @@ def _extract(
         table=_other_columns(sheet, indices, keep),
         values=values,
         dropped=MappingProxyType(dict(sorted(dropped.items()))),
-        notes=(", ".join(used), *sheet.notes),
-        path=path.absolute(),
+        notes=tuple(map(Message, (", ".join(used), *sheet.notes))),
+        path=None,
+        grid=sheet.grid,
         measurements=measurements,
         groups=None if labels is None else labels[keep],
     )
@@ -267,7 +324,9 @@ def _extract(
 def _drop_fillers(sheet: Sheet, faults: dict[int, str]) -> dict[int, str]:
     """Leave out the rows whose integrated value was declared missing."""
     if len(faults) + len(sheet.faults) == len(sheet.places):
-        raise InputError(f"every value is missing; check {option('--integrate', '--missing')}.")
+        raise InputError(
+            f"every value is missing; check {option('integrate')} and {option('missing')}."
+        )
     if faults:
         where = places(sheet.place, [sheet.places[i] for i in sorted(faults)])
         sheet.notes.append(f"dropped {where}, declared missing; the other points answer for them")
@@ -282,20 +341,21 @@ def _settle_faults(sheet: Sheet, drop_invalid: bool) -> dict[int, str]:
         return dropped
     first, where = dropped[bad[0] + 1], places(sheet.place, [sheet.places[i] for i in bad])
     count = f"{len(bad):,} invalid row{'s' * (len(bad) > 1)}"
+    check = f"check {option('columns')} and {option('coordinates')}"
     if len(bad) == len(sheet.places):
-        raise InputError(
-            f"{first}, and no row is valid; check {option('--columns', '--coordinates')}; "
-            f"{sheet.listing()}."
-        )
-    if not drop_invalid:
+        raise InputError(f"{first}, and no row is valid; {check}; {sheet.listing()}.")
+    if sheet.misread:
+        doubt = f"so many different angles are out of range that the columns seem misread; {check}"
+        if not drop_invalid:
+            raise InputError(f"{first} ({count}); {doubt}, or correct the file.")
+        sheet.doubts.append(f"Dropping {count} may bias the result: {doubt}.")
+    elif not drop_invalid:
         others = f" ({count}: {where})" if len(bad) > 1 else ""
         cures = "correct the file"
         if sheet.spaced and " fields where " in first:
-            cures += f", set the columns with {option('--widths')}"
-        elif 5 * len(bad) > len(sheet.places) and ", outside [" in first:
-            cures += f", check {option('--columns', '--coordinates')}"
+            cures += f", set the columns with {option('widths')}"
         raise InputError(
-            f"{first}{others}; {cures}, or leave such rows out with {option('--drop-invalid')}."
+            f"{first}{others}; {cures}, or leave such rows out with {option('drop_invalid', True)}."
         )
     sheet.notes.append(f"dropped {count}: {where}")
     return dropped

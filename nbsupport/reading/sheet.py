@@ -1,10 +1,21 @@
 """The form that every file is brought to before its columns are given a meaning."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+from ..checks import Indices
 from ..errors import InputError
+from ..labels.names import Way
 from .cells import Cells
+from .messages import quoted
+
+
+class Grid(NamedTuple):
+    """The dimensions that a file's points lie on, and its coordinates as xarray takes them."""
+
+    sizes: dict[Hashable, int]
+    coords: dict[str, tuple[Any, Any, dict[str, Any]]]
 
 
 @dataclass
@@ -20,12 +31,28 @@ class Sheet:
     decimal: str | None = None
     faults: dict[int, str] = field(default_factory=dict)  # By row index: why it is invalid.
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # They become warnings.
+    misread: bool = False  # Whether the invalid rows suggest the wrong columns, not bad data.
+    withheld: dict[str, str] = field(default_factory=dict)  # By name: why an array is no column.
+    # What only some formats know: the position, the dimensions, the variables that were asked for,
+    # and a function from the rows to keep to a Dataset, if those have further dimensions.
+    position: Way | None = None
+    grid: Grid | None = None
+    chosen: list[str] | None = None
+    fields: Callable[[Indices], Any] | None = None
+
+    def add(self, name: str, cells: Cells, unit: str = "") -> None:
+        """Append a column."""
+        if unit:
+            self.units[len(self.names)] = unit
+        self.names.append(name)
+        self.columns.append(cells)
 
     def label(self, index: int) -> str:
         """Return what messages call a column."""
         name = self.names[index]
         if name and self.names.count(name) == 1:
-            return repr(name)
+            return quoted(name)
         return f"{'row' if self.place == 'column' else 'column'} {index + 1}"
 
     def key(self, index: int) -> str | int:
@@ -38,7 +65,7 @@ class Sheet:
     def listing(self) -> str:
         """Return the first columns by position, each with its name or else its first cell."""
         shown = (
-            f"{i + 1} {name!r}" if name else f"{i + 1} ({str(cells[0]).strip()[:20]!r})"
+            f"{i + 1} {quoted(name)}" if name else f"{i + 1} ({quoted(cells[0], 20)})"
             for i, (name, cells) in enumerate(zip(self.names[:12], self.columns, strict=False))
         )
         rest = len(self.names) - 12
@@ -64,6 +91,9 @@ class Sheet:
                 raise InputError(f"{key!r} names columns {positions}; give the position instead.")
             if found and isinstance(column, str):
                 return found[0]
+        for name, reason in self.withheld.items():
+            if name.casefold() == key.casefold():
+                raise InputError(f"{reason}.")
         raise InputError(f"there is no column {key!r}; counting from 1, {self.listing()}.")
 
 

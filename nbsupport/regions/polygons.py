@@ -47,7 +47,7 @@ class Polygons(Region):
             chosen = features if name is None else _named(features, name)
             parts = [_polygon(rings) for item in chosen for rings in _rings_of(item) if len(rings)]
         except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+            raise error.about(where) from None
         except (TypeError, ValueError, LookupError, AttributeError, RecursionError):
             raise InputError(
                 f"{where} is not GeoJSON with polygons; convert it, for example with "

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
 
 from ..checks import Array, as_integer, as_number
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, the
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import as_smoothness
 from ..linalg import Cholesky, dot, gram, inner, symmetric_dot
@@ -94,8 +94,8 @@ def bandlimited_rule(
     objective, gap = float(abs(errors).sum()) + penalty(w), _gap(errors, x)
     if not gap <= 1e-7 * objective + 1e-14:
         raise SolverError(
-            f"The bandlimited rule stopped at a relative gap of {gap / objective:.0e}; raise the "
-            "regularization or lower the bandwidth."
+            f"The bandlimited rule stopped at a relative gap of {gap / objective:.0e}; raise "
+            f"{the('regularization')} or lower {the('bandwidth')}."
         )
     return problem.finish(w, objective, gap, history)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
 
 from ..checks import Array
-from ..errors import InfeasibleError, SolverError
+from ..errors import InfeasibleError, SolverError, argument, the
 from ..linalg import (
     Cholesky,
     column_products,
@@ -22,7 +22,7 @@ from ..linalg import (
 from ..progress import progress, working
 from ..rule import EXACTNESS, Rule
 from .shared.constraints import exactness_residual
-from .shared.gram_model import GramModel
+from .shared.gram_model import LOWER_DEGREES, GramModel
 from .shared.problem import Degree, Problem
 from .spectral import spectral_path
 
@@ -68,8 +68,8 @@ def d_optimal_rule(
     solution = newton(model, model.v, history) or newton(model, _positive_start(model), history)
     if solution is None:
         raise SolverError(
-            "Newton's method stalled on a nearly singular Gram matrix; lower mz_degree or the "
-            "degree, or raise the regularization."
+            f"Newton's method stalled on a nearly singular Gram matrix; {LOWER_DEGREES}, or raise "
+            f"{the('regularization')}."
         )
     point, gap = solution
     return problem.finish(point.w, point.objective, gap, history)
@@ -142,8 +142,8 @@ def _positive_start(model: GramModel) -> Array:
             return w
         if least + gap < 1e-9:
             raise InfeasibleError(
-                f"No exact weights have a positive definite Gram matrix at mz_degree "
-                f"{model.mz_degree}; lower it or the degree. Half the degree, "
-                f"{(math.isqrt(len(model.constraints.Y)) - 1) // 2}, always works."
+                "No exact weights have a positive definite Gram matrix at "
+                f"{argument('mz_degree')} {model.mz_degree}; lower it or {the('degree')}. Half the "
+                f"degree, {(math.isqrt(len(model.constraints.Y)) - 1) // 2}, always works."
             )
-    raise SolverError("Every Gram matrix is nearly singular; lower mz_degree or the degree.")
+    raise SolverError(f"Every Gram matrix is nearly singular; {LOWER_DEGREES}.")

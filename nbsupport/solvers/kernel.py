@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
 
 from ..checks import Array, as_noise
-from ..errors import InfeasibleError, SolverError
+from ..errors import InfeasibleError, SolverError, the
 from ..harmonics import harmonic_degrees, moments
 from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel
-from ..kernels.base import has_profile, require_definite
+from ..kernels.base import BANDLIMITED, S, has_profile, require_definite
 from ..limits import require_memory
 from ..linalg import dot, inner
 from ..progress import working
@@ -28,7 +28,7 @@ from .iterative.saddle import Solution
 from .shared.constraints import exactness_residual
 from .shared.kernel_model import KernelSystem, Model
 from .shared.nearest import nearest_exact
-from .shared.problem import FEWER_POINTS, Degree, Problem
+from .shared.problem import CHI_SQUARE, FEWER_POINTS, Degree, Problem
 
 ITERATE_FROM = 3000  # Points. Below this, factoring the matrix takes a fraction of a second.
 _RELATIVE_GAP = 1e-6
@@ -114,7 +114,7 @@ def _with_matrix(problem: Problem, model: Model) -> Solution:
     require_definite(kernel, 2 * math.isqrt(problem.count))
     raise SolverError(
         f"The matrix of {kernel} is singular to working precision on these points; "
-        f"{_advice(kernel)}, thin the closest points, or use the bandlimited rule."
+        f"{_advice(kernel)}, thin the closest points, or use {BANDLIMITED}."
     )
 
 
@@ -162,8 +162,8 @@ def _without_matrix(problem: Problem, model: Model) -> Solution | None:
     nearest_exact(problem, problem.areas)  # It raises if the degree is to blame.
     raise SolverError(
         f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
-        f"{N:,} points, and the matrix does not fit in memory; {_advice(kernel)}, lower the "
-        "degree, thin the points where they crowd, or use the χ² (chi-square) rule."
+        f"{N:,} points, and the matrix does not fit in memory; {_advice(kernel)}, lower "
+        f"{the('degree')}, thin the points where they crowd, or use {CHI_SQUARE}."
     )
 
 
@@ -186,7 +186,7 @@ def _projected(problem: Problem, model: Model, plan: saddle.Plan, steps: int) ->
 def _advice(kernel: Kernel) -> str:
     """Return the change that makes this kernel's matrix easier."""
     if isinstance(kernel, TruncatedSobolev):  # At a low s, the cut leaves ripples everywhere.
-        return f"{'lower' if kernel.s >= 2 else 'raise'} s, raise the truncation"
+        return f"{'lower' if kernel.s >= 2 else 'raise'} {S}, raise {the('truncation')}"
     if isinstance(kernel, Matern):
-        return "lower s or the length"
-    return "lower s" if hasattr(kernel, "s") else "try another kernel"
+        return f"lower {S} or {the('length')}"
+    return f"lower {S}" if hasattr(kernel, "s") else "try another kernel"

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
-from ..errors import SolverError
+from ..errors import SolverError, the
 from ..linalg import inner
 from ..progress import working
 from ..rule import EXACTNESS, Rule
@@ -63,7 +63,7 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
         objective = float(abs(w).sum())
         if exactness_residual(problem.Y, w) <= EXACTNESS and objective - bound <= 1e-8 * bound:
             return problem.finish(w, objective, objective - bound, history)
-    raise SolverError("The ℓ1 rule did not converge; lower the degree.")
+    raise SolverError(f"The ℓ1 rule did not converge; lower {the('degree')}.")
 
 
 def _vertex(constraints: Constraints, w: Array, support: np.ndarray) -> Array:

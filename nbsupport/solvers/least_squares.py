@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lstsq
 
 from ..checks import Array, Integrand, as_integer, as_values
-from ..errors import InfeasibleError
+from ..errors import InfeasibleError, the
 from ..harmonics import Expansion, harmonic_matrix
 from ..limits import fits_in_memory, require_memory
 from ..progress import working
@@ -47,7 +47,7 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
         if coefficients is None and not fits:
             raise UnresolvedDegree(
                 f"These points barely determine a polynomial of degree {degree}, if at all, so "
-                "conjugate gradients did not converge; lower the degree."
+                f"conjugate gradients did not converge; lower {the('degree')}."
             )
     if coefficients is None:
         coefficients = _with_matrix(points, areas, columns, degree)
@@ -56,7 +56,7 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
 
 def _with_matrix(points: Array, areas: Array, columns: Array, degree: int) -> Array:
     size, root = (degree + 1) ** 2, np.sqrt(areas)[:, None]
-    way_out = with_ducc_first("lower the degree or hyperinterpolate")
+    way_out = with_ducc_first(f"lower {the('degree')} or hyperinterpolate")
     require_memory(3 * size * len(points), "This fit", way_out)
     matrix = harmonic_matrix(points, degree).T * root
     with working("factoring", 10 * matrix.size * size):
@@ -68,5 +68,5 @@ def _with_matrix(points: Array, areas: Array, columns: Array, degree: int) -> Ar
 
 def _undetermined(degree: int) -> InfeasibleError:
     return InfeasibleError(
-        f"These points do not determine a polynomial of degree {degree}; lower the degree."
+        f"These points do not determine a polynomial of degree {degree}; lower {the('degree')}."
     )

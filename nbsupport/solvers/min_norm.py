@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
-from ..errors import SolverError
+from ..errors import SolverError, the
 from ..harmonics import Expansion
 from ..linalg import inner
 from ..progress import working
@@ -84,4 +84,4 @@ def _nonnegative(problem: Problem) -> tuple[Array, float, list[float]]:
                 weights = np.zeros(problem.count)
                 weights[usable] = candidate
                 return weights, gap, history
-    raise SolverError("The nonnegative rule did not converge; lower the degree.")
+    raise SolverError(f"The nonnegative rule did not converge; lower {the('degree')}.")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, eigh, eigvalsh
 
 from ..checks import Array
-from ..errors import SolverError
+from ..errors import SolverError, the
 from ..linalg import (
     Cholesky,
     diagonal,
@@ -26,7 +26,7 @@ from ..linalg import (
 )
 from ..progress import progress, working
 from ..rule import Rule
-from .shared.gram_model import GramModel
+from .shared.gram_model import LOWER_DEGREES, GramModel
 from .shared.problem import Degree, Problem
 
 _GAP = 1e-7
@@ -72,8 +72,7 @@ def spectral_rule(
             objective = float(abs(eigvalsh(model.gram(w)) - 1).max()) + model.penalty(w)
             return problem.finish(w, objective, gap + objective - eta - model.penalty(w), history)
     raise SolverError(
-        "The spectral rule did not converge; lower mz_degree or the degree, or raise the "
-        "regularization."
+        f"The spectral rule did not converge; {LOWER_DEGREES}, or raise {the('regularization')}."
     )
 
 

@@ -140,7 +140,7 @@ def test_complex_values_turn_with_their_phase():
 def test_the_two_meanings_of_a_gap(method):
     grid = nb.from_latlon(np.arange(-87, 90, 6)[:, None], np.arange(0, 360, 6))
     values, quarter = np.where(grid[:, 2] > 0, grid[:, 2], np.nan), nb.Box(-90, 90, 100, 190)
-    with pytest.raises(nb.InputError, match="900 of 1,800 .*--gaps fill.*--gaps exclude"):
+    with pytest.raises(nb.InputError, match="900 of 1,800 .*gaps='fill'.*gaps='exclude'"):
         nb.mean(grid, values, method=method)
     for region, area in ((None, 2 * np.pi), (quarter, np.pi / 2)):
         found = nb.mean(grid, values, gaps="exclude", region=region, method=method)
@@ -213,7 +213,7 @@ def test_decibels():
     assert abs(found.value) < 1e-4 and found.integral == pytest.approx(4 * np.pi, rel=1e-4)
     power, level = nb.mean(X, 1 + NOISY), nb.mean(X, 10 * np.log10(1 + NOISY), decibels=True)
     assert level.error == pytest.approx(10 * np.log10(1 + power.error / power.value), rel=0.01)
-    with pytest.warns(nb.DataWarning, match="--decibels"):
+    with pytest.warns(nb.DataWarning, match="decibels=True"):
         nb.mean(X[1:], gain[1:300])
 
 
@@ -236,7 +236,7 @@ def test_too_many_sites_without_the_transforms(monkeypatch):
     monkeypatch.setattr(kriging, "have_transforms", lambda: False)
     monkeypatch.setenv("NBSUPPORT_MEMORY_GB", "0.05")
     x = nb.halton(4000)
-    with pytest.raises(nb.InputError, match="Voronoi method"):
+    with pytest.raises(nb.InputError, match="method='voronoi'"):
         nb.mean(x, x[:, 0])
 
 

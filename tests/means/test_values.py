@@ -37,7 +37,7 @@ def test_a_filler_is_refused_until_it_is_declared(filler, count, precision):
     values = np.append(np.full(count, filler), KELVIN[count:]).astype(precision)
     with pytest.raises(nb.InputError, match="looks like a filler") as refusal:
         nb.mean(X, values, method="voronoi", gaps="fill")
-    advised = float(str(refusal.value).split("--missing ")[1].split()[0])
+    advised = float(refusal.value.options[0].value)
     found = nb.mean(X, values, missing=advised, gaps="fill", method="voronoi")
     assert found.points == 200 - count and found.value == pytest.approx(278, abs=0.5)
     assert nb.mean(X, values, missing=False, method="voronoi").points == 200

@@ -1,6 +1,7 @@
 import pytest
 
 import nbsupport as nb
+from nbsupport.cli.messages import flag
 
 
 @pytest.fixture
@@ -17,12 +18,12 @@ def read(tmp_path):
 
 @pytest.fixture
 def refusal(read):
-    """Return the message with which a file is refused."""
+    """Return the message with which a file is refused, as the command spells it."""
 
     def refusal(content, **options):
         with pytest.raises(nb.InputError) as caught:
             read(content, **options)
-        message = str(caught.value)
+        message = caught.value.message.spelled(flag)
         assert message.startswith("points.txt: ") and "\n" not in message
         return message
 

@@ -176,3 +176,113 @@ def test_options_that_do_not_fit_the_file(refusal, options, cause):
 def test_bad_options_are_named(read, options):
     with pytest.raises(nb.InputError, match=next(iter(options))):
         read("lat,lon\n10,20\n", **options)
+
+
+def sixtieths(angles, marks):
+    seconds = np.round(abs(angles) * 3600).astype(int)
+    a, b, c = marks
+    return [
+        f"{'-' * bool(x < 0)}{s // 3600:02}{a}{s // 60 % 60:02}{b}{s % 60:04.1f}{c}".strip()
+        for x, s in zip(angles, seconds, strict=True)
+    ]
+
+
+HOURS = LON % 360 / 15
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("GLON,GLAT", (LON, LAT)),
+        ("nav_lon,nav_lat", (LON, LAT)),
+        ("TLONG,TLAT", (LON, LAT)),
+        ("latCell,lonCell", np.radians([LAT, LON % 360])),
+        ("latCell,lonCell", (LAT, LON)),
+        ("dwc:decimalLatitude,dwc:decimalLongitude", (LAT, LON)),
+        ("ALPHA_J2000,DELTA_J2000", (LON % 360, LAT)),
+        ("ra,dec,glon,glat", (LON % 360, LAT, LON, -LAT)),
+        ("ra_hours,dec_deg", (HOURS, LAT)),
+        ("RA [h],Dec", (HOURS, LAT)),
+        ("ra,dec\nh,deg", (HOURS, LAT)),
+        ("ra,dec", (sixtieths(HOURS, "hms"), sixtieths(LAT, "dms"))),
+        ("RAJ2000,DEJ2000", (sixtieths(HOURS, ":: "), sixtieths(LAT, ":: "))),
+        ("RAJ2000,DEJ2000", (sixtieths(HOURS, "   "), sixtieths(LAT, "   "))),
+        ("ra,dec", (sixtieths(LON % 360, ":: "), sixtieths(LAT, ":: "))),
+        ("RAh,RAm,DEd,DEm,GLON,GLAT", (HOURS, [7] * 4, abs(LAT), [9, 8, 7, 6], LON, LAT)),
+        ("Rain,Dec,lat,lon", (LON, LAT[::-1], LAT, LON)),
+    ],
+)
+def test_names_of_climate_astronomy_and_biodiversity(read, header, columns):
+    assert_right(read(table(header, *columns)))
+
+
+def advice(read, text, **options):
+    with pytest.raises(nb.InputError) as refused:
+        read(text, **options)
+    return [option for option in refused.value.options if option.value is not None]
+
+
+def test_decimal_hours_need_a_word(read):
+    hours, _ = advice(read, table("ra,dec", HOURS, LAT))
+    assert_right(read(table("ra,dec", HOURS, LAT), **{hours.name: hours.value}))
+
+
+def test_only_columns_with_the_range_and_spread_of_a_position_are_offered(read):
+    heights, fixed = [120, 950, 2400, 3100], [48.2] * 4
+    for text in (
+        table("elevation,azimuth,lat,lon", heights, LON, LAT, LON),
+        table("lat,lon,ra,dec", fixed, fixed, LON % 360, LAT),
+    ):
+        (offer,) = advice(read, text)
+        assert_right(read(text, columns=offer.value))
+
+
+def test_minutes_are_never_taken_for_angles(read, refusal):
+    text = table(
+        "RAh,RAm,RAs,DEd,DEm,DEs", HOURS, *[[1, 20, 30, 59]] * 2, LAT, *[[5, 9, 40, 2]] * 2
+    )
+    assert "join" in refusal(text) and not advice(read, text)
+    assert "only minutes" in refusal(text, columns="DEm,RAm", coordinates="latlon")
+    with pytest.warns(nb.DataWarning, match="minutes of 'DEd'"):
+        read(text, columns="DEd,RAh")
+
+
+@pytest.mark.parametrize("mark", ["%", "#", ""])
+@pytest.mark.parametrize("gap", ["\t", "  "])
+def test_bars_between_the_names_alone(read, mark, gap):
+    header = (
+        f"{mark} year | colat | lon |  Fa  Fb  |\n{mark or '#'}      | [deg] | [deg] | field [nT] |"
+    )
+    result = read(header + table("", [2020.5] * 4, 90 - LAT, LON, LAT, LON).replace(",", gap))
+    assert_right(result)
+    assert list(result.table) == ["year", "Fa", "Fb"]
+
+
+@pytest.mark.parametrize("angles", [range(-180, 181, 10), range(0, 360, 10), range(-90, 91, 10)])
+def test_a_polar_angle_may_run_through_the_poles(read, angles):
+    theta, phi = (x.ravel() for x in np.meshgrid(angles, range(0, 180, 10)))
+    t, p = np.radians([theta, phi])
+    exact = np.column_stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
+    result = read(table("Phi,Theta", phi, theta), columns="Theta,Phi", coordinates="colatlon")
+    np.testing.assert_allclose(result.points, exact, atol=1e-14)
+    with pytest.warns(nb.DataWarning, match="if it is the longitude"):
+        read(table("", theta, phi), coordinates="colatlon")
+
+
+def test_rows_that_a_wrong_reading_puts_out_of_range_are_not_offered_for_dropping(read, refusal):
+    lat, lon = nb.to_latlon(nb.halton(200))
+    for text, options in (
+        (table("lat,lon", lon * 0.53, lat), {}),
+        (table("lat,lon", 90 - lat, lon), {}),
+        (table("theta,phi", lat, lon), {"columns": "theta,phi", "coordinates": "colatlon"}),
+    ):
+        message = refusal(text, **options)
+        assert "--drop-invalid" not in message and "--coordinates" in message
+        with pytest.warns(nb.DataWarning, match="may bias the result"):
+            read(text, drop_invalid=True, **options)
+
+
+def test_longitudes_may_pass_360_within_one_turn(read, refusal):
+    turn = np.arange(20.5, 380)
+    assert read(table("lat,lon", 0 * turn + 10, turn)).longitude.tolist() == turn.tolist()
+    assert "line 6" in refusal(table("lat,lon", [10] * 5, [0, 90, 180, 350, 365]))

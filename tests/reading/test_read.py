@@ -29,7 +29,7 @@ def test_invalid_rows_are_named_by_line(refusal):
     message = refusal(FAULTY)
     assert "line 5: 'lat' is '91'" in message
     assert "7 invalid rows: lines 5-7, 9-11, 13" in message
-    assert "--drop-invalid" in message and "drop_invalid=True" in message
+    assert "--drop-invalid" in message
 
 
 def test_dropped_rows_keep_the_count_of_the_others(read):

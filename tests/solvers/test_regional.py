@@ -107,5 +107,5 @@ def test_what_the_warnings_say(rule, recwarn):
     assert not recwarn
     with pytest.warns(nb.CoverageWarning, match="far from all the data"):
         rule(north, region=nb.Cap(-60, 0, 1))
-    with pytest.warns(nb.CoverageWarning, match="--region"):
+    with pytest.warns(nb.CoverageWarning, match="`region`"):
         rule(north)

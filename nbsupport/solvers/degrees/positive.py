@@ -10,6 +10,7 @@ from scipy.linalg import blas
 
 from ... import tiles
 from ...checks import Array
+from ...errors import option
 from ...harmonics import harmonic_integrals, harmonic_matrix
 from ...limits import require_memory
 from ...linalg import dot, gram
@@ -90,7 +91,11 @@ def _min_norm_weights(sites: Sites) -> Iterator[Array]:
         if use_transforms(count, degree, solving=True):
             yield from _matrix_free(sites, degree)
             return
-        require_memory(2 * count * (degree + 1) ** 2, "Choosing the degree", "give a degree")
+        require_memory(
+            2 * count * (degree + 1) ** 2,
+            "Choosing the degree",
+            f"give {option('degree', words='a degree')}",
+        )
         Y = harmonic_matrix(points, degree)
         if exactness_residual(Y, weights) > EXACTNESS:
             constraints = Constraints(Y)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...checks import as_number
-from ...errors import InputError
+from ...errors import InputError, option
 from ...harmonics import harmonic_integrals, harmonic_matrix
 from ...limits import require_memory
 from ...progress import progress, working
@@ -74,7 +74,11 @@ def _looks_stable(sites: Sites, degree: int, bound: float) -> bool:
     """
     points, areas = sites.points, sites.diagram.areas
     if not use_transforms(len(sites), degree, solving=True):
-        require_memory(3 * len(sites) * (degree + 1) ** 2, "Choosing the degree", "give a degree")
+        require_memory(
+            3 * len(sites) * (degree + 1) ** 2,
+            "Choosing the degree",
+            f"give {option('degree', words='a degree')}",
+        )
         constraints = Constraints(harmonic_matrix(points, degree), areas)
         return constraints.consistent and bool(abs(constraints.project(areas)).sum() <= bound)
     transform, b = Transform(points), harmonic_integrals(degree)

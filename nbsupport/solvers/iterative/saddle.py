@@ -19,6 +19,7 @@ from ...parallel import together
 from ...progress import progress
 from ...sites import Sites
 from ...voronoi import spatial_order
+from ..shared.problem import CHI_SQUARE
 from .krylov import minres
 from .projection import project
 from .split import Product, Split, cheapest_level, near_pairs, product_cost
@@ -68,7 +69,7 @@ class Plan:
     def require_memory(self) -> None:
         """Refuse the job unless the cheapest split fits."""
         job = f"The kernel rule on these {len(self.points):,} points"
-        way_out = "thin them where they crowd, or use the χ² (chi-square) rule"
+        way_out = f"thin them where they crowd, or use {CHI_SQUARE}"
         require_memory(self.numbers(self.level), job, way_out)
 
     def splits(self, kernel: Kernel) -> Iterator[Split]:

@@ -9,6 +9,7 @@ from scipy.linalg import LinAlgError, blas, svd
 
 from ... import tiles
 from ...checks import Array
+from ...errors import the
 from ...harmonics import ROOT_AREA, harmonic_integrals
 from ...limits import require_memory
 from ...linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
@@ -64,7 +65,7 @@ class Constraints:
 
     def _orthonormalize(self) -> None:
         job = "Reducing these nearly dependent exactness conditions"
-        require_memory(4 * self.Y.size + 5 * min(self.Y.shape) ** 2, job, "lower the degree")
+        require_memory(4 * self.Y.size + 5 * min(self.Y.shape) ** 2, job, f"lower {the('degree')}")
         scale = np.sqrt(self.metric)
         with working("reducing nearly dependent conditions", 30 * self.Y.size * min(self.Y.shape)):
             right, sigma, left = svd((self.Y * scale).T, full_matrices=False, overwrite_a=True)

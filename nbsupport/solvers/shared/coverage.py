@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...checks import Array
-from ...errors import option
+from ...errors import option, the
 from ...regions import Region, area_of
 
 
@@ -39,7 +39,7 @@ def hole_message(hole: float, region: Region | None) -> str:
     return (
         f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4π, but no rule "
         "can see what a function does there. For only the part of the sphere that the points "
-        f"cover, give {option('--region')}."
+        f"cover, give {option('region')}."
     )
 
 
@@ -49,5 +49,5 @@ def amplification_message(weights: Array, region: Region | None) -> str:
         return ""
     return (
         f"‖w‖₁ is {growth:.3g} times {'the area' if region else '4π'}, so errors in the data can "
-        "grow by that factor. Lower the degree or the smoothness, or regularize more."
+        f"grow by that factor. Lower {the('degree')} or {the('smoothness')}, or regularize more."
     )

@@ -6,10 +6,12 @@ import numpy as np
 
 from ... import tiles
 from ...checks import Array, as_integer, as_number
-from ...errors import InfeasibleError
+from ...errors import InfeasibleError, argument, the
 from ...harmonics import harmonic_matrix
 from ...linalg import diagonal, inner, weighted_gram
 from .problem import Problem
+
+LOWER_DEGREES = f"lower {argument('mz_degree')} or {the('degree')}"
 
 
 def _resolved_degree(problem: Problem) -> int:
@@ -34,8 +36,8 @@ class GramModel:
         size = (self.mz_degree + 1) ** 2
         if size > problem.count:
             raise InfeasibleError(
-                f"mz_degree {mz_degree} has {size:,} harmonics, so on {problem.count:,} distinct "
-                f"points every Gram matrix is singular; use at most "
+                f"{argument('mz_degree')} {mz_degree} has {size:,} harmonics, so on "
+                f"{problem.count:,} distinct points every Gram matrix is singular; use at most "
                 f"{math.isqrt(problem.count) - 1}, and preferably half of that."
             )
         problem.reserve(6 * size * problem.count + 24 * size**2)

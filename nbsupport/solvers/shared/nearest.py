@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import Array
-from ...errors import InfeasibleError, SolverError
+from ...errors import InfeasibleError, SolverError, argument
 from ...linalg import inner
 from ...transforms import dense_is_affordable, use_transforms
 from .. import iterative
@@ -28,7 +28,7 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
             raise UnresolvedDegree(
                 f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
                 "the points, or a grid's symmetry, hide some of its polynomials; "
-                f"degree {problem.working_degree()} works."
+                f"{argument('degree')} {problem.working_degree()} works."
             )
     weights, c, errors, history = solution or _direct(problem, prior)
     return weights, 2 * abs(inner(c, errors)), history, float(abs(errors).max())

@@ -9,7 +9,15 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ...checks import Array, Indices, as_integer
-from ...errors import CoverageWarning, InfeasibleError, InputError, SolverError
+from ...errors import (
+    CoverageWarning,
+    InfeasibleError,
+    InputError,
+    SolverError,
+    argument,
+    option,
+    the,
+)
 from ...harmonics import harmonic_matrix
 from ...limits import require_memory
 from ...progress import erase
@@ -26,7 +34,8 @@ from .coverage import amplification_message, hole_message, large_hole
 Degree = int | Literal["stable"] | None
 
 _SUGGESTED_AT_MOST = 100
-FEWER_POINTS = "thin the points, or use the χ² (chi-square) rule, which scales to millions"
+CHI_SQUARE = option("method", "chi-square", "the χ² (chi-square) rule")
+FEWER_POINTS = f"thin the points, or use {CHI_SQUARE}, which scales to millions"
 
 
 class Problem:
@@ -52,7 +61,9 @@ class Problem:
         self._require(0)
         if region is not None:
             if isinstance(degree, str):
-                raise InputError(f"degree must be an integer on a region, not {degree!r}.")
+                raise InputError(
+                    f"{argument('degree')} must be an integer on a region, not {degree!r}."
+                )
             degree = 0 if degree is None else degree
         elif degree is None:
             degree = positive_up_to(
@@ -60,7 +71,9 @@ class Problem:
             )
         elif isinstance(degree, str):
             if degree != "stable":
-                raise InputError(f"degree must be an integer or 'stable', not {degree!r}.")
+                raise InputError(
+                    f"{argument('degree')} must be an integer or 'stable', not {degree!r}."
+                )
             degree = stable_up_to(self.sites)
         self.degree = as_integer(degree, "degree")
         if self.degree > degree_limit(self.count):
@@ -119,7 +132,7 @@ class Problem:
         return InfeasibleError(
             f"No {weights} on these {self.count:,} distinct points are exact to degree "
             f"{self.degree}{' on the region' if self.region else ''}; "
-            f"degree {self.working_degree()} works."
+            f"{argument('degree')} {self.working_degree()} works."
         )
 
     def working_degree(self) -> int:
@@ -141,7 +154,7 @@ class Problem:
         if not residual <= EXACTNESS:
             raise SolverError(
                 f"The weights are so large that rounding leaves them exact only to {residual:.0e}; "
-                "lower the degree or the smoothness, or regularize more."
+                f"lower {the('degree')} or {the('smoothness')}, or regularize more."
             )
         report = Report(
             float(objective), max(float(gap), 0.0), residual, len(history), (*map(float, history),)

@@ -1,6 +1,8 @@
 """Workbooks, and the files of NumPy and MATLAB."""
 
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -43,6 +45,8 @@ FILES = {
     "npy in kilometres": saved(np.save, 6371 * POINTS),
     "npy with weights": saved(np.save, np.column_stack([POINTS, VALUES])),
     "npy records": saved(np.save, np.rec.fromarrays([LON, LAT], names="lon,lat")),
+    "npz": saved(np.savez, lon=LON, lat=LAT, v=VALUES),
+    "npz with a matrix": saved(np.savez_compressed, nodes=POINTS, series=np.ones((10, 12))),
     "mat": saved(savemat, {"nodes": POINTS, "v": VALUES, "n": 10}),
     "mat 3 × N": saved(savemat, {"nodes": POINTS.T}, do_compression=True),
     "mat vectors": saved(savemat, {"v": VALUES, "lon": LON, "lat": LAT}),
@@ -95,7 +99,7 @@ def test_faults_are_named_by_their_place(refusal):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (FILES["xlsx"][:200], "cannot read it as an .xlsx"),
+        (FILES["xlsx"][:200], "cannot read it as a zip archive or a workbook"),
         (FILES["npy"][:150], "cannot read it as a .npy"),
         (FILES["mat"][:200], "cannot read it as a MATLAB"),
         (saved(np.save, np.array([{}], dtype=object)), "cannot read it as a .npy"),
@@ -108,3 +112,40 @@ def test_faults_are_named_by_their_place(refusal):
 )
 def test_unreadable_files(refusal, content, cause):
     assert cause in refusal(content)
+
+
+def test_records_may_be_big_endian_with_names_in_utf8(read):
+    names = np.char.encode(np.full(10, "Orléans"), "utf-8")
+    records = np.rec.fromarrays(
+        [names, LAT, LON, VALUES], formats="S8,>f8,>f8,>f4", names="n,lat,lon,v"
+    )
+    table = read(saved(np.save, records)).table
+    assert table["n"].tolist() == ["Orléans"] * 10 and table["v"].sum() == 45
+
+
+def test_formulas_without_a_stored_value_are_named(read, refusal):
+    content = workbook(data=[*ROWS[:3], ["=1+1", "=2+2", "=3+3"], *ROWS[3:], [10, 20, "=A1"]])
+    assert "row 4: 'Lat' is a formula with no stored value" in refusal(content)
+    source = read(content, drop_invalid=True)
+    assert len(source.points) == 11 and "2 rows hold formulas" in " ".join(source.notes)
+    assert "2 invalid rows: rows 4, 13" in refusal(content, values="v")
+    assert "open the workbook" in refusal(workbook(data=[ROWS[0], ["=1", "=2", "=3"]]))
+
+
+def test_formulas_with_a_stored_value_are_that_value(read):
+    source, target = io.BytesIO(workbook(data=[*ROWS[:3], ["=5+5", 20, '=""']])), io.BytesIO()
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            xml = re.sub(rb"(5\+5</f>)<v ?(/>|></v>)", rb"\1<v>10</v>", old.read(name))
+            new.writestr(name, xml.replace(b'<c r="C4">', b'<c r="C4" t="str">'))
+    result = read(target.getvalue(), values="v")
+    assert result.latitude[2] == 10 and np.isnan(result.measurements["v"][3])
+    assert len(result.notes) == 1
+
+
+@pytest.mark.parametrize("far", ["A65536", "XFD2000", "XFD1048576"])
+def test_a_far_cell_with_a_space_changes_nothing(read, far):
+    book = openpyxl.load_workbook(io.BytesIO(FILES["xlsx"]))
+    book["data"][far] = " "
+    result = read(saved(book.save))
+    assert len(result.points) == 10 and list(result.table) == ["v"]

@@ -6,9 +6,10 @@ from statistics import mode
 
 import numpy as np
 
-from .cells import is_missing, is_number
-from .layout import COMMENT, Rows, sample
-from .names import named_positions
+from ...labels.names import named_positions
+from ..cells import is_missing, is_number
+from ..layout import COMMENT, Rows, sample
+from ..source import limit_growth
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _MAY_TOUCH = re.compile(r"-(?<=[\d.]-)\d*\.\d")
@@ -67,6 +68,7 @@ def _cut_at_gutters(lines: list[str]) -> Rows | None:
     for line in lines:
         inked[: len(line)] |= np.frombuffer(line.encode("ascii", "replace"), np.uint8) > ord(" ")
     spans = list(pairwise([0, *np.flatnonzero(inked[:-1] & ~inked[1:]) + 1]))
+    limit_growth(len(spans) * max(len(lines), 200), sum(map(len, lines)), "cells")
     for a, b in spans:
         cells = [_words(line[a:b]) for line in sample(lines)]
         with_numbers = sum(any(map(is_number, words)) for words in cells)

@@ -93,7 +93,7 @@ def test_saved_forms_give_the_clean_result(read, form):
 def test_other_code_pages_keep_the_positions_and_say_so(read, encoding):
     result = read(LETTERED.encode(encoding, "replace"))
     assert result.latitude.tolist() == FRAME["Lat"].tolist()
-    assert any("--encoding" in note for note in result.notes)
+    assert any("`encoding`" in note for note in result.notes)
 
 
 def test_a_named_encoding_restores_the_names(read, refusal):

@@ -6,11 +6,14 @@ import re
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from ..errors import InputError, option
+from ...errors import InputError, option
+from ...labels.names import named_positions
+from ...limits import require_memory
+from ..cells import is_number
+from ..layout import COMMENT, Rows, from_rows, sample
+from ..sheet import Sheet
+from ..source import Request, Source
 from .aligned import split_on_spaces
-from .cells import is_number
-from .layout import COMMENT, Rows, sample
-from .names import named_positions
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -18,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # As DOS and the classic Mac OS wrote it, after a digit or in a unit such as (°N).
 _OLD_DEGREE_SIGN = re.compile(r"(?<=[\d(\[])[\udcf8\udca1](?![a-z])")
@@ -25,34 +29,52 @@ _OLD_DEGREE_SIGN = re.compile(r"(?<=[\d(\[])[\udcf8\udca1](?![a-z])")
 _DELIMITERS = {"\t": 2, ";": 2, "|": 2, ",": 1, " ": 1}
 
 
+def read(source: Source, request: Request) -> Sheet:
+    """Read delimited, fixed-width or free text."""
+    notes: list[str] = []
+    lines = decode(source.read(), request.encoding, notes)
+    lines[: request.skip_lines] = [""] * len(lines[: request.skip_lines])
+    rows, numbers, spaced = _split(lines, request.delimiter, request.widths)
+    sheet = from_rows(rows, numbers, "line", request.transpose, spaced=spaced)
+    sheet.notes += notes
+    return sheet
+
+
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
     """Return the lines of a file. Digits are the same in every code page, so a guess is safe."""
-    encoding = encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
-    head = content[:1000]
-    if not encoding and head.count(0) > len(head) / 3:
+    if not content.strip():
+        raise InputError("the file is empty.")
+    size = 2 * len(content) + 30 * max(map(content.count, b"\r\n"))
+    require_memory(size, "Reading it as text", "split it, or save it as netCDF or Parquet")
+    stated = encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
+    head, encoding = content[:1000], stated
+    if not stated and head.count(0) > len(head) / 3:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         text = content.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if encoding:
+    except (UnicodeError, LookupError):
+        if stated:
             raise InputError(
-                f"cannot read it as {encoding} text ({error}); check the file, or name its "
-                f"encoding with {option('--encoding NAME')}."
+                f"cannot read it as {stated} text; check the file, or name its encoding with "
+                f"{option('encoding')}."
             ) from None
         text = _OLD_DEGREE_SIGN.sub("°", content.decode("utf-8", "surrogateescape"))
         text = text.translate(_WINDOWS)
         notes.append(
-            f"not UTF-8: read as Windows-1252; if names look wrong, use {option('--encoding')}"
+            f"not UTF-8: read as Windows-1252; if names look wrong, use {option('encoding')}"
         )
-    if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:1000])) > 2 + len(text[:1000]) / 30:
+    parts = (text[:1000], text[len(text) // 2 :][:1000].rstrip("\0"))
+    garbled = encoding != stated and len(text[:1000].encode("ascii", "ignore")) < len(head) / 4
+    if garbled or any(len(_CONTROL.findall(part)) > 2 + len(part) / 30 for part in parts):
         raise InputError(
-            "this is not a text, .xlsx, .npy or .mat file; unpack it or export it as CSV."
+            "this is not a text file, nor a binary format that is known here; export it as CSV or "
+            "netCDF."
         )
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def split(
+def _split(
     lines: list[str], delimiter: str | None, widths: Sequence[int] | None
 ) -> tuple[Rows, Sequence[int], bool]:
     """Return the rows of cells, the line on which each starts, and whether spaces parted them."""

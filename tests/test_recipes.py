@@ -1,0 +1,101 @@
+"""The recipes on the page about files, run as they are printed, on files with known answers."""
+
+import io
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import nbsupport as nb
+from nbsupport.cli import main
+
+PAGE = (Path(__file__).parents[1] / "book" / "files.md").read_text(encoding="utf-8")
+X = nb.equal_area(600)
+LAT, LON = nb.to_latlon(X)
+TIME = pd.date_range("2020", periods=2, freq="YS")
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Run the code under a heading in an empty folder, and return Python's variables."""
+    monkeypatch.chdir(tmp_path)
+
+    def follow(heading, **names):
+        section = re.split(r"\n#+ ", PAGE.split(f"# {heading}\n")[1])[0]
+        for language, code in re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL):
+            if language == "python":
+                exec(code, names)
+            for line in code.splitlines() if language == "console" else ():
+                assert main(shlex.split(line.removeprefix("$ nbsupport "))) == 0
+        return names
+
+    return follow
+
+
+def test_a_station_series(follow):
+    rng = np.random.default_rng(0)
+    tas = np.add.outer(10 * X[:, 2], [280, 281]) + rng.normal(0, 0.3, (600, 2))
+    tas[rng.random(tas.shape) < 0.2] = np.nan
+    coords = {"time": TIME, "lat": ("station", LAT), "lon": ("station", LON)}
+    xr.Dataset({"tas": (("station", "time"), tas)}, coords).to_netcdf("stations.nc")
+    follow("A station series")
+    fine, series = nb.equal_area(100_000), pd.read_csv("series.csv")
+    truth = np.add([280, 281], 10 * fine[nb.land().contains(fine), 2].mean())
+    assert (abs(series["mean"] - truth) < 3 * series["error"]).all()
+    assert series["error"].max() < 0.05 and series["name"][1] == "tas time=2021-01-01"
+
+
+def test_a_model_mesh(follow):
+    radians = {"clat": ("cell", np.radians(LAT)), "clon": ("cell", np.radians(LON))}
+    xr.Dataset(radians).to_netcdf("grid.nc")
+    salt = np.where(LAT > 30, 0, np.add.outer([[34, 35], [36, 37]], X[:, 2]))
+    coords = {"time": TIME, "depth": [10, 50]}
+    xr.Dataset({"salt": (("time", "depth", "ncells"), salt)}, coords).to_netcdf("ocean.nc")
+    found = follow("A model mesh")["means"]
+    truth = np.arange(34, 38) + (np.mean(LAT <= 30) - 1)  # The mean of z below a parallel.
+    np.testing.assert_allclose(pd.read_csv("means.csv")["mean"], truth, atol=0.01)
+    np.testing.assert_allclose(found.values.ravel(), truth, atol=0.01)
+
+
+def test_a_head_related_transfer_function(follow):
+    impulses = np.zeros((600, 2, 16))
+    impulses[:, :, 3] = 1 + np.outer(X[:, 1], [1, -1])  # A cardioid, of mean power 4/3.
+    about = {"Type": "spherical", "Units": "degree, degree, metre"}
+    sources = (("M", "C"), np.column_stack([LON % 360, LAT, np.ones(600)]), about)
+    variables = {"SourcePosition": sources, "Data.IR": (("M", "R", "N"), impulses)}
+    xr.Dataset(variables, attrs={"Conventions": "SOFA"}).to_netcdf("head.sofa", engine="netcdf4")
+    diffuse = follow("A head-related transfer function")["diffuse"]
+    np.testing.assert_allclose(diffuse, np.full((2, 9), 10 * np.log10(4 / 3)), atol=0.005)
+
+
+def test_diffusion_directions(follow):
+    half = nb.halton(64)[1::2]
+    directions = np.vstack([[0, 0, 0], half])
+    np.savetxt("dwi.bvec", directions.T)
+    follow("Diffusion directions")
+    weights = pd.read_csv("weights.csv")
+    signal = directions[weights["row"] - 1, 0] ** 4
+    assert weights["weight"] @ signal == pytest.approx(4 * np.pi / 5, abs=1e-10)
+
+
+def test_an_antenna_pattern(follow, capsys):
+    theta, phi = (x.ravel() for x in np.meshgrid(np.arange(-180, 181, 10), np.arange(0, 180, 10)))
+    along = np.sin(np.radians(theta)) * np.cos(np.radians(phi))
+    gain = 10 * np.log10(0.75 * (1.001 + along) ** 2)
+    header = "Theta [deg]  Phi [deg]  Gain [dBi]"
+    np.savetxt("pattern.txt", np.column_stack([theta, phi, gain]), header=header, comments="")
+    follow("An antenna pattern")
+    level = pd.read_csv(io.StringIO(capsys.readouterr().out))["mean"][0]
+    assert level == pytest.approx(10 * np.log10(0.75 * (1.001**2 + 1 / 3)), abs=1e-4)
+
+
+def test_the_example_of_labelled_data(follow):
+    tas = (("time", "cell"), np.add.outer([280, 281], X[:, 2]))
+    coords = {"time": TIME, "lat": ("cell", LAT), "lon": ("cell", LON)}
+    xr.Dataset({"tas": tas}, coords).to_netcdf("model.nc")
+    estimate = follow("xarray and pandas", nb=nb, xr=xr)["estimate"]
+    assert estimate.value.sel(time="2021").item() == pytest.approx(281, abs=1e-3)
