@@ -15,7 +15,7 @@ from .geometry import mesh_norm
 from .harmonics import Expansion, moments
 from .kernels import Kernel, as_kernel, upper_blocks
 from .labels.angles import is_labelled
-from .labels.arrays import Dim, Labelled, upright
+from .labels.arrays import Dim, Labelled, points_first, upright
 from .limits import require_memory
 from .mz import MZConstants, mz_constants
 from .progress import progress
@@ -167,7 +167,10 @@ class Rule:
         >>> p(nb.from_latlon(30, 0)).round(9)
         array([0.25])
         """
-        values, degree = as_values(f, self.points), as_integer(degree, "degree")
+        values, degree = (
+            as_values(points_first(f, self.points), self.points),
+            as_integer(degree, "degree"),
+        )
         size = 3 * (degree + 1) ** 2 * values[0].size
         require_memory(size, f"An expansion of degree {degree}", f"lower {the('degree')}")
         return Expansion(moments(self.points, (values.T * self.weights).T, degree))

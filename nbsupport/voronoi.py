@@ -14,10 +14,12 @@ from .checks import Array, Indices
 from .errors import SolverError
 from .limits import require_memory
 from .progress import working
+from .rings import grid_diagram
 
 _FLAT = 1e-13  # Points this close to one plane lie on one circle.
 _BLOCK = 16384
 _LARGE_RING = 300
+_LARGE_GRID = 20_000
 
 
 def angle(a: Array, b: Array) -> Array:
@@ -146,7 +148,8 @@ class Diagram:
         else:
             if extent[2] < 0.1:
                 image, stretch = along.T / extent, axes / extent[:, None] @ stretch
-            self.vertices, self.ends, self.cells = _from_hull(points, image, stretch)
+            grid = grid_diagram(points) if count >= _LARGE_GRID else None
+            self.vertices, self.ends, self.cells = grid or _from_hull(points, image, stretch)
             self._halve_long_edges()
 
     def _edges(self) -> Iterator[tuple[Indices, Array, Array]]:

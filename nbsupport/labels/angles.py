@@ -32,19 +32,24 @@ def in_degrees(lat: Any, lon: Any) -> tuple[Array, Array]:
     return north, lon * b
 
 
+def _unit(angle: Any) -> str:
+    if hasattr(angle, "iloc"):  # There, an attribute may be an entry.
+        return ""
+    unit = getattr(angle, "unit", getattr(angle, "units", None))
+    return "" if unit is None else str(unit)
+
+
 def _with_unit(angle: Any, name: str) -> tuple[Array, float, bool]:
     """Return the numbers, the degrees in their unit, and whether a mere attribute names it."""
+    if isinstance(angle, list | tuple) and any(map(_unit, angle)):
+        raise InputError(f"{name} is a list of angles with units; make it one array with a unit.")
     attributes = getattr(angle, "attrs", None)
     inner = angle.data if is_labelled(angle) else angle
-    unit = None
-    if not hasattr(inner, "iloc"):
-        unit = getattr(inner, "unit", getattr(inner, "units", None))
-    if noted := unit is None:
-        unit = attributes.get("units") if isinstance(attributes, dict) else None
-    size = 1.0 if unit is None or not str(unit) else degrees_in(str(unit))
-    if size is None:
+    if noted := not (unit := _unit(inner)):
+        unit = str(attributes.get("units", "")) if isinstance(attributes, dict) else ""
+    if (size := degrees_in(unit or "degrees")) is None:
         raise InputError(
-            f"{name} has the unit {str(unit)!r}, which is no unit of angle that is known here; "
+            f"{name} has the unit {unit!r}, which is no unit of angle that is known here; "
             "convert it to degrees."
         )
     return as_array(inner if noted else getattr(inner, "magnitude", inner), name), size, noted

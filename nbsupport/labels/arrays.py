@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from ..checks import Array
 from ..errors import DataWarning, InputError, argument, option
 from ..limits import memory_budget
 from ..points import from_latlon
+from .angles import is_labelled
 from .names import positions_among, role
 
 Dims = tuple[Hashable, ...]
 Dim = Hashable | Sequence[Hashable] | None
 
-_PIECE = 2**23  # Values read at once.
+_PIECE = 2**21  # Values that are worked on at once.
 _OF_POINTS = re.compile(
     r".*(point|station|site|cell|node|face|vert(ex|ices)|edge|direction)s?(_?(id|index))?"
     r"|row|ncol|grid_size|elementCount",
@@ -81,6 +83,16 @@ def point_dims(data: Any, points: Array, dim: Dim) -> Dims:
     return found
 
 
+def points_first(values: Any, points: Array) -> Any:
+    """Put the points of a DataArray on its first axis, if its labels tell where they are."""
+    if is_labelled(values):
+        with suppress(InputError):
+            dims = point_dims(values, points, None)
+            array = values.transpose(*dims, ...).values
+            return array.reshape(len(points), *array.shape[len(dims) :])
+    return values
+
+
 def upright(values: Any, count: int, dim: Dim) -> Any:
     """Turn a pandas table whose columns are the points. Other values keep theirs in the rows."""
     if not hasattr(values, "columns"):
@@ -129,7 +141,8 @@ def _spell(label: Any) -> str:
         return label.decode("utf-8", "replace").strip("\0 ")
     if hasattr(label, "isoformat"):
         return label.isoformat().removesuffix("T00:00:00")
-    return str(label).removesuffix(".0") if isinstance(label, np.floating) else str(label)
+    text = str(label).encode("utf-8", "replace").decode()  # JSON allows half a character.
+    return text.removesuffix(".0") if isinstance(label, np.floating) else text
 
 
 class Labelled:
@@ -168,15 +181,19 @@ class Labelled:
 
     def pieces(self) -> Iterator[NDArray[Any]]:
         """Yield the columns in their order, a few at a time, as tables that may be changed."""
-        width = max(1, int(min(_PIECE, memory_budget() / 200)) // self._count)
+        size = int(min(_PIECE, memory_budget() / 1000))
+        width = max(1, size // self._count)
         for array in self._arrays:
-            rest, steps, room = self._rest(array), {}, width
+            # Reading more at once spares a file whose chunks span many times from unpacking often.
+            rest, steps, room = self._rest(array), {}, 16 * size // self._count
             for d in reversed(rest):
                 steps[d], room = max(room, 1), room // rest[d]
             for corner in itertools.product(*(range(0, rest[d], steps[d]) for d in rest)):
                 part = {d: slice(i, i + steps[d]) for d, i in zip(rest, corner, strict=True)}
                 block = array.variable.isel(part).compute().transpose(*rest, *self._dims)
-                yield np.array(block.values, self.dtype, order="C").reshape(-1, self._count).T
+                rows = block.values.reshape(-1, self._count)
+                for start in range(0, len(rows), width):
+                    yield np.array(rows[start : start + width], self.dtype, order="C").T
 
     def alike(self, other: Any) -> NDArray[Any]:
         """Return the noise, laid out as the whole table."""
@@ -208,7 +225,7 @@ class Labelled:
 
         found = []
         for array, part in self._split(table):
-            first = {} if groups is None else {"group": len(groups)}
+            first = {} if groups is None else {"group" + "_" * ("group" in array.dims): len(groups)}
             sizes = first | self._rest(array)
             coords = {k: c.variable for k, c in array.coords.items() if set(c.dims) <= set(sizes)}
             coords |= dict.fromkeys(first, groups)

@@ -8,14 +8,16 @@ import numpy as np
 from ..checks import Array, looks_like_filler
 from ..errors import InputError, option
 from ..labels.names import degrees_in, role, unit_in_name
-from .cells import EITHER_MARK, LETTERED, SIXTIETHS, UNSAVED, is_binary, numbers
+from .cells import EITHER_MARK, LETTERED, SIXTIETHS, UNSAVED, is_binary, number, numbers
 from .hemispheres import signed_angles
+from .layout import sample
 from .messages import quoted
 from .sheet import Sheet
 
 _RADIAN = 180 / np.pi
 _IN_DEGREES = re.compile(r"[°º]|^[NSEW]\s*\d|\d\s*[NSEW]$")
-_MESH = re.compile("lat(Cell|Edge|Vertex)|[cv]lat")
+_MESH = re.compile("lat[ _]?(cell|edge|vertex)|[cv]lat", re.IGNORECASE)
+_BACKWARDS = re.compile(r"(°|deg(ree)?s?+)[ _]?(w|west|s|south)\W*$", re.IGNORECASE)
 
 
 def parse_numbers(sheet: Sheet, index: int) -> Array:
@@ -56,15 +58,22 @@ def read_angles(
     for index, values, size, (low, high) in zip(
         indices, (first, second), sizes, ranges, strict=True
     ):
-        mark(sheet, ~np.isfinite(values), index, "not an angle such as -48.2 or 48.2S")
         rounding = 0.03 if size == _RADIAN else 1e-9  # π printed as 3.142 is still a pole.
-        outside = np.isfinite(values) & ((values < low - rounding) | (values > high + rounding))
-        mark(sheet, outside, index, f"outside {_interval(low, high, size)}")
-        wrong = [x for x in np.unique(values[outside] / size)[:1000] if not looks_like_filler(x)]
-        share = outside.mean()
-        sheet.misread |= (len(wrong) > 2 and share > 0.01) or (len(wrong) > 1 and share > 0.2)
+        invalid = ~((low - rounding <= values) & (values <= high + rounding))
+        sheet.misread |= _are_misread(sheet, index, invalid)
+        mark(sheet, ~np.isfinite(values), index, "not an angle such as -48.2 or 48.2S")
+        mark(sheet, invalid, index, f"outside {_interval(low, high, size)}")
         degrees.append(values.clip(low, high))
     return degrees[0] if kind == "latlon" else 90 - degrees[0], degrees[1]
+
+
+def _are_misread(sheet: Sheet, index: int, invalid: np.ndarray) -> bool:
+    """Tell whether invalid angles are too many and too varied to be gaps, fillers or slips."""
+    rows = [i for i in np.flatnonzero(invalid).tolist() if i not in sheet.faults]
+    cells = [str(sheet.columns[index][i]) for i in sample(rows)]
+    wrong = [x for x in cells if re.search(r"\d", x) and not looks_like_filler(number(x))]
+    share = len(rows) / len(invalid) * len(wrong) / max(len(cells), 1)
+    return len(set(wrong)) > 2 and share > 0.01 or len(set(wrong)) > 1 and share > 0.3
 
 
 def _runs_through_poles(sheet: Sheet, index: int, theta: Array, phi: Array) -> bool:
@@ -122,9 +131,13 @@ def _stated(sheet: Sheet, index: int, values: Array) -> float | None:
     head = [] if is_binary(cells) else [cell.strip() for cell in cells[:100]]
     if any(_IN_DEGREES.search(cell) or LETTERED.search(cell) for cell in head):
         return 1.0
-    if size := degrees_in(unit) or degrees_in(unit_in_name(name) or unit_in_name(unit) or ""):
+    if _BACKWARDS.search(name):
+        return -1.0
+    size = degrees_in(unit) or degrees_in(unit_in_name(name) or unit_in_name(unit) or "")
+    if size and (size != 15 or role(name) == "right ascension"):
         return size
-    if unit and sheet.grid:
+    height = role(name) == "elevation" and unit.strip(" []()") in ("m", "km", "ft")
+    if height or (unit and sheet.grid):
         raise InputError(
             f"{sheet.label(index)} has the unit {quoted(unit)}, which is no angle; give other "
             f"{option('columns')}, or state the unit with {option('radians', True)} or "
@@ -156,10 +169,10 @@ def _sizes(
         return [stated[0] or 1.0, 15.0]
     if radians is not None:
         size = _RADIAN if radians else 1.0
-        if set(stated) - {size, None}:
+        if set(stated) - {size, -size, None}:
             unit = "radians" if radians else "degrees"
             sheet.notes.append(f"the angles are read in {unit}, although the file says otherwise")
-        return [size, size]
+        return [-size if x == -size else size for x in stated]
     first, second = (abs(values) for values in raw)
     valid = (first <= (90 if kind == "latlon" else 180)) & (second <= 360) & (first + second > 0)
     first, second = first[valid], second[valid]

@@ -250,7 +250,9 @@ def _locate(given: Any, keyword: str) -> tuple[Any, str, Path | None]:
     if isinstance(given, str | os.PathLike):
         file = Path(os.path.expanduser(given))
         return file, file.name or str(file), file.absolute()
-    if hasattr(given, "iloc") and keyword == "path":
+    if keyword == "path" and hasattr(given, "to_pandas") and not is_labelled(given):
+        given = given.to_pandas()  # From astropy, pyarrow or polars.
+    if keyword == "path" and hasattr(given, "iloc"):
         return given, "the table", None
     if not is_labelled(given) and not callable(getattr(given, "read", None)):
         raise InputError(
@@ -345,7 +347,7 @@ def _settle_faults(sheet: Sheet, drop_invalid: bool) -> dict[int, str]:
     if len(bad) == len(sheet.places):
         raise InputError(f"{first}, and no row is valid; {check}; {sheet.listing()}.")
     if sheet.misread:
-        doubt = f"so many different angles are out of range that the columns seem misread; {check}"
+        doubt = f"so many different angles are invalid that the columns seem misread; {check}"
         if not drop_invalid:
             raise InputError(f"{first} ({count}); {doubt}, or correct the file.")
         sheet.doubts.append(f"Dropping {count} may bias the result: {doubt}.")

@@ -45,7 +45,7 @@ class Sheet:
         """Append a column."""
         if unit:
             self.units[len(self.names)] = unit
-        self.names.append(name)
+        self.names.append(name.encode("utf-8", "replace").decode())
         self.columns.append(cells)
 
     def label(self, index: int) -> str:
@@ -64,6 +64,8 @@ class Sheet:
 
     def listing(self) -> str:
         """Return the first columns by position, each with its name or else its first cell."""
+        if not self.names:
+            return "there are no columns"
         shown = (
             f"{i + 1} {quoted(name)}" if name else f"{i + 1} ({quoted(cells[0], 20)})"
             for i, (name, cells) in enumerate(zip(self.names[:12], self.columns, strict=False))
@@ -89,7 +91,7 @@ class Sheet:
             if len(found) > 1:
                 positions = ", ".join(str(i + 1) for i in found)
                 raise InputError(f"{key!r} names columns {positions}; give the position instead.")
-            if found and isinstance(column, str):
+            if found:
                 return found[0]
         for name, reason in self.withheld.items():
             if name.casefold() == key.casefold():

@@ -64,6 +64,8 @@ def as_source(file: Any) -> Source:
             return as_source(stream)
     try:
         content = drain(file, sys.maxsize)
+    except InputError:
+        raise
     except ValueError:
         raise InputError("it is closed, or not text; open it with mode 'rb'.") from None
     return Source(os.path.basename(str(getattr(file, "name", ""))), content, len(content))

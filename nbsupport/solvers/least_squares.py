@@ -7,6 +7,7 @@ from scipy.linalg import lstsq
 from ..checks import Array, Integrand, as_integer, as_values
 from ..errors import InfeasibleError, the
 from ..harmonics import Expansion, harmonic_matrix
+from ..labels.arrays import points_first
 from ..limits import fits_in_memory, require_memory
 from ..progress import working
 from ..sites import Sites
@@ -34,7 +35,7 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
     array([0.25])
     """
     sites, size = Sites(points), (as_integer(degree, "degree") + 1) ** 2
-    values = as_values(f, sites.given)
+    values = as_values(points_first(f, sites.given), sites.given)
     if size > len(sites):
         raise _undetermined(degree)
     points, columns = sites.given, values.reshape(len(values), -1)

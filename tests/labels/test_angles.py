@@ -47,6 +47,8 @@ def test_a_unit_is_honoured_or_refused(carry):
     assert_allclose(nb.from_latlon(LAT, carry(-LON, "degrees_west")), X, atol=1e-14)
     with pytest.raises(nb.InputError, match="lon has the unit 'km'"):
         nb.from_latlon(LAT, carry(LON, "km"))
+    with pytest.raises(nb.InputError, match="list of angles with units"):
+        nb.from_latlon([carry(1.0, "rad")], 0)
 
 
 def test_a_unit_that_np_degrees_left_behind_is_not_applied_again():

@@ -29,7 +29,7 @@ def voronoi(values, **options):
     return nb.mean(X, values, method="voronoi", **options)
 
 
-@given(st.permutations(CUBE.dims), st.sampled_from([1, 130, 400, 10**6]), st.booleans())
+@given(st.permutations(CUBE.dims), st.sampled_from([1, 8, 25, 130, 10**6]), st.booleans())
 def test_any_order_of_dimensions_and_any_size_of_piece_give_xarrays_mean(order, piece, gappy):
     data = (CUBE.where(CUBE > -3) if gappy else CUBE).transpose(*order)
     with pytest.MonkeyPatch.context() as patch:
@@ -74,6 +74,8 @@ def test_a_square_array_is_reduced_along_its_points_or_refused(turn):
     for data, dim in ((square(("time", "cell")), None), (track, None), (square(("a", "b")), "b")):
         assert_allclose(RULE.integrate(data, dim=dim), right)
         assert_allclose(voronoi(data, dim=dim).integral, right, atol=1e-12)
+    for fit in (RULE.hyperinterpolate(track, 0), nb.least_squares(X, track, 0)):
+        assert_allclose(fit.coefficients[0] * np.sqrt(4 * np.pi), right, atol=1e-9)
     for call in (RULE.integrate, voronoi):
         with pytest.raises(nb.InputError, match="More than one dimension .* `dim`"):
             call(square(("time", "channel")))

@@ -194,6 +194,7 @@ HOURS = LON % 360 / 15
     ("header", "columns"),
     [
         ("GLON,GLAT", (LON, LAT)),
+        ("lat,lon\ndeg S,deg W", (-LAT, -LON)),
         ("nav_lon,nav_lat", (LON, LAT)),
         ("TLONG,TLAT", (LON, LAT)),
         ("latCell,lonCell", np.radians([LAT, LON % 360])),
@@ -220,6 +221,12 @@ def advice(read, text, **options):
     with pytest.raises(nb.InputError) as refused:
         read(text, **options)
     return [option for option in refused.value.options if option.value is not None]
+
+
+def test_a_unit_may_count_westwards_or_be_a_height(read, refusal):
+    text = table("lat (°N),lon (°W)", LAT, -LON)
+    assert_right(read(text, columns=(1, 2), coordinates="latlon", radians=False))
+    assert "no angle" in refusal(table("elevation,azimuth\nm,deg", abs(LAT), LON))
 
 
 def test_decimal_hours_need_a_word(read):
@@ -274,6 +281,7 @@ def test_rows_that_a_wrong_reading_puts_out_of_range_are_not_offered_for_droppin
     for text, options in (
         (table("lat,lon", lon * 0.53, lat), {}),
         (table("lat,lon", 90 - lat, lon), {}),
+        (table("lat,lon", [f"({-x})" if x < 0 else x for x in lat], lon), {}),
         (table("theta,phi", lat, lon), {"columns": "theta,phi", "coordinates": "colatlon"}),
     ):
         message = refusal(text, **options)

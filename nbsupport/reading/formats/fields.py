@@ -85,6 +85,9 @@ class _Rows(BackendArray):
 def on_rows(data: xr.Dataset, variables: Variables, sizes: Sizes, keep: Indices) -> xr.Dataset:
     """Return the variables on the dimension "row" and their others, with the labels of those."""
     fields = xr.Dataset()
+    if any("row" in x.dims for x in variables.values()) and "row" not in sizes:
+        data = data.rename(row="row_")
+        variables = {name: data.variables[name] for name in variables}
     for name, variable in variables.items():
         rows = _Rows(variable, sizes, keep)
         lazy = indexing.LazilyIndexedArray(rows)

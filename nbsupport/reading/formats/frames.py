@@ -11,6 +11,8 @@ from ..cells import as_cells
 from ..sheet import Sheet
 from ..source import Request, Source, limit_growth, opening
 
+_PROJECTED = "its geometry is projected; convert it with to_crs(4326) in GeoPandas."
+
 
 def read_parquet(source: Source, request: Request) -> Sheet:
     """Read Parquet, with the points of GeoParquet."""
@@ -28,6 +30,8 @@ def read_parquet(source: Source, request: Request) -> Sheet:
         texts = [part.path for part in about.schema if part.physical_type == "BYTE_ARRAY"]
         frame = pq.ParquetFile(stream, read_dictionary=texts).read().to_pandas()
         if b"geo" in (about.metadata or {}) and "geometry" in frame:
+            if b"ProjectedCRS" in about.metadata[b"geo"]:
+                raise InputError(_PROJECTED)
             frame["geometry"] = shapely.from_wkb(frame["geometry"].to_numpy(object, na_value=None))
     return from_frame(frame)
 
@@ -38,30 +42,25 @@ def from_frame(frame: Any) -> Sheet:
 
     if frame.ndim == 1:
         frame = frame.to_frame()
-    if not len(frame) or not frame.shape[1] + frame.index.nlevels:
+    if not len(frame):
         raise InputError("the table has no rows.")
     numbered = list(frame.columns) == list(range(frame.shape[1]))  # As pandas calls unnamed ones.
     parts = [("" if numbered else str(name), column) for name, column in frame.items()]
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     parts += [(str(name), frame.index.get_level_values(name)) for name in levels]
     sheet = Sheet([], [], range(1, len(frame) + 1), "row")
-    shapes = None
+    shapes, units = None, frame.attrs.get("units")
+    units = units if isinstance(units, dict) else {}
     for name, column in parts:
         cells = _plain(column)
         if cells.dtype == object and shapely.is_geometry(cells).any():
             shapes = np.where(shapely.is_geometry(cells), cells, None)  # type: ignore[call-overload]
         else:
-            sheet.add(
-                name,
-                as_cells(cells),
-                str(frame.attrs.get("units", {}).get(name, ""))
-                if isinstance(frame.attrs.get("units"), dict)
-                else "",
-            )
+            sheet.add(name, as_cells(cells), str(units.get(name, "")))
     if shapes is not None:
         crs = getattr(frame, "crs", None)
         if crs is not None and not crs.is_geographic:
-            raise InputError("its geometry is projected; convert it with to_crs(4326).")
+            raise InputError(_PROJECTED)
         points = np.where(
             (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes), shapes, None
         )

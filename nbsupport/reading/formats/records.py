@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, option
 from ...labels.names import named_positions
 from ..cells import as_cells
+from ..layout import from_rows
 from ..messages import listed, quoted
 from ..sheet import Sheet
 from ..source import Request, Source, limit_growth
@@ -20,6 +21,7 @@ from .frames import add_geometry
 DEPTH = 32
 _TOO_DEEP = f"it nests more than {DEPTH} deep, the limit; save the points as a list of records."
 _SURELY_JSON = re.compile(r'\s*(\[\s*[\[{]|\{\s*")')
+_GEOJSON = re.compile("Feature(Collection)?|(Multi)?(Point|LineString|Polygon)")
 _GEOGRAPHIC = ("CRS84", "4326", "4269", "4258")  # WGS 84, NAD83 and ETRS89.
 
 
@@ -71,8 +73,11 @@ def _from_tables(tables: dict[str, Any], request: Request) -> Sheet:
     elif any(isinstance(row, dict) for row in table):
         sheet = _from_records([dict(_flat(row)) for row in table])
     else:
-        sheet = _from_records([dict(enumerate(x)) if isinstance(x, list) else {} for x in table])
-        sheet.names = [""] * len(sheet.names)
+        rows = [
+            [str(cell) for cell in row] if type(row) is list and row else ["null"] for row in table
+        ]
+        sheet = from_rows(rows, range(1, len(rows) + 1), "row", request.transpose)
+        sheet.decimal = "."
     if len(tables) > 1:
         sheet.notes.append(f"read the table {quoted(found[0])} of {listed(tables)}")
     return sheet
@@ -143,13 +148,15 @@ def _from_records(records: list[dict[Any, Any]]) -> Sheet:
     limit_growth(len(names) * len(records), given + len(records), "cells")
     sheet = Sheet([], [], range(1, len(records) + 1), "record")
     for name in names:
-        sheet.add(str(name), as_cells(np.fromiter((row.get(name) for row in records), object)))
+        sheet.add(name, as_cells(np.fromiter((row.get(name) for row in records), object)))
     return sheet
 
 
 def _is_geojson(item: Any) -> bool:
-    parts = {"features", "geometry", "coordinates"}
-    return isinstance(item, dict) and "type" in item and not parts.isdisjoint(item)
+    kind = str(item.get("type")) if isinstance(item, dict) else ""
+    return bool(_GEOJSON.fullmatch(kind)) and bool(
+        {"features", "geometry", "coordinates"} & set(item)
+    )
 
 
 def _from_features(items: list[Any]) -> Sheet:

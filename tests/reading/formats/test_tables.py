@@ -40,11 +40,11 @@ def collection(features, **more):
     return json.dumps({"type": "FeatureCollection", "features": features, **more})
 
 
-def geoparquet():
+def geoparquet(about="{}"):
     shapes = shapely.to_wkb(shapely.points(FRAME["lon"], FRAME["lat"]))
     table = pa.Table.from_pandas(FRAME[["t", "name"]].assign(geometry=shapes))
     stream = io.BytesIO()
-    pq.write_table(table.replace_schema_metadata({"geo": "{}"}), stream)
+    pq.write_table(table.replace_schema_metadata({"geo": about}), stream)
     return stream.getvalue()
 
 
@@ -130,6 +130,16 @@ def test_data_frames_of_any_types():
             nb.read_points(frame)
 
 
+def test_json_rows_are_read_as_the_rows_of_a_text(read):
+    for rows in (
+        X.tolist(),
+        X.T.tolist(),
+        [["lat", "lon"], *FRAME[["lat", "lon"]].values.tolist()],
+    ):
+        np.testing.assert_allclose(read(json.dumps(rows)).points, X, atol=1e-9)
+    assert list(read(json.dumps([*X.tolist(), [], None]), drop_invalid=True).dropped) == [21, 22]
+
+
 def test_no_record_or_feature_vanishes(read, refusal):
     line = feature({"type": "LineString", "coordinates": [[0, 0], [1, 1]]})
     pair = feature({"type": "MultiPoint", "coordinates": [[0, 10], [0, 20]]})
@@ -162,12 +172,13 @@ def test_several_tables_need_a_choice(read, refusal):
         ('{"a": 1}', "no list of records"),
         (collection(FEATURES, crs={"properties": {"name": "EPSG:3857"}}), "projection"),
         (collection([feature({"type": "Polygon", "coordinates": []})]), "--region"),
+        (geoparquet('{"crs": {"type": "ProjectedCRS"}}'), "projected"),
         (FILES["gzip"][:-9], "cannot read it as a gzip"),
         (FILES["Parquet"][:-9], "cannot read it as Parquet"),
         (gzip.compress(b""), "empty"),
         (zipped(), "empty"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_refusals(refusal, content, cause):
     assert cause in refusal(content)
