@@ -1,11 +1,13 @@
 """Points from a file, and weights to one.
 
 A file passes through `formats` (bytes to a `Sheet`, by way of `layout` if it has no header of its
-own), `columns` (which columns hold the position) and `positions` (their cells to unit vectors).
-pandas, xarray and pyarrow are imported only when a file needs them.
+own), `columns` (which columns hold the position) and `positions` (their cells to angles, in the
+`units` that apply), and ends as a `table`. pandas, xarray and pyarrow are imported only when a
+file needs them.
 """
 
-from .read import PointTable, read_points
+from .read import read_points
+from .table import PointTable
 from .write import write_weights
 
 __all__ = ["PointTable", "read_points", "write_weights"]

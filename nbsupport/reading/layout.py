@@ -180,15 +180,9 @@ class _Shape:
             names[0] = re.sub(r"^\s*(\w+:)?\s*", "", names[0][marker.end() :])
             if row[0].strip() == marker[1] and not self.fits(names):
                 names = names[1 + "".join(names[1:2]).endswith(":") :]
-        if "|" in (line := " ".join(names)):  # Bars may be drawn between the names alone.
-            parted = [name.strip() for name in line.strip(" |").split("|")]
-            names = (
-                parted
-                if self.fits(parted)
-                else [line.replace("|", " ")]
-                if "|" in names or len(names) == 1
-                else names
-            )
+        if "|" in names or (len(names) == 1 and "|" in names[0]):  # Bars between the names alone.
+            parted = [name.strip() for name in " ".join(names).strip(" |").split("|")]
+            names = parted if self.fits(parted) else [" ".join(parted)]
         words = [re.sub(r"\s+(?=[\])])", "", word) for word in _NAME.findall(" ".join(names))]
         regroup = len(names) == 1 or any(map(_PART_OF_A_NAME.search, names))
         return [name.rstrip(",") for name in (words if regroup and self.fits(words) else names)]

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from ..checks import Array, as_vector
 from ..errors import InputError
 from .formats import require_extra
-from .read import PointTable
 from .sheet import Grid
+from .table import PointTable
 
 
 def write_weights(

@@ -1,5 +1,7 @@
 """Names that are understood, and ambiguities that are refused with the option that settles them."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -270,7 +272,9 @@ def test_a_polar_angle_may_run_through_the_poles(read, angles):
     theta, phi = (x.ravel() for x in np.meshgrid(angles, range(0, 180, 10)))
     t, p = np.radians([theta, phi])
     exact = np.column_stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
-    result = read(table("Phi,Theta", phi, theta), columns="Theta,Phi", coordinates="colatlon")
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        result = read(table("Phi,Theta", phi, theta), columns="Theta,Phi", coordinates="colatlon")
+    assert len(doubts) == (max(angles) > 180)
     np.testing.assert_allclose(result.points, exact, atol=1e-14)
     with pytest.warns(nb.DataWarning, match="if it is the longitude"):
         read(table("", theta, phi), coordinates="colatlon")

@@ -13,7 +13,7 @@ from ...errors import InputError, option
 from ...labels.names import named_positions, role
 from ...limits import require_memory
 from ..cells import as_cells
-from ..layout import ACROSS, runs_across
+from ..layout import ACROSS, are_directions, runs_across
 from ..messages import quoted
 from ..sheet import Grid, Sheet
 from ..source import Request, Source, limit_growth, opening
@@ -63,9 +63,10 @@ def from_named(found: Arrays, request: Request, order: Literal["C", "F"] = "C") 
     arrays = {name: array.squeeze() for name, array in found.items() if array.size > 1}
     chosen = arrays.get(request.variable or "")
     if request.variable is None or (chosen is not None and min(chosen.shape) > 4):
+        listed = chosen is None and not request.columns and any(map(_are_points, arrays.values()))
         for names in _candidates(arrays, request):
             parts = [arrays[name] for name in names]
-            if _are_axes(parts, arrays):
+            if not listed and _are_axes(parts, arrays):
                 return _grid(names, arrays, request.transpose)
             if request.variable is None and len({part.shape for part in parts}) == 1:
                 return _beside(None, parts[0].shape, arrays, order, request.transpose)
@@ -91,6 +92,12 @@ def from_named(found: Arrays, request: Request, order: Literal["C", "F"] = "C") 
 
 def _is_real(array: np.ndarray) -> bool:
     return array.dtype.kind in "iuf"
+
+
+def _are_points(array: np.ndarray) -> bool:
+    if array.ndim != 2 or not _is_real(array) or min(array.shape) not in (3, 4):
+        return False
+    return runs_across(array) or are_directions(array[:, :3])
 
 
 def _candidates(arrays: Arrays, request: Request) -> Iterator[list[str]]:
@@ -191,15 +198,8 @@ def _beside(
         sheet.add(name, as_cells(arrays[name].ravel(order)))
     for name, array in arrays.items():
         if name not in flat:
-            ways = _placements(array, shape)
-            _add(
-                sheet,
-                name,
-                array,
-                [way[::-1] if order == "F" else way for way in ways],
-                transpose,
-                "the points",
-            )
+            ways = [way[:: -1 if order == "F" else 1] for way in _placements(array, shape)]
+            _add(sheet, name, array, ways, transpose, "the points")
     return sheet
 
 

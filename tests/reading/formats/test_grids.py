@@ -92,3 +92,10 @@ def test_a_meshgrid_with_values_the_other_way_round(read, save):
     y, x = np.meshgrid(lat, lon, indexing="ij")
     for values in (f, f.T):
         assert means(read(save(lat=y, lon=x, f=values), values="f")) == pytest.approx([1], abs=5e-3)
+
+
+def test_a_matrix_of_points_comes_before_the_axes_of_a_plot(read):
+    lat, lon, f = grid(25, 37)
+    content = mat(nodes=nb.halton(50), lat=lat, lon=lon, f=f)
+    assert len(read(content).points) == 50
+    assert len(read(content, variable="f").points) == 25 * 37
