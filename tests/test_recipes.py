@@ -29,7 +29,7 @@ def follow(tmp_path, monkeypatch):
         for language, code in re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL):
             if language == "python":
                 exec(code, names)
-            for line in code.splitlines() if language == "console" else ():
+            for line in code.replace("\\\n", "").splitlines() if language == "console" else ():
                 assert main(shlex.split(line.removeprefix("$ nbsupport "))) == 0
         return names
 
