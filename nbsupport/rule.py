@@ -167,10 +167,8 @@ class Rule:
         >>> p(nb.from_latlon(30, 0)).round(9)
         array([0.25])
         """
-        values, degree = (
-            as_values(points_first(f, self.points), self.points),
-            as_integer(degree, "degree"),
-        )
+        values = as_values(points_first(f, self.points), self.points)
+        degree = as_integer(degree, "degree")
         size = 3 * (degree + 1) ** 2 * values[0].size
         require_memory(size, f"An expansion of degree {degree}", f"lower {the('degree')}")
         return Expansion(moments(self.points, (values.T * self.weights).T, degree))

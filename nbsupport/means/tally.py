@@ -65,10 +65,8 @@ class Tally:
                 continue
             survey = self._survey(g, pattern)
             self._remarks.add_survey(survey, g, numbers, fitted=self._fitted)
-            fitter, at = (
-                Fitter(survey, self._kernel),
-                slice(None) if len(rows) == len(table) else rows,
-            )
+            fitter = Fitter(survey, self._kernel)
+            at = slice(None) if len(rows) == len(table) else rows
             for k in columns if survey.area else ():
                 column = table[at, k]
                 if self._fitted:
@@ -80,8 +78,9 @@ class Tally:
                 value = column[0] + np.sum(answer.weights * (column - column[0]))
                 weights[at, k] = answer.weights * survey.area
                 totals = {"value": value, "integral": value * survey.area, "points": len(rows)}
+                results = vars(answer) | totals
                 for name in RESULTS:
-                    self.found[name][g, start + k] = (vars(answer) | totals)[name]
+                    self.found[name][g, start + k] = results[name]
         return weights
 
     def _patterns(self, table: NDArray[Any]) -> Iterator[tuple[int, bytes, Indices, list[int]]]:

@@ -103,11 +103,12 @@ def select(sheet: Sheet, wanted: Selection) -> list[int]:
 
 
 def _find(sheet: Sheet, key: str | int) -> list[int]:
-    if isinstance(key, str) and not sheet.has(key):
-        start = f"{key.strip()} index=".casefold()  # An array that became several columns.
-        if family := [i for i, name in enumerate(sheet.names) if name.casefold().startswith(start)]:
-            return family
-    if not isinstance(key, str) or sheet.has(key) or not re.search("[,:]", key):
+    if not isinstance(key, str) or sheet.has(key):
+        return [sheet.find(key)]
+    start = f"{key.strip()} index=".casefold()  # An array that became several columns.
+    if family := [i for i, name in enumerate(sheet.names) if name.casefold().startswith(start)]:
+        return family
+    if not re.search("[,:]", key):
         return [sheet.find(key)]
     if "," in key:
         return [index for part in key.split(",") for index in _find(sheet, part)]

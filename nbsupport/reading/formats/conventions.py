@@ -128,17 +128,18 @@ def _renamed(
         for i in range(x.ndim)
         if x.shape[i : i + len(shape)] == shape
     }
-    if runs and (dims := likeliest(list(runs))) is None:
+    if not runs:
+        return
+    if (dims := likeliest(list(runs))) is None:
         raise InputError(
             f"the points of the mesh could lie on {' or '.join(map(str, runs))}; rename that "
             f"dimension as the mesh has it, {shape_of(position.sizes)}."
         )
-    if runs and dims:
-        parts = {
-            name: xr.Variable(dims, x.set_dims(position.sizes).values.reshape(runs[dims]), x.attrs)
-            for name, x in position.parts.items()
-        }
-        yield Position(position.kind, parts)
+    parts = {
+        name: xr.Variable(dims, x.set_dims(position.sizes).values.reshape(runs[dims]), x.attrs)
+        for name, x in position.parts.items()
+    }
+    yield Position(position.kind, parts)
 
 
 def choose(found: list[Position], targets: dict[str, xr.Variable], notes: list[str]) -> Position:

@@ -22,8 +22,8 @@ def read_parquet(source: Source, request: Request) -> Sheet:
     with opening("Parquet"):
         stream = io.BytesIO(source.read())
         about = pq.read_metadata(stream)
-        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        groups = (about.row_group(i) for i in range(about.num_row_groups))
+        groups = [about.row_group(i) for i in range(about.num_row_groups)]
+        size = sum(g.total_byte_size for g in groups)
         count = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
         limit_growth(max(count, size / 8), source.size, "cells")
         require_memory(4 * count, "Reading it", "save only the columns that are needed")

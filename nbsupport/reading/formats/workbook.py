@@ -18,9 +18,9 @@ def read(source: Source, request: Request) -> Sheet:
     """Read the chosen worksheet, or the only one with rows of numbers."""
     archive(source, bytes_each=1)
     with opening("an .xlsx workbook"):
-        sheets = _cells(source, formulas=True)
+        sheets = _cells(source)
         if any(UNSAVED in row for rows in sheets.values() for row in rows.values()):
-            sheets = _cells(source, formulas=False, known=sheets)
+            sheets = _cells(source, sheets)
     tables = [
         name
         for name, rows in sheets.items()
@@ -48,11 +48,11 @@ def read(source: Source, request: Request) -> Sheet:
     return sheet
 
 
-def _cells(source: Source, *, formulas: bool, known: Any = None) -> dict[str, Rows]:
-    """Return the text of every worksheet, first with its formulas marked and then with results."""
+def _cells(source: Source, known: dict[str, Rows] | None = None) -> dict[str, Rows]:
+    """Return the text of every worksheet, with formulas marked or, once `known`, as results."""
     from openpyxl import load_workbook
 
-    book = load_workbook(io.BytesIO(source.read()), True, data_only=not formulas, keep_links=False)
+    book = load_workbook(io.BytesIO(source.read()), True, data_only=bool(known), keep_links=False)
     sheets, count = {}, 0
     for page in book.worksheets:
         page.reset_dimensions()  # Or one far cell pads every row to its column.
