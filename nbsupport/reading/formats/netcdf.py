@@ -31,22 +31,21 @@ def read(source: Source, request: Request) -> Sheet:
 
 def from_dataset(data: Any, request: Request, size: int | None = None) -> Sheet:
     """Read a Dataset or a DataArray, which came from a file of `size` bytes if that is known."""
-    import xarray as xr
-
     from .variables import to_sheet
 
-    def decoded(given: Any) -> Any:
-        if isinstance(given, xr.DataArray):
-            given = given.to_dataset(name=given.name or "values")
-        if stacked := [
-            dim for dim, index in given.indexes.items() if index.nlevels > 1 and dim in given.dims
-        ]:
-            given = given.reset_index(stacked)
-        return given if size else xr.decode_cf(given, decode_times=False, decode_timedelta=False)
+    mesh = None if request.mesh is None else _decoded(request.mesh)
+    return to_sheet(data if size else _decoded(data), mesh, request, size)
 
-    return to_sheet(
-        decoded(data), None if request.mesh is None else decoded(request.mesh), request, size
-    )
+
+def _decoded(given: Any) -> Any:
+    """Return a caller's data as `open_dataset` would: scaled, and without stacked indexes."""
+    import xarray as xr
+
+    if isinstance(given, xr.DataArray):
+        given = given.to_dataset(name=given.name or "values")
+    stacked = [dim for dim, x in given.indexes.items() if x.nlevels > 1 and dim in given.dims]
+    given = given.reset_index(stacked) if stacked else given
+    return xr.decode_cf(given, decode_times=False, decode_timedelta=False)
 
 
 def open_dataset(source: Source) -> Any:

@@ -19,6 +19,7 @@ _STREAMS: dict[bytes, tuple[str, Any]] = {
     rb"BZh\d1AY": ("bzip2", bz2),
     rb"\xfd7zXZ": ("xz", lzma),
 }
+_ZIP = (b"PK\3\4", b"PK\5\6")
 _CLUTTER = re.compile(r"(.*/)?(\.[^/]*|__MACOSX/.*)|.*/")
 _ABOUT = re.compile(r"(.*/)?(read.?me|licen[cs]e|citation)[^/]*", re.IGNORECASE)
 
@@ -35,7 +36,7 @@ def archive(source: Source, *, bytes_each: int = 0) -> zipfile.ZipFile:
 
 def listing(source: Source) -> bytes | None:
     """Return the names in a zip archive, by which a workbook or the like is known."""
-    if source.read(4) not in (b"PK\3\4", b"PK\5\6"):
+    if source.read(4) not in _ZIP:
         return None
     return b"PK:" + "".join(f"{name}\n" for name in archive(source).namelist()).encode()
 
@@ -43,7 +44,7 @@ def listing(source: Source) -> bytes | None:
 def unpack(source: Source, head: bytes, member: str | None, notes: list[str]) -> Source | None:
     """Return the file inside, or None if this is no archive."""
     kind, library = next((v for k, v in _STREAMS.items() if re.match(k, head)), ("zip", None))
-    if not library and not head.startswith(b"PK:"):
+    if not library and source.read(4) not in _ZIP:
         return None
     if source.depth == DEPTH:
         raise InputError(f"it nests archives more than {DEPTH} deep, the limit; unpack it first.")

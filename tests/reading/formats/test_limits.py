@@ -66,7 +66,7 @@ def test_a_format_that_is_not_read_is_named_with_a_way_out(refusal, content, nam
 
 
 @pytest.mark.parametrize(
-    "first", ["GRIB_id", "PAR1", "CDF", "BZh9", "PK", "MATLAB", "SIMPLE", "[id]"]
+    "first", ["GRIB_id", "PAR1", "CDF", "BZh9", "PK", "PK:", "MATLAB", "SIMPLE", "[id]"]
 )
 def test_a_column_may_be_named_like_a_signature(read, first):
     assert read(f"{first},lat,lon\n1,10,20\n").latitude.tolist() == [10]

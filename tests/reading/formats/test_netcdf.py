@@ -88,6 +88,12 @@ def test_the_mesh_may_be_another_file_with_another_name_for_its_cells(store, mes
     assert source.grid.sizes == {"cells": 300}
 
 
+def test_a_mesh_that_was_opened_raw_is_scaled(store):
+    packed = angles("n", "lat", "lon", (2 * LAT, 2 * LON), {"scale_factor": 0.5})
+    source = nb.read_points(store({"f": ("n", F)}), mesh=xr.Dataset(packed))
+    np.testing.assert_allclose(source.points, X, atol=1e-14)
+
+
 def test_a_mesh_that_does_not_fit_is_refused(store, tmp_path):
     mesh = store(MESHES["CAM-SE"], "mesh.nc")
     (tmp_path / "mesh.csv").write_text("lat,lon\n10,20\n")
