@@ -89,11 +89,13 @@ def read_points(
     transpose : bool, optional
         Whether each column is a point. A 3 × N table of directions is recognized without it. For
         a square grid without dimensions, whether each column is a latitude.
-    sheet, member : str, optional
-        The worksheet of a workbook, or the file in a zip archive, where there are several.
+    sheet : str, optional
+        The worksheet of a workbook, where there are several.
     variable : str, optional
         The matrix of a MATLAB or .npz file, or the table of a JSON file. In netCDF, a variable
         whose points are meant, if not the cell centres.
+    member : str, optional
+        The file in a zip archive, where there are several.
     mesh : path, open file or xarray.Dataset, optional
         A netCDF file that holds the positions of another one's variables.
     hours : bool

@@ -46,8 +46,8 @@ class PointTable:
         For each data row that was left out, its line and its fault.
     notes : tuple of str
         How the file was read: the columns used, and whatever was skipped or dropped.
-    path, mesh : pathlib.Path or None
-        The file, and that of the mesh, where they are on disk.
+    path : pathlib.Path or None
+        The file, if it is on disk.
     measurements : pandas.DataFrame, xarray.Dataset or None
         The columns that `values` or `integrate` named, as numbers, with NaN for a gap. If `values`
         names a netCDF variable with times or levels, this is a Dataset with the points on the
@@ -56,6 +56,8 @@ class PointTable:
         The column that `by` named.
     grid : tuple or None
         The sizes and coordinates of the file's own dimensions, if it has any.
+    mesh : pathlib.Path or None
+        The file of the mesh, if there is one on disk.
     """
 
     points: Array
