@@ -15,7 +15,7 @@ help:
 	@echo "make lab     open the notebooks in JupyterLab"
 	@echo "make bench   measure the solvers, for the performance page"
 	@echo "make sync    write each chapter's .ipynb from its Markdown, without output"
-	@echo "make lint    check style and types"
+	@echo "make lint    check style, types and the direction of imports"
 	@echo "make clean   delete the site and all cached results"
 
 $(READY): requirements.txt pyproject.toml
@@ -64,6 +64,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 clean:
 	rm -rf _build build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

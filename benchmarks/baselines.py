@@ -14,8 +14,8 @@ from scipy.optimize import nnls
 from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
-from nbsupport.checks import Array
-from nbsupport.transforms import _to_real
+from nbsupport.common.types import Array
+from nbsupport.numerics.transforms import _to_real
 
 from .measure import Timed
 

@@ -14,8 +14,8 @@ import ppigrf
 from scipy.spatial.transform import Rotation
 
 import nbsupport as nb
-from nbsupport.checks import Array
-from nbsupport.sites import Sites
+from nbsupport.common.types import Array
+from nbsupport.voronoi import Sites
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _BY_POSITION: dict[str, Any] = {"columns": "2,3", "coordinates": "latlon", "drop_invalid": True}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nbsupport.limits import memory_budget
+from nbsupport.common.limits import memory_budget
 
 Call = Callable[[], Any]
 

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import eigvalsh
 
-from .checks import Array, Indices, as_array, as_integer, as_points, frozen
-from .errors import InputError, argument, the
-from .limits import require_memory
-from .linalg import dot
-from .parallel import spans
-from .progress import working
-from .transforms import Transform, use_transforms
+from .common.checks import as_array, as_integer, as_points, frozen
+from .common.errors import InputError, SolverError, argument, the
+from .common.limits import require_memory
+from .common.parallel import spans
+from .common.progress import working
+from .common.types import Array, Indices
+from .numerics.exactness import ROOT_AREA, row_degrees, sphere_integrals
+from .numerics.lanczos import extreme_eigenvalues
+from .numerics.linalg import dot, weighted_gram
+from .numerics.transforms import GramOperator, Transform, dense_is_affordable, use_transforms
 
-ROOT_AREA = math.sqrt(4 * math.pi)
 MAX_DEGREE = 1800  # Beyond it, sectoral harmonics underflow where the recurrence still needs them.
 _BLOCK_ENTRIES = 8_000_000
 
@@ -67,8 +70,7 @@ def harmonic_degrees(degree: int) -> Indices:
     >>> nb.harmonic_degrees(2)
     array([0, 1, 1, 1, 2, 2, 2, 2, 2])
     """
-    ell = np.arange(as_integer(degree, "degree") + 1)
-    return np.repeat(ell, 2 * ell + 1)
+    return row_degrees(as_integer(degree, "degree"))
 
 
 def harmonic_integrals(degree: int) -> Array:
@@ -79,9 +81,7 @@ def harmonic_integrals(degree: int) -> Array:
     >>> nb.harmonic_integrals(1).round(4)
     array([3.5449, 0.    , 0.    , 0.    ])
     """
-    integrals = np.zeros((as_integer(degree, "degree") + 1) ** 2)
-    integrals[0] = ROOT_AREA
-    return integrals
+    return sphere_integrals(as_integer(degree, "degree"))
 
 
 def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]:
@@ -150,3 +150,26 @@ class Expansion:
 
     def __repr__(self) -> str:
         return f"<Expansion of degree {self.degree}>"
+
+
+def gram_extremes(points: Array, weights: Array, degree: int) -> tuple[float, float]:
+    """Return the least and the greatest eigenvalue of the Gram matrix Y diag(w) Yᵀ."""
+    if use_transforms(len(points), degree):
+        product = GramOperator(moments(points, weights, 2 * degree), degree)
+        extremes = extreme_eigenvalues(product)
+        if extremes is not None:
+            return extremes
+        if not dense_is_affordable(len(points), degree):
+            raise SolverError(
+                f"Lanczos did not settle at degree {degree}, a sign of holes that hide some "
+                f"polynomials from the points; lower {the('degree')}."
+            )
+
+    size = (degree + 1) ** 2
+    require_memory(2 * size**2, f"The Gram matrix of degree {degree}", f"lower {the('degree')}")
+    gram = np.zeros((size, size), order="F")
+    for block, Y in harmonic_blocks(points, degree):
+        gram = weighted_gram(Y, weights[block], add_to=gram)
+    with working("eigenvalues", flops=4 * size**3):
+        spectrum = eigvalsh(gram, overwrite_a=True, check_finite=False)
+    return float(spectrum[0]), float(spectrum[-1])

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 from scipy.special import cosdg, roots_legendre, sindg
 
-from .checks import Array, as_array, as_integer, as_points, looks_like_filler, refuse_rows
-from .errors import InputError
-from .labels.angles import in_degrees
-from .limits import require_memory
+from .common.adapter import in_degrees
+from .common.checks import as_array, as_integer, as_points, refuse_rows
+from .common.errors import InputError
+from .common.fillers import looks_like_filler
+from .common.limits import require_memory
+from .common.types import Array
 
 MAGSAT_SIZE = 10443
 

@@ -11,11 +11,12 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, as_points
-from .errors import InfeasibleError, InputError, SolverError, the
-from .geometry import voronoi_areas
+from .common.checks import as_points
+from .common.errors import InfeasibleError, InputError, SolverError, the
+from .common.types import Array
 from .harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
 from .kernels import Kernel
+from .voronoi import voronoi_areas
 
 _OPEN_SETTINGS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},

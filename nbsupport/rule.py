@@ -1,36 +1,219 @@
-"""A quadrature rule, and everything that can be done with one."""
+"""A quadrature rule, and everything that can be done with one.
+
+A rule is points x_j and weights w_j. It approximates the integral of f by Σ w_j f(x_j).
+"""
+
+from __future__ import annotations
 
 import math
 from dataclasses import FrozenInstanceError, dataclass, field
 from functools import cached_property
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, Integrand, as_integer, as_points, as_values, as_vector, frozen
-from .errors import the
-from .geometry import mesh_norm
-from .harmonics import Expansion, moments
-from .kernels import Kernel, as_kernel, upper_blocks
-from .labels.angles import is_labelled
-from .labels.arrays import Dim, Labelled, points_first, upright
-from .limits import require_memory
-from .mz import MZConstants, mz_constants
-from .progress import progress
-from .regions import Region, as_region
-from .regions.integrals import kernel_integrals, region_integrals
+from .common.adapter import Dim, LikeValues, over_points, points_first
+from .common.checks import as_integer, as_points, as_values, as_vector, frozen, is_complex
+from .common.errors import the
+from .common.limits import require_memory
+from .common.progress import working
+from .common.types import Array, Integrand, Numbers
+from .harmonics import Expansion, gram_extremes, harmonic_integrals, moments
+from .kernels import Kernel, as_kernel
+from .numerics.blocks import quadratic_form
+from .numerics.exactness import EXACTNESS, top_degree
+from .voronoi import mesh_norm
 
-EXACTNESS = 1e-11  # The largest error on a harmonic that still counts as exact.
+if TYPE_CHECKING:
+    from .regions import Region
+
+_SINGULAR = 1e-14  # An eigenvalue below this share of the greatest is zero, up to rounding.
+_FIRST_DEGREE_TRIED = 4  # Low degrees are cheap to test, and most weights fail at one of them.
 
 
-def degree_limit(count: int) -> int:
-    """Return a degree that no rule on `count` points exceeds.
+class Rule:
+    """Points and weights that approximate the integral over the sphere. It cannot be changed.
 
-    A rule exact to degree 2n makes the harmonics up to n orthonormal, so it has (n + 1)² points.
+    The solvers return one; build one yourself to study weights from elsewhere.
+
+    Attributes
+    ----------
+    points : array of shape (N, 3)
+    weights : array of shape (N,)
+    region : Region or None
+        What the weights integrate over, if not the whole sphere.
+
+    Examples
+    --------
+    >>> octahedron = nb.Rule(np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 4 * np.pi / 6))
+    >>> octahedron.degree
+    3
     """
-    return 2 * math.isqrt(count) - 1
+
+    points: Array
+    weights: Array
+    region: Region | None = None
+
+    def __init__(self, points: ArrayLike, weights: ArrayLike, region: Region | None = None) -> None:
+        points = as_points(points)
+        weights = as_vector(weights, len(points), "weights")
+        # Assignment is forbidden, so the attributes go straight into the instance's dictionary.
+        vars(self).update(points=frozen(points), weights=frozen(weights), region=as_region(region))
+
+    def integrate(self, f: Integrand, *, dim: Dim = None) -> LikeValues:
+        """Return the weighted sum of `f`: a function of (N, 3) points, or values (N, ...).
+
+        The values may be complex. Those of xarray may have the points on any dimension, found as
+        for `mean` or named by `dim`, and the result keeps the labels of the others.
+
+        Examples
+        --------
+        >>> rule = nb.kernel_rule(nb.halton(100))
+        >>> print(f"{rule.integrate(lambda x: x[:, 2] ** 2) / np.pi:.9f}")
+        1.333333333
+        """
+        values = f(self.points) if callable(f) else f
+        return over_points(self._weighted_sum, values, self.points, dim)
+
+    def _weighted_sum(self, values: ArrayLike) -> Numbers:
+        """Return Σ w_j f(x_j), for plain values with one row for each point."""
+        if is_complex(values):
+            numbers: np.ma.MaskedArray = np.ma.asanyarray(values)
+            return self._weighted_sum(numbers.real) + 1j * self._weighted_sum(numbers.imag)
+        return np.tensordot(self.weights, as_values(values, self.points), axes=1)
+
+    def hyperinterpolate(self, f: Integrand, degree: int) -> Expansion:
+        """Return the expansion of `f` up to `degree`, with each coefficient found by this rule.
+
+        It reproduces polynomials of that degree if the rule is exact to twice the degree. On a
+        region, it expands the function that is `f` inside and zero outside.
+
+        Examples
+        --------
+        >>> p = nb.kernel_rule(nb.halton(100), 4).hyperinterpolate(lambda x: x[:, 2] ** 2, 2)
+        >>> p(nb.from_latlon(30, 0)).round(9)
+        array([0.25])
+        """
+        values = as_values(points_first(f, self.points), self.points)
+        degree = as_integer(degree, "degree")
+        size = (degree + 1) ** 2 * values[0].size
+        # Memory peaks at three copies of the coefficients: a block's, their sum, and the result.
+        require_memory(3 * size, f"An expansion of degree {degree}", f"lower {the('degree')}")
+        # Section 2.3 of the paper: the coefficient of a harmonic Y is Σ w_j f(x_j) Y(x_j).
+        weighted = (values.T * self.weights).T
+        return Expansion(moments(self.points, weighted, degree))
+
+    def residuals(self, degree: int) -> Array:
+        """Return the rule's error on each harmonic up to `degree`.
+
+        Examples
+        --------
+        >>> print(abs(nb.min_norm_rule(nb.halton(100), 5).residuals(5)).max() < 1e-11)
+        True
+        """
+        one = np.ones(len(self.points))
+        sums = self.hyperinterpolate(one, degree).coefficients
+        return sums - integrals_of_harmonics(self.region, degree)
+
+    def mz_constants(self, degree: int) -> MZConstants:
+        """Return the Marcinkiewicz–Zygmund constants for polynomials up to `degree`.
+
+        Examples
+        --------
+        >>> print(f"{nb.min_norm_rule(nb.halton(1024)).mz_constants(20).c:.4f}")
+        1.8483
+        """
+        return mz_constants(self.points, self.weights, as_integer(degree, "degree"))
+
+    def discrepancy(self, kernel: Kernel) -> float:
+        r"""Return :math:`\sqrt{w^T K w}`, the worst error over the kernel's unit ball.
+
+        The kernels have no constant term, so an error in the sum of the weights is left out.
+        The time grows like N². For a kernel rule, the report's objective is already its square.
+        On a region it is the worst error in the integral over that region.
+
+        Examples
+        --------
+        >>> print(f"{nb.Rule([[0, 0, 1]], [4 * np.pi]).discrepancy(nb.CuiFreeden()):.4f}")
+        12.5664
+        """
+        w = self.weights
+        pairwise = as_kernel(kernel)._pairwise(self.points)
+        wKw = quadratic_form(pairwise, self.points, w)
+        z, c = integrals_of_kernel(self.region, kernel, self.points, int(np.count_nonzero(w)))
+        square = wKw - 2 * math.fsum(w * z) + c
+        return math.sqrt(max(square, 0.0))  # Rounding can leave a tiny square negative.
+
+    @cached_property
+    def degree(self) -> int | None:
+        """The degree of exactness that a solver imposed, or the highest that other weights reach.
+
+        It is None if the weights do not sum to 4π, or to the area of their region.
+        """
+        surely_inexact = degree_limit(len(self.points)) + 1
+        trial = _FIRST_DEGREE_TRIED
+        while True:
+            missed = np.flatnonzero(abs(self.residuals(trial)) > EXACTNESS)
+            if missed.size:
+                break
+            trial = min(2 * trial, surely_inexact)
+        exact_rows = missed[0]
+        if exact_rows == 0:
+            return None
+        return top_degree(exact_rows)
+
+    @cached_property
+    def report(self) -> Report:
+        """The solver's `Report`."""
+        # A solver stores its own report, so this one is for weights from elsewhere.
+        degree = 0 if self.degree is None else self.degree
+        residual = float(abs(self.residuals(degree)).max())
+        return Report(objective=np.nan, gap=np.nan, exactness_residual=residual, iterations=0)
+
+    @cached_property
+    def mesh_norm(self) -> float:
+        """The radius of the largest hole between the points, in radians."""
+        return mesh_norm(self.points)
+
+    def _record(self, **known: int | float | Report) -> None:
+        """Store what a solver has established, so that the properties above need not find it."""
+        vars(self).update(known)
+
+    def __setattr__(self, name: str, value: object = None) -> None:
+        raise FrozenInstanceError("A Rule cannot be changed; make a new Rule(points, weights).")
+
+    __delattr__ = __setattr__
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Restore a pickled rule. Pickling makes arrays writable, so they are frozen again."""
+        vars(self).update(state)
+        vars(self).update(points=frozen(self.points), weights=frozen(self.weights))
+
+    def _summary(self) -> dict[str, str]:
+        summary = {
+            "points": f"{len(self.points):,}",
+            "degree": str(self.degree),
+            "‖w‖₁": f"{abs(self.weights).sum():.4f}",
+            "negative weights": f"{np.count_nonzero(self.weights < 0):,}",
+        }
+        if self.region is not None:
+            summary["region"] = str(self.region)
+        return summary
+
+    def __repr__(self) -> str:
+        entries = ", ".join(f"{name} {text}" for name, text in self._summary().items())
+        return f"<Rule: {entries}>"
+
+    def _repr_html_(self) -> str:
+        """Show the summary as a table in a notebook."""
+        summary = self._summary()
+        names = "".join(f"<th>{name}</th>" for name in summary)
+        texts = "".join(f"<td>{escape(text)}</td>" for text in summary.values())
+        head = f"<thead><tr><th></th>{names}</tr></thead>"
+        body = f"<tbody><tr><th>Rule</th>{texts}</tr></tbody>"
+        return f'<div class="nb-table"><table class="dataframe">{head}{body}</table></div>'
 
 
 @dataclass(frozen=True)
@@ -63,172 +246,90 @@ class Report:
     history: tuple[float, ...] = field(default=(), repr=False)
 
 
-class Rule:
-    """Points and weights that approximate the integral over the sphere. It cannot be changed.
-
-    The solvers return one; build one yourself to study weights from elsewhere.
-
-    Attributes
-    ----------
-    points : array of shape (N, 3)
-    weights : array of shape (N,)
-    region : Region or None
-        What the weights integrate over, if not the whole sphere.
+@dataclass(frozen=True)
+class MZConstants:
+    """The sharpest constants in A ∫p² ≤ Σ w p² ≤ B ∫p² and Σ |w| p² ≤ c ∫p², for one degree.
 
     Examples
     --------
-    >>> octahedron = nb.Rule(np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 4 * np.pi / 6))
-    >>> octahedron.degree
-    3
+    >>> mz = nb.voronoi_rule(nb.halton(1024)).mz_constants(20)
+    >>> print(f"{mz.A:.4f} {mz.B:.4f} {mz.eta:.4f}")
+    0.2806 1.7058 0.7194
     """
 
-    points: Array
-    weights: Array
-    region: Region | None = None
+    A: float
+    B: float
+    c: float
 
-    def __init__(self, points: ArrayLike, weights: ArrayLike, region: Region | None = None) -> None:
-        points = as_points(points)
-        weights = as_vector(weights, len(points), "weights")
-        self.__setstate__({"points": points, "weights": weights, "region": as_region(region)})
+    @property
+    def eta(self) -> float:
+        """The larger of 1 − A and B − 1, which is how far the Gram matrix is from the identity."""
+        return max(1 - self.A, self.B - 1)
 
-    @classmethod
-    def _solved(cls, points: Array, weights: Array, **known: Any) -> "Rule":
-        """Return a rule whose degree, report and mesh norm a solver has established."""
-        rule = cls(points, weights)
-        vars(rule).update(known)
-        return rule
+    @property
+    def kappa(self) -> float:
+        """The condition number B/A, or infinity if the Gram matrix is not positive definite."""
+        if _SINGULAR * abs(self.B) < self.A:
+            return self.B / self.A
+        return np.inf
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, points=frozen(state["points"]), weights=frozen(state["weights"]))
 
-    def __setattr__(self, name: str, value: object = None) -> None:
-        raise FrozenInstanceError("A Rule cannot be changed; make a new Rule(points, weights).")
+@working("MZ constants")
+def mz_constants(points: Array, weights: Array, degree: int) -> MZConstants:
+    """Return the constants as eigenvalues of Gram matrices (section 5.3 of the paper)."""
+    A, B = gram_extremes(points, weights, degree)
+    if weights.min() >= 0:
+        return MZConstants(A, B, c=B)
+    _, c = gram_extremes(points, abs(weights), degree)
+    return MZConstants(A, B, c)
 
-    __delattr__ = __setattr__
 
-    @cached_property
-    def degree(self) -> int | None:
-        """The degree of exactness that a solver imposed, or the highest that other weights reach.
+def degree_limit(count: int) -> int:
+    """Return a degree that no rule on `count` points exceeds.
 
-        It is None if the weights do not sum to 4π, or to the area of their region.
-        """
-        top = 4
-        while not (wrong := np.flatnonzero(abs(self.residuals(top)) > EXACTNESS)).size:
-            top = min(2 * top, degree_limit(len(self.points)) + 1)
-        return math.isqrt(wrong[0]) - 1 if wrong[0] else None
+    A rule exact to degree 2n makes the harmonics up to n orthonormal, so it has (n + 1)² points.
+    """
+    return 2 * math.isqrt(count) - 1
 
-    @cached_property
-    def report(self) -> Report:
-        """The solver's `Report`."""
-        return Report(np.nan, np.nan, float(abs(self.residuals(self.degree or 0)).max()), 0)
 
-    @cached_property
-    def mesh_norm(self) -> float:
-        """The radius of the largest hole between the points, in radians."""
-        return mesh_norm(self.points)
+# The paper integrates over the whole sphere, which is written as the region None. The functions
+# below answer for the sphere themselves, and load the code for regions only when they meet one.
 
-    def integrate(self, f: Integrand, *, dim: Dim = None) -> Any:
-        """Return the weighted sum of `f`: a function of (N, 3) points, or values (N, ...).
 
-        The values may be complex. Those of xarray may have the points on any dimension, found as
-        for `mean` or named by `dim`, and the result keeps the labels of the others.
+def as_region(region: object) -> Region | None:
+    """Return a region that has an area, or None for the whole sphere."""
+    if region is None:
+        return None
+    from .regions.base import checked_region
 
-        Examples
-        --------
-        >>> rule = nb.kernel_rule(nb.halton(100))
-        >>> print(f"{rule.integrate(lambda x: x[:, 2] ** 2) / np.pi:.9f}")
-        1.333333333
-        """
-        values: Any = f(self.points) if callable(f) else f
-        if is_labelled(values):
-            table = Labelled(values, self.points, dim)
-            return table.results(np.hstack([self._sum(piece) for piece in table.pieces()])[None])
-        total = self._sum(upright(values, len(self.points), dim))
-        return total if total.ndim else total.item()
+    return checked_region(region)
 
-    def _sum(self, values: Any) -> Any:
-        try:
-            parts = np.iscomplexobj(values) and np.ma.asanyarray(values)
-        except ValueError:  # Rows of several lengths, which as_values describes.
-            parts = False
-        if parts is not False:
-            return self._sum(parts.real) + 1j * self._sum(parts.imag)
-        return np.tensordot(self.weights, as_values(values, self.points), axes=1)
 
-    def hyperinterpolate(self, f: Integrand, degree: int) -> Expansion:
-        """Return the expansion of `f` up to `degree`, with each coefficient found by this rule.
+def area_of(region: Region | None) -> float:
+    """Return the area that the weights must sum to."""
+    if region is None:
+        return 4 * math.pi
+    return region.area
 
-        It reproduces polynomials of that degree if the rule is exact to twice the degree. On a
-        region, it expands the function that is `f` inside and zero outside.
 
-        Examples
-        --------
-        >>> p = nb.kernel_rule(nb.halton(100), 4).hyperinterpolate(lambda x: x[:, 2] ** 2, 2)
-        >>> p(nb.from_latlon(30, 0)).round(9)
-        array([0.25])
-        """
-        values = as_values(points_first(f, self.points), self.points)
-        degree = as_integer(degree, "degree")
-        size = 3 * (degree + 1) ** 2 * values[0].size
-        require_memory(size, f"An expansion of degree {degree}", f"lower {the('degree')}")
-        return Expansion(moments(self.points, (values.T * self.weights).T, degree))
+def integrals_of_harmonics(region: Region | None, degree: int) -> Array:
+    """Return the right side b of the exactness system Y w = b."""
+    if region is None:
+        return harmonic_integrals(degree)
+    return region.harmonic_integrals(degree)
 
-    def residuals(self, degree: int) -> Array:
-        """Return the rule's error on each harmonic up to `degree`.
 
-        Examples
-        --------
-        >>> print(abs(nb.min_norm_rule(nb.halton(100), 5).residuals(5)).max() < 1e-11)
-        True
-        """
-        sums = self.hyperinterpolate(np.ones(len(self.points)), degree).coefficients
-        return sums - region_integrals(self.region, degree)
+def integrals_of_kernel(
+    region: Region | None, kernel: Kernel, points: Array, inside: int
+) -> tuple[Array, float]:
+    """Return z and c in the squared discrepancy wᵀK w − 2 zᵀw + c.
 
-    def mz_constants(self, degree: int) -> MZConstants:
-        """Return the Marcinkiewicz–Zygmund constants for polynomials up to `degree`.
+    z holds the kernel's integral from each point, and c is the integral of that. Both vanish on
+    the sphere, since a kernel has no constant term. On a region they are found accurately enough
+    to judge a rule with that many points `inside`.
+    """
+    if region is None:
+        return np.zeros(len(points)), 0.0
+    from .regions.integrals import kernel_integrals
 
-        Examples
-        --------
-        >>> print(f"{nb.min_norm_rule(nb.halton(1024)).mz_constants(20).c:.4f}")
-        1.8483
-        """
-        return mz_constants(self.points, self.weights, as_integer(degree, "degree"))
-
-    def discrepancy(self, kernel: Kernel) -> float:
-        r"""Return :math:`\sqrt{w^T K w}`, the worst error over the kernel's unit ball.
-
-        The kernels have no constant term, so an error in the sum of the weights is left out.
-        The time grows like N². For a kernel rule, the report's objective is already its square.
-        On a region it is the worst error in the integral over that region.
-
-        Examples
-        --------
-        >>> print(f"{nb.Rule([[0, 0, 1]], [4 * np.pi]).discrepancy(nb.CuiFreeden()):.4f}")
-        12.5664
-        """
-        w = self.weights
-        blocks = upper_blocks(as_kernel(kernel)._pairwise(self.points), self.points)
-        square = math.fsum(
-            (1 if rows == columns else 2) * np.einsum("ij,j->i", block, w[columns]) @ w[rows]
-            for rows, columns, block in progress(blocks, "discrepancy", unit="blocks")
-        )
-        z, c = kernel_integrals(self.region, kernel, self.points, int(np.count_nonzero(w)))
-        return math.sqrt(max(square - 2 * math.fsum(w * z) + c, 0.0))
-
-    def _summary(self) -> dict[str, str]:
-        return {
-            "points": f"{len(self.points):,}",
-            "degree": str(self.degree),
-            "‖w‖₁": f"{abs(self.weights).sum():.4f}",
-            "negative weights": f"{np.count_nonzero(self.weights < 0):,}",
-        } | ({"region": str(self.region)} if self.region else {})
-
-    def __repr__(self) -> str:
-        return f"<Rule: {', '.join(f'{name} {text}' for name, text in self._summary().items())}>"
-
-    def _repr_html_(self) -> str:
-        names = "".join(f"<th>{name}</th>" for name in self._summary())
-        texts = "".join(f"<td>{escape(text)}</td>" for text in self._summary().values())
-        head = f"<thead><tr><th></th>{names}</tr></thead>"
-        body = f"<tbody><tr><th>Rule</th>{texts}</tr></tbody>"
-        return f'<div class="nb-table"><table class="dataframe">{head}{body}</table></div>'
+    return kernel_integrals(region, kernel, points, inside)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nbsupport as nb
+from nbsupport.numerics import transforms
 
 
 @pytest.fixture(scope="session")
@@ -41,7 +42,7 @@ def always_fast(monkeypatch):
     """A function that sends every later job, however small, through the fast transforms."""
 
     def switch(dense_up_to=0):
-        monkeypatch.setattr(nb.transforms, "FAST_ABOVE", 0)
-        monkeypatch.setattr(nb.transforms, "DENSE_UP_TO", dense_up_to)
+        monkeypatch.setattr(transforms, "FAST_ABOVE", 0)
+        monkeypatch.setattr(transforms, "DENSE_UP_TO", dense_up_to)
 
     return switch

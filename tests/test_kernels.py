@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import eval_legendre, roots_legendre
 
 import nbsupport as nb
-from nbsupport.legendre import clenshaw
+from nbsupport.numerics.legendre import clenshaw
 
 KERNELS = [
     nb.CuiFreeden(),

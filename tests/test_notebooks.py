@@ -16,8 +16,8 @@ import pytest
 import yaml
 
 import nbsupport as nb
-from nbsupport.copy_book import copy_book
 from nbsupport.site.chapters import has_tag
+from nbsupport.site.copy_book import copy_book
 from nbsupport.site.sync import handout_text
 
 ROOT = Path(__file__).parent.parent

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import InfeasibleError, InputError, SolverError
+from ..common.errors import InfeasibleError, InputError, SolverError
 from .arguments import parse
 from .mean import run_mean
 from .messages import say
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         elif options.command == "mean":
             run_mean(options)
         else:
-            from ..copy_book import copy_book
+            from ..site.copy_book import copy_book
 
             copy_book(Path(options.directory), solutions=not options.without_solutions)
             say(f"The book is in {options.directory}.")

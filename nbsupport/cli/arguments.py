@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
 
-from ..errors import InputError
-from ..reading.columns import KINDS
+from ..common.errors import InputError
+from ..files.reading.columns import KINDS
 from ..solvers.choice import DEGREE_LIMIT, KERNEL_LIMIT
 from .methods import KERNELS, METHODS
 from .regions import FORMS

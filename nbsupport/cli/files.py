@@ -6,10 +6,10 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from ..errors import Message
-from ..progress import working
-from ..reading import PointTable, read_points
-from ..reading.write import check_output
+from ..common.errors import Message
+from ..common.progress import working
+from ..files.reading import PointTable, read_points
+from ..files.write import check_output
 from ..regions import Region
 from .regions import polygon_file
 

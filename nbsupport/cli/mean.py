@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
-from ..errors import InputError, lacking
-from ..labels.arrays import flattened
-from ..means import Estimate, mean
-from ..means.tables import as_table
-from ..means.values import declared
-from ..reading import PointTable
-from ..reading.write import as_netcdf, is_netcdf, write_whole
+from ..common.errors import InputError, lacking
+from ..common.fillers import declared
+from ..common.types import Array
+from ..files.estimate import Estimate
+from ..files.labels.arrays import flattened
+from ..files.labels.tables import as_table
+from ..files.mean import mean
+from ..files.reading import PointTable
+from ..files.write import as_netcdf, is_netcdf, write_whole
+from ..means.symmetry import mirrored
 from ..regions import Region
-from ..sites import mirrored
 from .files import check_target, describe, read, to_file
 from .messages import relayed_warnings, say
 from .regions import parse_regions

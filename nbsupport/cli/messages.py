@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import CoverageWarning, DataWarning, Message, Option
+from ..common.errors import CoverageWarning, DataWarning, Message, Option
 
 _RENAMED = {"s": "smoothness"}
 _OPPOSITES = {"radians": "--degrees", "missing": "--missing none", "transpose": "--no-transpose"}

@@ -5,36 +5,44 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import nbsupport as nb
-
-from ..errors import InputError
+from ..common.errors import InputError
+from ..kernels import CuiFreeden, GeneralizedDistance, Matern, TruncatedSobolev, Wahba
+from ..rule import Rule
+from ..solvers.bandlimited import bandlimited_rule
+from ..solvers.chi_square import chi_square_rule
+from ..solvers.d_optimal import d_optimal_rule
+from ..solvers.kernel import kernel_rule
+from ..solvers.l1 import l1_rule
+from ..solvers.min_norm import min_norm_rule
+from ..solvers.spectral import spectral_rule
+from ..solvers.voronoi import voronoi_rule
 
 MATRIX_FREE = ("min-norm", "chi-square", "kernel")  # With a degree, and for millions of points.
 
 _MZ = ("degree", "mz_degree", "regularization")
-METHODS: dict[str, tuple[Callable[..., nb.Rule], tuple[str, ...]]] = {
-    "voronoi": (nb.voronoi_rule, ("region",)),
-    "min-norm": (nb.min_norm_rule, ("degree",)),
-    "nonnegative": (partial(nb.min_norm_rule, nonnegative=True), ("degree",)),
-    "l1": (nb.l1_rule, ("degree",)),
-    "chi-square": (nb.chi_square_rule, ("degree", "region")),
+METHODS: dict[str, tuple[Callable[..., Rule], tuple[str, ...]]] = {
+    "voronoi": (voronoi_rule, ("region",)),
+    "min-norm": (min_norm_rule, ("degree",)),
+    "nonnegative": (partial(min_norm_rule, nonnegative=True), ("degree",)),
+    "l1": (l1_rule, ("degree",)),
+    "chi-square": (chi_square_rule, ("degree", "region")),
     "kernel": (
-        nb.kernel_rule,
+        kernel_rule,
         ("degree", "region", "kernel", "smoothness", "truncation", "length"),
     ),
     "bandlimited": (
-        nb.bandlimited_rule,
+        bandlimited_rule,
         ("degree", "bandwidth", "smoothness", "regularization", "regularizer"),
     ),
-    "d-optimal": (nb.d_optimal_rule, _MZ),
-    "spectral": (nb.spectral_rule, _MZ),
+    "d-optimal": (d_optimal_rule, _MZ),
+    "spectral": (spectral_rule, _MZ),
 }
 KERNELS: dict[str, Callable[..., Any]] = {
-    "cui-freeden": nb.CuiFreeden,
-    "generalized-distance": nb.GeneralizedDistance,
-    "wahba": nb.Wahba,
-    "truncated-sobolev": nb.TruncatedSobolev,
-    "matern": nb.Matern,
+    "cui-freeden": CuiFreeden,
+    "generalized-distance": GeneralizedDistance,
+    "wahba": Wahba,
+    "truncated-sobolev": TruncatedSobolev,
+    "matern": Matern,
 }
 
 
@@ -71,7 +79,7 @@ def _kernel(
     if name is None or name == "cui-freeden":
         if smoothness is not None:
             raise InputError("cui-freeden has smoothness 1.5; for another, choose a --kernel.")
-        return nb.CuiFreeden()
+        return CuiFreeden()
     if smoothness is None:
         raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
     return KERNELS[name](smoothness, *(part for part in (truncation, length) if part is not None))

@@ -6,10 +6,10 @@ import os
 import re
 from functools import reduce
 
-from ..checks import Array
-from ..earth import land
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.types import Array
 from ..regions import Box, Cap, Near, Polygons, Region
+from ..regions.earth import land
 
 FORMS = "cap:LAT,LON,R, box:S,N[,W,E], near:R, land, ocean or FILE.geojson[:NAME]"
 _EARTH_RADIUS = 6371.0  # Kilometres.

@@ -7,13 +7,14 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from ..checks import Array
-from ..progress import working
-from ..reading import PointTable, write_weights
-from ..regions import area_of
-from ..rule import Rule, degree_limit
-from ..sites import Sites, folded, mirrored
+from ..common.progress import working
+from ..common.types import Array
+from ..files.reading import PointTable
+from ..files.write import write_weights
+from ..means.symmetry import folded, mirrored
+from ..rule import Rule, area_of, degree_limit
 from ..solvers import choice
+from ..voronoi import Sites
 from . import methods
 from .files import check_target, describe, read, to_file
 from .messages import relayed_warnings, say

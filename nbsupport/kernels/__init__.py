@@ -5,7 +5,6 @@ own coefficients :math:`a_\ell \asymp \ell^{-2s}`.
 """
 
 from .base import MAX_SMOOTHNESS, MAX_TRUNCATION, Kernel, as_kernel, as_smoothness
-from .blocks import Pairwise, symmetric_matrix, upper_blocks
 from .matern import Matern
 from .sobolev import CuiFreeden, GeneralizedDistance, TruncatedSobolev, Wahba
 
@@ -16,11 +15,8 @@ __all__ = [
     "GeneralizedDistance",
     "Kernel",
     "Matern",
-    "Pairwise",
     "TruncatedSobolev",
     "Wahba",
     "as_kernel",
     "as_smoothness",
-    "symmetric_matrix",
-    "upper_blocks",
 ]

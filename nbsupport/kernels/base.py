@@ -1,18 +1,19 @@
 """What every kernel offers, and how to define one."""
 
 from abc import ABC
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..checks import Array, as_array, as_integer, as_number, as_points
-from ..errors import InputError, argument, option
-from ..legendre import LegendreTable, cap_coefficients
-from ..limits import require_memory
-from ..parallel import spans
-from .blocks import BLOCK_ENTRIES, Pairwise, symmetric_matrix
+from ..common.checks import as_array, as_integer, as_number, as_points
+from ..common.errors import InputError, argument, option
+from ..common.limits import require_memory
+from ..common.parallel import spans
+from ..common.types import Array
+from ..numerics.blocks import BLOCK_ENTRIES, Pairwise, symmetric_matrix
+from ..numerics.legendre import LegendreTable, cap_coefficients
+from ..numerics.zonal import Profile, is_definite
 
 MAX_TRUNCATION = 250_000
 MAX_SMOOTHNESS = 50  # Much beyond it, the coefficients underflow.
@@ -21,9 +22,6 @@ MAX_SMOOTHNESS = 50  # Much beyond it, the coefficients underflow.
 S = argument("s")
 ANY_S = f"{option('kernel', 'truncated-sobolev', 'TruncatedSobolev')} takes any s"
 A_TRUNCATION = option("truncation", words="a truncation")
-BANDLIMITED = option("method", "bandlimited", "the bandlimited rule")
-
-Profile = Callable[[Array], Array]
 
 
 class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
@@ -115,6 +113,10 @@ class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
         mean = quad(ring, 0, 2, full_output=1, epsabs=0, epsrel=2e-14, limit=200, points=cuts)[0]
         return lambda chord: self.profile(chord) - mean
 
+    def _prepared(self) -> "Kernel":
+        """Return the kernel without its constant term, and with any tables made once."""
+        return Prepared(self)
+
     def _pairwise(self, points: Array, exact_to: int = 0) -> Pairwise:
         """Return a function from two sets of unit vectors to the kernel between them.
 
@@ -197,11 +199,6 @@ def as_kernel(kernel: object) -> Kernel:
             f"distances, 0 and 2 included: {error}"
         ) from error
     return kernel
-
-
-def is_definite(a: Array) -> bool:
-    """Tell whether no coefficient is negative beyond rounding."""
-    return bool(a.min() >= -1e-12 * abs(a).max())
 
 
 def require_definite(kernel: Kernel, degree: int) -> None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import kv
 
-from ..checks import Array, as_number
-from ..errors import InputError, argument
+from ..common.checks import as_number
+from ..common.errors import InputError, argument
+from ..common.types import Array
 from .base import ANY_S, Kernel, S, as_smoothness
 
 

@@ -1,29 +1,29 @@
 """The paper's four kernels."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, as_number
-from ..errors import InputError, option
-from ..geometry import separation
-from ..sites import Sites
+from ..common.advice import BANDLIMITED
+from ..common.checks import as_number
+from ..common.errors import InputError, option
+from ..common.types import Array
+from ..numerics.blocks import Pairwise
+from ..numerics.zonal import Profile
+from ..voronoi import Sites, separation
 from .base import (
     A_TRUNCATION,
     ANY_S,
-    BANDLIMITED,
     MAX_TRUNCATION,
     Kernel,
-    Profile,
     S,
     as_smoothness,
     as_truncation,
     series,
     series_profile,
 )
-from .blocks import Pairwise
 
 
 class _Centred(Kernel):
@@ -169,3 +169,10 @@ class TruncatedSobolev(Kernel):
         # Levelling the coefficients that exactness hides keeps them from drowning the others.
         a[1 : exact_to + 1] = a[min(exact_to + 1, len(a) - 1)]
         return series(a)
+
+
+def truncated_for(points: ArrayLike, kernel: Kernel) -> Kernel:
+    """Return the kernel, with its truncation fixed if that was left to depend on the points."""
+    if isinstance(kernel, TruncatedSobolev):
+        return replace(kernel, truncation=kernel.level(points))
+    return kernel

@@ -1,11 +1,9 @@
-"""Means of measurements, with error bars.
+"""Means of measurements, with error bars. Everything here works on plain arrays.
 
-`tables` lays the values out in columns, `values` checks them, and `survey` sees what their points
-cover. `likelihood` fits a covariance to a column from `predictions` of its values, and `kriging`
-finds the best weights for it. `fitted` joins the steps for one column and `tally` for many;
-`estimate` is the entrance, and `remarks` holds the warnings.
+The public `mean` is in `nbsupport.files.mean`, which takes labels off and puts them back. It fills
+in a `request`, and calls `columns`, which checks the values and passes them to a `tally`.
+
+For each pattern of gaps, a `survey` sees what the points cover. For each column, `fitted` joins two
+steps: `likelihood` fits a covariance from `predictions` of the values, and `kriging` finds the best
+weights for it. `remarks` gathers the warnings, and `symmetry` serves even functions.
 """
-
-from .estimate import Estimate, mean
-
-__all__ = ["Estimate", "mean"]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
-from ..checks import Array
+from ..common.types import Array
 from ..kernels import Kernel
-from ..sites import Sites
+from ..voronoi import Sites
 from .kriging import best_weights
 from .likelihood import Column, Likelihood
 from .survey import Survey

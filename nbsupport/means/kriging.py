@@ -3,18 +3,18 @@
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..checks import Array
-from ..errors import InputError, SolverError, option
+from ..common.errors import InputError, SolverError, option
+from ..common.limits import fits_in_memory, require_memory
+from ..common.types import Array
 from ..kernels import Kernel
 from ..kernels.base import Prepared, require_definite
-from ..limits import fits_in_memory, require_memory
-from ..linalg import inner
-from ..regions import area_of
+from ..numerics.kernel_model import KernelSystem, Model
+from ..numerics.linalg import inner
+from ..numerics.projected import Projected
+from ..numerics.saddle import Plan
+from ..numerics.transforms import have_transforms, with_ducc_first
 from ..regions.integrals import kernel_integrals
-from ..solvers.iterative.projected import Projected
-from ..solvers.iterative.saddle import Plan
-from ..solvers.shared.kernel_model import KernelSystem, Model
-from ..transforms import have_transforms, with_ducc_first
+from ..rule import area_of
 from .predictions import FLOOR
 from .survey import Survey
 

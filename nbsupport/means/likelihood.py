@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Array, Indices
+from ..common.types import Array, Indices
 from ..kernels import Kernel, Matern
-from ..kernels.base import Prepared, Profile
-from ..solvers.iterative.vecchia import coarse_to_fine
+from ..kernels.base import Prepared
+from ..numerics.vecchia import coarse_to_fine
+from ..numerics.zonal import Profile
 from .predictions import FLOOR, Predictions, earlier_sets, whole_factor
 
 SMOOTHNESS = (1.5, 2.5, 3.5, 5.5)

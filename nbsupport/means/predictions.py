@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..checks import Array, Indices
-from ..kernels.base import Profile
-from ..parallel import spans
-from ..solvers.iterative.vecchia import chords_below, earlier_neighbours, last_columns
+from ..common.parallel import spans
+from ..common.types import Array, Indices
+from ..numerics.vecchia import chords_below, earlier_neighbours, last_columns
+from ..numerics.zonal import Profile
 
 FLOOR = 1e-10  # The least ratio that a matrix is given. Below it, rounding would pass for signal.
 _NEIGHBOURS = 16

@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..errors import CoverageWarning, DataWarning, option
+from ..common.errors import CoverageWarning, DataWarning, option
+from ..common.fillers import ZEROS
 from ..regions import Region
 from ..solvers.shared.coverage import hole_message
 from .likelihood import FEWEST
 from .survey import Survey
-from .values import ZEROS
 
 _TEXTS = {
     "empty": "There are no values in {}, so there is no mean.",

@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Array, Indices
+from ..common.types import Array, Indices
 from ..regions import Region
 from ..regions.cells import Cells, overlap
-from ..sites import Sites, folded
 from ..solvers.shared.coverage import large_hole
+from ..voronoi import Sites
+from .symmetry import folded
 
 
 class Survey:

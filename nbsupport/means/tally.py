@@ -1,94 +1,148 @@
 """The means of many columns, which share the work that depends only on where their gaps are."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..checks import Array, Indices
-from ..kernels import Kernel
-from ..progress import progress
-from ..regions import Region
-from ..sites import Sites, mirrored
+from ..common.progress import progress
+from ..common.types import Array, Indices, Numbers
+from ..voronoi import Sites
 from .fitted import Answer, Fitter
 from .remarks import Remarks
+from .request import Groups, Options
 from .survey import Survey
-from .tables import Table
+from .symmetry import mirrored
 
-RESULTS = ("value", "error", "integral", "points", "kernel", "amplitude", "noise")
-_REMEMBERED = 1_000_000  # The points of the surveys that are kept for the next piece.
+# A later piece often has the gaps of an earlier one, so surveys are kept, within these two limits.
+_KEPT_SURVEYS = 200
+_KEPT_POINTS = 1_000_000
+
+
+@dataclass
+class Results:
+    """The fields of an `Estimate`, each with a row for a group and an entry for a column."""
+
+    value: Numbers
+    error: Array
+    integral: Numbers
+    points: Indices
+    kernel: np.ndarray
+    amplitude: Array
+    noise: Array
+
+    @classmethod
+    def blank(cls, groups: int, columns: int, dtype: np.dtype) -> Self:
+        """Return the results of columns that have no values."""
+        shape = (groups, columns)
+        return cls(
+            value=np.full(shape, np.nan, dtype),
+            error=np.full(shape, np.nan),
+            integral=np.full(shape, np.nan, dtype),
+            points=np.zeros(shape, int),
+            kernel=np.full(shape, None),
+            amplitude=np.full(shape, np.nan),
+            noise=np.full(shape, np.nan),
+        )
+
+
+class _Batch(NamedTuple):
+    """The columns of a piece that have their gaps in the same rows of one group."""
+
+    group: int
+    pattern: bytes  # A bit for each row of the group, which is set where there is a value.
+    rows: Indices  # The rows that have a value.
+    columns: list[int]
 
 
 class Tally:
-    """Takes a table piece by piece. `found` has a row for each group and an entry each column."""
+    """Averages a table piece by piece, and writes what it finds into `results` and `remarks`."""
 
     def __init__(
-        self,
-        points: Array,
-        members: list[Indices],
-        region: Region | None,
-        remarks: Remarks,
-        data: Table,
-        kernel: Kernel | None,
-        method: str,
-        gaps: str | None,
-        even: bool,
+        self, points: Array, groups: Groups, options: Options, results: Results, remarks: Remarks
     ) -> None:
-        self._members, self._remarks, self._kernel = members, remarks, kernel
-        self._fitted = method == "fitted"
-        shape = (len(members), len(data.names))
-        self.found: dict[str, Any] = {name: np.full(shape, np.nan) for name in RESULTS}
-        self.found |= {"points": np.zeros(shape, int), "kernel": np.full(shape, None)}
-        self.found |= {name: np.full(shape, np.nan, data.dtype) for name in ("value", "integral")}
+        self._groups = groups
+        self._options = options
+        self._results = results
+        self._remarks = remarks
+        self._survey = _remembered_surveys(points, groups, options)
 
-        @lru_cache(1)
-        def sites(group: int) -> Sites:
-            own = points[members[group]]
-            return Sites(mirrored(own) if even else own)
-
-        @lru_cache(max(1, min(_REMEMBERED // len(points), 200)))
-        def survey(group: int, pattern: bytes) -> Survey:
-            present = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(members[group]))
-            return Survey(sites(group), present > 0, region, exclude=gaps == "exclude", even=even)
-
-        self._survey = survey
-
-    def add(self, start: int, table: NDArray[Any], noise: Array | None) -> Array:
-        """Average the columns from number `start` on, and return their weights."""
-        weights = np.zeros_like(table, dtype=float)
-        for g, pattern, rows, columns in progress(self._patterns(table), "columns", unit="done"):
-            numbers = [start + k for k in columns]
-            if not len(rows):
-                self._remarks.add("empty", g, numbers)
+    def add(self, start: int, piece: Numbers, noise: Array | None) -> Array:
+        """Average a piece, whose first column has the number `start`; return its weights."""
+        weights = np.zeros_like(piece, dtype=float)
+        fitted = self._options.method == "fitted"
+        for batch in progress(self._batches(piece), "columns", unit="done"):
+            numbers = [start + k for k in batch.columns]
+            if len(batch.rows) == 0:
+                self._remarks.add("empty", batch.group, numbers)
                 continue
-            survey = self._survey(g, pattern)
-            self._remarks.add_survey(survey, g, numbers, fitted=self._fitted)
-            fitter = Fitter(survey, self._kernel)
-            at = slice(None) if len(rows) == len(table) else rows
-            for k in columns if survey.area else ():
-                column = table[at, k]
-                if self._fitted:
-                    answer = fitter(column, None if noise is None else noise[at, k])
-                elif k == columns[0]:
-                    answer = Answer(survey.gather(survey.sites.share(survey.areas / survey.area)))
-                if answer.jumps:
-                    self._remarks.add("jump", g, [start + k])
-                value = column[0] + np.sum(answer.weights * (column - column[0]))
-                weights[at, k] = answer.weights * survey.area
-                totals = {"value": value, "integral": value * survey.area, "points": len(rows)}
-                results = vars(answer) | totals
-                for name in RESULTS:
-                    self.found[name][g, start + k] = results[name]
+            survey = self._survey(batch.group, batch.pattern)
+            self._remarks.add_survey(survey, batch.group, numbers, fitted=fitted)
+            if survey.area == 0:
+                continue
+
+            weigh = Fitter(survey, self._options.kernel) if fitted else _by_area(survey)
+            rows = slice(None) if len(batch.rows) == len(piece) else batch.rows  # Spares a copy.
+            for k in batch.columns:
+                values = piece[rows, k]
+                answer = weigh(values, None if noise is None else noise[rows, k])
+                weights[rows, k] = answer.weights * survey.area
+                self._record(batch.group, start + k, values, answer, survey.area)
         return weights
 
-    def _patterns(self, table: NDArray[Any]) -> Iterator[tuple[int, bytes, Indices, list[int]]]:
-        """Yield a group's number, a pattern of its gaps, its other rows, and the columns."""
-        known = ~np.isnan(table.T)
-        for g, rows in enumerate(self._members):
-            present, patterns = known.take(rows, axis=1), dict[bytes, list[int]]()
-            for k, column in enumerate(present):
-                patterns.setdefault(np.packbits(column).tobytes(), []).append(k)
-            for pattern, columns in patterns.items():
-                yield g, pattern, rows[present[columns[0]]], columns
+    def _record(
+        self, group: int, column: int, values: Numbers, answer: Answer, area: float
+    ) -> None:
+        """Take the weighted mean of one column, and store it with its error."""
+        # The weights sum to 1. Subtracting one value first lets a constant come out exactly.
+        mean = values[0] + np.sum(answer.weights * (values - values[0]))
+        results = self._results
+        results.value[group, column] = mean
+        results.error[group, column] = answer.error
+        results.integral[group, column] = mean * area
+        results.points[group, column] = len(values)
+        results.kernel[group, column] = answer.kernel
+        results.amplitude[group, column] = answer.amplitude
+        results.noise[group, column] = answer.noise
+        if answer.jumps:
+            self._remarks.add("jump", group, [column])
+
+    def _batches(self, piece: Numbers) -> Iterator[_Batch]:
+        """Sort the columns by where their gaps are, group by group."""
+        known = ~np.isnan(piece.T)
+        for group, rows in enumerate(self._groups.rows):
+            present = known.take(rows, axis=1)
+            columns_with: dict[bytes, list[int]] = {}
+            for k in range(len(present)):
+                pattern = np.packbits(present[k]).tobytes()
+                columns_with.setdefault(pattern, []).append(k)
+            for pattern, columns in columns_with.items():
+                yield _Batch(group, pattern, rows[present[columns[0]]], columns)
+
+
+def _by_area(survey: Survey) -> Callable[[Numbers, Array | None], Answer]:
+    """Return the Voronoi method: like a `Fitter`, but its answer is the same for every column."""
+    shares = survey.sites.share(survey.areas / survey.area)
+    answer = Answer(survey.gather(shares))
+    return lambda values, noise: answer
+
+
+def _remembered_surveys(
+    points: Array, groups: Groups, options: Options
+) -> Callable[[int, bytes], Survey]:
+    """Return a function from a group and a pattern of gaps to their survey."""
+
+    @lru_cache(maxsize=1)  # The groups come one after another.
+    def sites(group: int) -> Sites:
+        own = points[groups.rows[group]]
+        return Sites(mirrored(own) if options.even else own)
+
+    @lru_cache(maxsize=max(1, min(_KEPT_POINTS // len(points), _KEPT_SURVEYS)))
+    def survey(group: int, pattern: bytes) -> Survey:
+        bits = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(groups.rows[group]))
+        exclude = options.gaps == "exclude"
+        return Survey(sites(group), bits > 0, options.region, exclude=exclude, even=options.even)
+
+    return survey

@@ -8,36 +8,48 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import nbsupport as nb
-
-from ..checks import Array, as_values
-from ..errors import InputError
+from ..common.checks import as_values
+from ..common.errors import InputError
+from ..common.types import Array
+from ..kernels import TruncatedSobolev
+from ..points import equal_area, halton, magsat, spiral
 from ..rule import Report, Rule
+from ..solvers.bandlimited import bandlimited_rule
+from ..solvers.chi_square import chi_square_rule
+from ..solvers.d_optimal import d_optimal_rule
+from ..solvers.degrees import critical, positive
+from ..solvers.degrees.stable import stable_degree
+from ..solvers.kernel import kernel_rule
+from ..solvers.l1 import l1_rule
+from ..solvers.min_norm import min_norm_rule
 from ..solvers.shared.problem import Degree
+from ..solvers.spectral import spectral_rule
+from ..solvers.voronoi import voronoi_rule
+from ..voronoi import separation
 from .cache import Arrays, remember
 
 _SETS: dict[str, Callable[[int], Array]] = {
-    "halton": nb.halton,
-    "magsat": nb.magsat,
-    "spiral": nb.spiral,
+    "halton": halton,
+    "magsat": magsat,
+    "spiral": spiral,
 }
 
 
 def _truncated(x: Array, degree: int, s: float = 2.5, truncation: int | None = None) -> Rule:
-    level = truncation or math.ceil(110 / nb.separation(x))
-    return nb.kernel_rule(x, degree, kernel=nb.TruncatedSobolev(s, level))
+    level = truncation or math.ceil(110 / separation(x))
+    return kernel_rule(x, degree, kernel=TruncatedSobolev(s, level))
 
 
 _MODELS: dict[str, Callable[..., Rule]] = {
-    "min-norm": nb.min_norm_rule,
-    "nonnegative": partial(nb.min_norm_rule, nonnegative=True),
-    "l1": nb.l1_rule,
-    "chi-square": nb.chi_square_rule,
-    "kernel": nb.kernel_rule,
+    "min-norm": min_norm_rule,
+    "nonnegative": partial(min_norm_rule, nonnegative=True),
+    "l1": l1_rule,
+    "chi-square": chi_square_rule,
+    "kernel": kernel_rule,
     "truncated": _truncated,
-    "bandlimited": nb.bandlimited_rule,
-    "d-optimal": nb.d_optimal_rule,
-    "spectral": nb.spectral_rule,
+    "bandlimited": bandlimited_rule,
+    "d-optimal": d_optimal_rule,
+    "spectral": spectral_rule,
 }
 
 
@@ -51,12 +63,12 @@ def points(name: str, count: int) -> Array:
 @cache
 def min_norm_degree(name: str, count: int) -> int:
     """Return `nbsupport.min_norm_degree` of a named set: the degree that the tables call n⁺."""
-    return _degree(nb.min_norm_degree, "min-norm", name, count)
+    return _degree(positive.min_norm_degree, "min-norm", name, count)
 
 
 def critical_degree(name: str, count: int) -> int:
     """Return the degree that `nbsupport.critical_degree` proves for a named set."""
-    return _degree(lambda x: nb.critical_degree(x).degree, "critical", name, count)
+    return _degree(lambda x: critical.critical_degree(x).degree, "critical", name, count)
 
 
 def _degree(find: Callable[[Array], int], kind: str, name: str, count: int) -> int:
@@ -91,13 +103,13 @@ def rule(method: str, name: str, count: int, degree: Degree = None, **options: A
     """
     x = points(name, count)
     if method == "voronoi":
-        return nb.voronoi_rule(x, **options)
+        return voronoi_rule(x, **options)
     if method not in _MODELS:
         raise InputError(f"method must be one of voronoi, {', '.join(_MODELS)}, not {method!r}.")
     if degree is None:
         degree = min_norm_degree(name, count)
     elif degree == "stable":
-        degree = _degree(nb.stable_degree, "stable", name, count)
+        degree = _degree(stable_degree, "stable", name, count)
 
     def compute() -> Arrays:
         solved = _MODELS[method](x, degree, **options)
@@ -111,7 +123,9 @@ def rule(method: str, name: str, count: int, degree: Degree = None, **options: A
     objective, gap, residual = measures
     history = tuple(map(float, found["history"]))
     report = Report(objective, gap, residual, int(found["iterations"]), history)
-    return Rule._solved(x, found["weights"], degree=degree, report=report)
+    remembered = Rule(x, found["weights"])
+    remembered._record(degree=degree, report=report)
+    return remembered
 
 
 def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, Any]:
@@ -148,6 +162,6 @@ def approximation_errors(
     >>> print(f"{l2**2 / np.pi:.3f} {linf:.3f}")
     1.333 1.000
     """
-    grid = nb.equal_area(count)
+    grid = equal_area(count)
     errors = abs(as_values(approximation, grid) - as_values(f, grid))
     return np.sqrt(4 * np.pi * np.mean(errors**2, axis=0)), errors.max(axis=0)

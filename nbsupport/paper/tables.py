@@ -1,10 +1,12 @@
 """The numbers that An, Hu and Yuan publish in their four numeric tables, digit for digit."""
 
 from io import StringIO
+from typing import TYPE_CHECKING
 
-import pandas as pd
+from ..common.errors import InputError
 
-from ..errors import InputError
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TABLES = {
     "regularizer": """
@@ -54,7 +56,7 @@ _TABLES = {
 }
 
 
-def published(table: str, *, printed: bool = False) -> pd.DataFrame:
+def published(table: str, *, printed: bool = False) -> "pd.DataFrame":
     """Return one of the paper's tables, indexed by point set and method.
 
     The column "degree" is the paper's n⁺, "n" its MZ degree and "l1" the norm ‖w‖₁. The "magsat"
@@ -76,5 +78,7 @@ def published(table: str, *, printed: bool = False) -> pd.DataFrame:
     if table not in _TABLES:
         raise InputError(f"table must be one of {', '.join(_TABLES)}, not {table!r}.")
     text = StringIO(_TABLES[table].strip())
+    import pandas as pd
+
     frame = pd.read_csv(text, sep=r"\s+", na_values="-", dtype=str if printed else None)
     return frame.set_index(["points", "method"])

@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ..checks import as_array
-from ..errors import InputError
+from ..common.checks import as_array
+from ..common.errors import InputError
 
 
 def harmonic_triangle(

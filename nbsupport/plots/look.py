@@ -7,7 +7,7 @@ from cycler import cycler
 from IPython.core.getipython import get_ipython
 from matplotlib_inline.backend_inline import set_matplotlib_formats
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 WIDTH = 7.4  # Inches: the text column of the site.
 INK = "#30343b"

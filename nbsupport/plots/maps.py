@@ -19,11 +19,11 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from .. import earth
-from ..checks import Array, as_integer, as_points, as_vector
-from ..errors import InputError
+from ..common.checks import as_integer, as_points, as_vector
+from ..common.errors import InputError
+from ..common.types import Array
 from ..points import from_latlon, to_latlon
-from ..regions import Region
+from ..regions import Region, earth
 from .look import INK, WIDTH
 
 Pair = tuple[float, float]

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ..checks import Array, as_points, as_vector
-from ..errors import InputError
-from ..means import Estimate
+from ..common.checks import as_points, as_vector
+from ..common.errors import InputError
+from ..common.types import Array
+from ..files.estimate import Estimate
 from ..points import to_latlon
 from ..regions import Region
 from .display import text

@@ -6,8 +6,8 @@ Regions are combined on a map in longitude and latitude (`flat`), by shapely, wh
 only then.
 """
 
-from .base import Region, area_of, as_region
+from .base import Region
 from .polygons import Polygons
 from .shapes import Box, Cap, Near
 
-__all__ = ["Box", "Cap", "Near", "Polygons", "Region", "area_of", "as_region"]
+__all__ = ["Box", "Cap", "Near", "Polygons", "Region"]

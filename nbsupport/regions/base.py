@@ -5,16 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..checks import Array, as_integer, as_points
-from ..errors import InputError
+from ..common.checks import as_integer, as_points
+from ..common.errors import InputError
+from ..common.types import Array, Mask
 from ..points import to_latlon
 from . import flat
 from .curves import Curves, from_great_circle
+from .harmonics import harmonic_integrals_within
 
 SPHERE = 4 * math.pi
-Mask = NDArray[np.bool_]
 
 
 class Region:
@@ -67,9 +68,7 @@ class Region:
         >>> nb.Cap(90, 0, 90).harmonic_integrals(1).round(4) + 0
         array([1.7725, 0.    , 1.535 , 0.    ])
         """
-        from .integrals import region_integrals
-
-        return region_integrals(self, as_integer(degree, "degree"))
+        return harmonic_integrals_within(self._boundary, self.area, as_integer(degree, "degree"))
 
     def _contains(self, points: Array) -> Mask:
         import shapely
@@ -171,15 +170,8 @@ class Combination(Region):
         return combine.reduce([part._contains(points) for part in self._parts])
 
 
-def area_of(region: Region | None) -> float:
-    """Return the area of a region, or of the sphere for None."""
-    return SPHERE if region is None else region.area
-
-
-def as_region(region: object) -> Region | None:
-    """Return a region that has an area, or None for the whole sphere."""
-    if region is None:
-        return None
+def checked_region(region: object) -> Region:
+    """Return `region` if it is one, and has an area."""
     if not isinstance(region, Region):
         raise InputError(
             "region must be Cap(lat, lon, radius), Box(south, north, west, east), Near(points, "

@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..checks import Array, Indices
-from ..errors import SolverError
-from ..voronoi import Diagram, angle, dots, unit
+from ..common.errors import SolverError
+from ..common.types import Array, Indices, Mask
+from ..numerics.vectors import angle, dots, unit
+from ..voronoi import Diagram
 from . import flat
-from .base import Mask, Region
+from .base import Region
 from .curves import Arcs, around
 
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ..checks import Array, Indices
-from ..voronoi import dots, unit
+from ..common.types import Array, Indices
+from ..numerics.vectors import dots, unit
 
 Deviation = Callable[[Array, Array, Array], Array]
 

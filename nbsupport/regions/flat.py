@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Array
+from ..common.types import Array
 from ..points import from_latlon, to_latlon
 from .curves import Curves, Edges
 

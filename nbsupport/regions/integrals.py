@@ -6,55 +6,26 @@ Laplacian: a division for a harmonic, and two integrals in one variable for a ke
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..checks import Array
-from ..errors import InputError
-from ..harmonics import ROOT_AREA, harmonic_degrees, harmonic_integrals, moments
-from ..kernels.base import Kernel, Prepared, Profile, has_profile
-from ..kernels.blocks import BLOCK_ENTRIES
-from ..parallel import in_parallel, spans
-from ..transforms import Transform, have_transforms
+from ..common.errors import InputError
+from ..common.parallel import in_parallel, spans
+from ..common.types import Array
+from ..harmonics import harmonic_degrees
+from ..kernels.base import Kernel, Prepared, has_profile
+from ..numerics.blocks import BLOCK_ENTRIES
+from ..numerics.transforms import Transform, have_transforms
+from ..numerics.zonal import Profile
+from . import harmonics
 from .base import Drawn, Region
 from .curves import Edges
 
 _KNOTS = 8192
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
 _SLIVER = 1e-3  # The share of the width by which that may move it.
-
-
-def region_integrals(region: Region | None, degree: int) -> Array:
-    """Return the integral of each harmonic up to `degree`, to rounding."""
-    if region is None:
-        return harmonic_integrals(degree)
-    if degree == 0:
-        return np.array([region.area / ROOT_AREA])
-    y, dy = region._boundary.gauss(2 / degree, exact=True)
-    return _from_boundary(region, degree, partial(moments, y, degree=degree), dy)
-
-
-def _from_boundary(region: Region, degree: int, sums: Callable[[Array], Array], dy: Array) -> Array:
-    """Apply L to the boundary integrals of the harmonics, by the ladder of angular momentum."""
-    ell = harmonic_degrees(degree)
-    row = np.arange(len(ell))
-    k = row - ell * (ell + 1)
-    integrals = np.zeros(len(ell))
-    if len(dy):
-        x, y, z = (sums(component) for component in dy.T)
-        # Complex harmonics are simplest: order k > 0 holds the cosine plus i times the sine.
-        cosine, sine = row - k + abs(k), row - k - abs(k)
-        scale = np.where(k == 0, 1, math.sqrt(0.5)) * np.where(k < 0, (-1.0) ** k, 1)
-        x, y, z = (scale * (m[cosine] + 1j * np.sign(k) * m[sine]) for m in (x, y, z))
-        raised = np.sqrt((ell - k) * (ell + k + 1)) * np.roll(x - 1j * y, -1)
-        lowered = np.sqrt((ell + k) * (ell - k + 1)) * np.roll(x + 1j * y, 1)
-        whole = (-1j * (k * z - (raised + lowered) / 2) / (ell * (ell + 1)).clip(1) / scale)[cosine]
-        integrals = np.where(k < 0, whole.imag, whole.real)
-    integrals[0] = region.area / ROOT_AREA
-    return integrals
 
 
 def kernel_integrals(
@@ -172,7 +143,7 @@ def _by_series(
         if ("series", level) not in region._store:
             y, dy = region._boundary.gauss(4 / level, exact=True)
             sums = partial(Transform(y, repeatable=True).moments, degree=level)
-            region._store["series", level] = _from_boundary(region, level, sums, dy)
+            region._store["series", level] = harmonics.from_boundary(region.area, level, sums, dy)
         chi, ell = region._store["series", level], harmonic_degrees(level)
         tail = abs(a[level:]).max() * max(region.area - np.sum(chi**2), 0)
         allowed = 0.3 if level == 2048 and pairs > 3e9 else 3e-3 if level > 512 else 1e-4

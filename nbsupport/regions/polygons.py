@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.types import Array
 from . import flat
 from .base import Region
 

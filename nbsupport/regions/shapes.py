@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..checks import Array
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.types import Array, Mask
+from ..numerics.vectors import angle
 from ..points import from_latlon, to_latlon
-from ..sites import Sites
-from ..voronoi import angle
+from ..voronoi import Sites
 from . import flat
-from .base import Mask, Region
+from .base import Region
 from .curves import Arcs, Edges, around
 
 _EDGE = 1e-12  # Degrees. A point that was given on the boundary is inside, despite rounding.

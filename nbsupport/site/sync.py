@@ -10,7 +10,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .chapters import has_tag, remove_solutions
 
 _FOLDED = ("hide-input", "remove-input", "hide-cell", "remove-cell", "solution")

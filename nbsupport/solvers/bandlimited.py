@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
 
-from ..checks import Array, as_integer, as_number
-from ..errors import InputError, SolverError, the
+from ..common.checks import as_integer, as_number
+from ..common.errors import InputError, SolverError, the
+from ..common.progress import working
+from ..common.types import Array
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import as_smoothness
-from ..linalg import Cholesky, dot, gram, inner, symmetric_dot
-from ..progress import working
+from ..numerics.constraints import Splitter
+from ..numerics.interior import central_path
+from ..numerics.linalg import Cholesky, dot, gram, inner, symmetric_dot
 from ..rule import Rule
-from .shared.constraints import Splitter
-from .shared.interior import central_path
 from .shared.problem import Degree, Problem
 
 REGULARIZERS = ("l2", "chi-square")

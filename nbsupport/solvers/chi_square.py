@@ -1,14 +1,20 @@
 """The χ² rule."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from numpy.typing import ArrayLike
 
-from ..checks import as_points, as_vector, refuse_rows
-from ..linalg import inner
-from ..progress import working
-from ..regions import Region, area_of
-from ..rule import Rule
+from ..common.checks import as_points, as_vector, refuse_rows
+from ..common.progress import working
+from ..numerics.linalg import inner
+from ..rule import Rule, area_of
 from .shared.nearest import nearest_exact
 from .shared.problem import Degree, Problem
+
+if TYPE_CHECKING:
+    from ..regions import Region
 
 
 @working("χ² rule")

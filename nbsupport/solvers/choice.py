@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ..sites import Sites
+from ..voronoi import Sites
 from .degrees.positive import positive_up_to
 
 KERNEL_LIMIT = 10_000  # Distinct points. Without ducc0, the kernel matrix of so many takes 0.8 GB.

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
 
-from ..checks import Array
-from ..errors import InfeasibleError, SolverError, argument, the
-from ..linalg import (
+from ..common.errors import InfeasibleError, SolverError, argument, the
+from ..common.progress import progress, working
+from ..common.types import Array
+from ..numerics.exactness import EXACTNESS, exactness_residual
+from ..numerics.linalg import (
     Cholesky,
     column_products,
     diagonal,
@@ -19,9 +21,7 @@ from ..linalg import (
     quadratic_forms,
     weighted_gram,
 )
-from ..progress import progress, working
-from ..rule import EXACTNESS, Rule
-from .shared.constraints import exactness_residual
+from ..rule import Rule
 from .shared.gram_model import LOWER_DEGREES, GramModel
 from .shared.problem import Degree, Problem
 from .spectral import spectral_path

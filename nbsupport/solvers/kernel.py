@@ -1,34 +1,40 @@
 """The kernel rule: the exact weights of least worst-case error."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError
 
-from ..checks import Array, as_noise
-from ..errors import InfeasibleError, SolverError, the
+from ..common.advice import BANDLIMITED, CHI_SQUARE, FEWER_POINTS
+from ..common.checks import as_noise
+from ..common.errors import InfeasibleError, SolverError, the
+from ..common.limits import require_memory
+from ..common.progress import working
+from ..common.types import Array
 from ..harmonics import harmonic_degrees, moments
 from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel
-from ..kernels.base import BANDLIMITED, S, has_profile, require_definite
-from ..limits import require_memory
-from ..linalg import dot, inner
-from ..progress import working
-from ..regions import Region
-from ..regions.integrals import kernel_integrals
-from ..rule import EXACTNESS, Rule
-from ..sites import Sites
-from ..transforms import have_transforms, with_ducc_first
-from .iterative import saddle
-from .iterative.projected import Projected
-from .iterative.saddle import Solution
-from .shared.constraints import exactness_residual
-from .shared.kernel_model import KernelSystem, Model
+from ..kernels.base import S, has_profile, require_definite
+from ..numerics import saddle
+from ..numerics.exactness import EXACTNESS, exactness_residual
+from ..numerics.kernel_model import KernelSystem, Model
+from ..numerics.linalg import dot, inner
+from ..numerics.projected import Projected
+from ..numerics.saddle import Solution
+from ..numerics.transforms import have_transforms, with_ducc_first
+from ..rule import Rule, integrals_of_kernel
+from ..voronoi import Sites
 from .shared.nearest import nearest_exact
-from .shared.problem import CHI_SQUARE, FEWER_POINTS, Degree, Problem
+from .shared.problem import Degree, Problem
+
+if TYPE_CHECKING:
+    from ..regions import Region
 
 ITERATE_FROM = 3000  # Points. Below this, factoring the matrix takes a fraction of a second.
 _RELATIVE_GAP = 1e-6
@@ -85,7 +91,7 @@ def kernel_rule(
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
     inside = int(np.count_nonzero(problem.areas)) if region else 0
-    model = Model(kernel, variances, *kernel_integrals(region, kernel, problem.points, inside))
+    model = Model(kernel, variances, *integrals_of_kernel(region, kernel, problem.points, inside))
     solution = None if region or variances.any() else _exact_to_truncation(problem, kernel)
     if not solution and iterative:
         solution = _without_matrix(problem, model)

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array
-from ..errors import SolverError, the
-from ..linalg import inner
-from ..progress import working
-from ..rule import EXACTNESS, Rule
+from ..common.errors import SolverError, the
+from ..common.progress import working
+from ..common.types import Array
+from ..numerics.constraints import Constraints, Splitter
+from ..numerics.exactness import EXACTNESS, exactness_residual
+from ..numerics.interior import central_path
+from ..numerics.linalg import inner
+from ..rule import Rule
 from .degrees.critical import restrict
-from .shared.constraints import Constraints, Splitter, exactness_residual
-from .shared.interior import central_path
 from .shared.problem import Degree, Problem
 
 

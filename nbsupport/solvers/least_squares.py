@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lstsq
 
-from ..checks import Array, Integrand, as_integer, as_values
-from ..errors import InfeasibleError, the
+from ..common.adapter import points_first
+from ..common.checks import as_integer, as_values
+from ..common.errors import InfeasibleError, the
+from ..common.limits import fits_in_memory, require_memory
+from ..common.progress import working
+from ..common.types import Array, Integrand
 from ..harmonics import Expansion, harmonic_matrix
-from ..labels.arrays import points_first
-from ..limits import fits_in_memory, require_memory
-from ..progress import working
-from ..sites import Sites
-from ..transforms import have_transforms, use_transforms, with_ducc_first
-from .iterative.fitting import fit
+from ..numerics.fitting import fit
+from ..numerics.transforms import have_transforms, use_transforms, with_ducc_first
+from ..voronoi import Sites
 from .shared.nearest import UnresolvedDegree
 
 

@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array
-from ..errors import SolverError, the
+from ..common.errors import SolverError, the
+from ..common.progress import working
+from ..common.types import Array
 from ..harmonics import Expansion
-from ..linalg import inner
-from ..progress import working
-from ..rule import EXACTNESS, Rule
+from ..numerics.constraints import Constraints, Splitter
+from ..numerics.exactness import EXACTNESS, exactness_residual
+from ..numerics.interior import central_path
+from ..numerics.linalg import inner
+from ..rule import Rule
 from .degrees.critical import nonnegative_or_witness, restrict
-from .shared.constraints import Constraints, Splitter, exactness_residual
-from .shared.interior import central_path
 from .shared.nearest import nearest_exact
 from .shared.problem import Degree, Problem
 

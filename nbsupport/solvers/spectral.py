@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, eigh, eigvalsh
 
-from ..checks import Array
-from ..errors import SolverError, the
-from ..linalg import (
+from ..common.errors import SolverError, the
+from ..common.progress import progress, working
+from ..common.types import Array
+from ..numerics.linalg import (
     Cholesky,
     diagonal,
     dot,
@@ -24,7 +25,6 @@ from ..linalg import (
     quadratic_forms,
     symmetric_dot,
 )
-from ..progress import progress, working
 from ..rule import Rule
 from .shared.gram_model import LOWER_DEGREES, GramModel
 from .shared.problem import Degree, Problem

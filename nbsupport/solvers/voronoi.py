@@ -1,11 +1,17 @@
 """The Voronoi rule."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from numpy.typing import ArrayLike
 
-from ..progress import working
-from ..regions import Region
+from ..common.progress import working
 from ..rule import Rule
 from .shared.problem import Problem
+
+if TYPE_CHECKING:
+    from ..regions import Region
 
 
 @working("Voronoi rule")

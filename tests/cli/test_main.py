@@ -36,7 +36,7 @@ def test_the_help_and_the_book_list_the_same_flags(capsys):
 def test_copy_book_passes_its_arguments_on(run, tmp_path, monkeypatch, flags, solutions):
     calls = []
     monkeypatch.setattr(
-        "nbsupport.copy_book.copy_book", lambda *args, **options: calls.append((args, options))
+        "nbsupport.site.copy_book.copy_book", lambda *args, **options: calls.append((args, options))
     )
     assert run("copy-book", tmp_path, *flags)[0] == 0
     assert calls == [((tmp_path,), {"solutions": solutions})]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nbsupport as nb
-from nbsupport import transforms
+from nbsupport.numerics import transforms
 from nbsupport.solvers.shared import problem
 
 POINTS = nb.halton(100)

@@ -81,13 +81,13 @@ def test_the_parameters_of_a_random_field_are_recovered(kernel, noise):
 
 def test_calibration_on_a_crowded_network(scatter):
     points = np.vstack([scatter(120), scatter(200, 1) + (0, 2, 2)])
-    for trials in calibration.rotated_fields("", nb.checks.as_points(points), 100):
+    for trials in calibration.rotated_fields("", nb.common.checks.as_points(points), 100):
         assert trials.passes, trials.name
 
 
 def test_a_field_that_is_smooth_only_between_close_neighbours(scatter):
     """A short, smooth kernel would win on likelihood alone, and misjudge the wide gaps."""
-    x = nb.checks.as_points(np.repeat(scatter(150), 4, axis=0) + 0.01 * scatter(600, 1))
+    x = nb.common.checks.as_points(np.repeat(scatter(150), 4, axis=0) + 0.01 * scatter(600, 1))
     rng, ell = np.random.default_rng(0), nb.harmonic_degrees(60)
     scale = np.sqrt(nb.Matern(1.5, 2).coefficients(60)[ell])
     found = nb.mean(x, nb.Expansion(scale[:, None] * rng.standard_normal((61**2, 100)))(x))

@@ -6,7 +6,7 @@ from scipy.io import netcdf_file
 
 import nbsupport as nb
 from benchmarks import calibration
-from nbsupport.sites import Sites
+from nbsupport.voronoi import Sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
 

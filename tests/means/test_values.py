@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nbsupport as nb
-from nbsupport.means.values import find_filler
+from nbsupport.common.fillers import find_filler
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
 

@@ -13,7 +13,7 @@ from scipy.special import eval_legendre
 import nbsupport as nb
 from nbsupport.regions import integrals
 from nbsupport.regions.cells import Cells
-from nbsupport.sites import Sites
+from nbsupport.voronoi import Sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
 

@@ -118,7 +118,7 @@ def test_the_iteration_meets_the_definition_around_holes(name, growth):
         nb.magsat_orbit(np.arange(30_000) * 37.0) if name == "orbit" else even[even[:, 0] < 0.98]
     )
     degree = nb.stable_degree(points, growth)
-    assert nb.transforms.use_transforms(len(points), degree, solving=True) or growth == 1
+    assert nb.numerics.transforms.use_transforms(len(points), degree, solving=True) or growth == 1
     assert growth_at(points, degree) <= growth * (1 + 1e-10) < growth_at(points, degree + 1)
 
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...checks import Array, frozen
-from ...errors import SolverError
-from ...harmonics import ROOT_AREA, Expansion, harmonic_matrix
-from ...limits import fits_in_memory, require_memory
-from ...linalg import dot, inner, norm
-from ...progress import working
-from ...rule import EXACTNESS
-from ...sites import Sites
-from ..shared.constraints import Constraints, Splitter, exactness_residual
-from ..shared.interior import central_path
+from ...common.checks import frozen
+from ...common.errors import SolverError
+from ...common.limits import fits_in_memory, require_memory
+from ...common.progress import working
+from ...common.types import Array
+from ...harmonics import Expansion, harmonic_matrix
+from ...numerics.constraints import Constraints, Splitter
+from ...numerics.exactness import EXACTNESS, ROOT_AREA, exactness_residual
+from ...numerics.interior import central_path
+from ...numerics.linalg import dot, inner, norm
+from ...voronoi import Sites
 from .positive import positive_up_to
 
 

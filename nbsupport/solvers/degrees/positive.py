@@ -8,18 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import blas
 
-from ... import tiles
-from ...checks import Array
-from ...errors import option
+from ...common.errors import option
+from ...common.limits import require_memory
+from ...common.progress import progress, working
+from ...common.types import Array
 from ...harmonics import harmonic_integrals, harmonic_matrix
-from ...limits import require_memory
-from ...linalg import dot, gram
-from ...progress import progress, working
-from ...rule import EXACTNESS, degree_limit
-from ...sites import Sites
-from ...transforms import GramOperator, Transform, dense_entries, have_transforms, use_transforms
-from ..iterative import conjugate_gradients, project
-from ..shared.constraints import Constraints, exactness_residual
+from ...numerics import tiles
+from ...numerics.constraints import Constraints
+from ...numerics.exactness import EXACTNESS, exactness_residual
+from ...numerics.linalg import dot, gram
+from ...numerics.projection import conjugate_gradients, project
+from ...numerics.transforms import (
+    GramOperator,
+    Transform,
+    dense_entries,
+    have_transforms,
+    use_transforms,
+)
+from ...rule import degree_limit
+from ...voronoi import Sites
 from .search import step_down
 
 _EASY_STEPS = 200

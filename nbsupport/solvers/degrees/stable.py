@@ -7,17 +7,17 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import as_number
-from ...errors import InputError, option
+from ...common.checks import as_number
+from ...common.errors import InputError, option
+from ...common.limits import require_memory
+from ...common.progress import progress, working
 from ...harmonics import harmonic_integrals, harmonic_matrix
-from ...limits import require_memory
-from ...progress import progress, working
+from ...numerics.constraints import Constraints
+from ...numerics.krylov import cg
+from ...numerics.projection import project
+from ...numerics.transforms import GramOperator, Transform, use_transforms
 from ...rule import degree_limit
-from ...sites import Sites
-from ...transforms import GramOperator, Transform, use_transforms
-from ..iterative import project
-from ..iterative.krylov import cg
-from ..shared.constraints import Constraints
+from ...voronoi import Sites
 from .search import step_down
 
 _STEPS = 1000  # Half of what the χ² rule allows itself, so that it surely reaches the degree found.

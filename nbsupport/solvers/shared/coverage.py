@@ -1,13 +1,19 @@
 """What a user should be warned of: holes between the points, and weights that amplify errors."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...checks import Array
-from ...errors import option, the
-from ...regions import Region, area_of
+from ...common.errors import option, the
+from ...common.types import Array
+from ...rule import area_of
+
+if TYPE_CHECKING:
+    from ...regions import Region
 
 
 def large_hole(points: Array, reach: Array, region: Region | None) -> float:

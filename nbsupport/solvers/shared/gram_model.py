@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ... import tiles
-from ...checks import Array, as_integer, as_number
-from ...errors import InfeasibleError, argument, the
+from ...common.checks import as_integer, as_number
+from ...common.errors import InfeasibleError, argument, the
+from ...common.types import Array
 from ...harmonics import harmonic_matrix
-from ...linalg import diagonal, inner, weighted_gram
+from ...numerics import tiles
+from ...numerics.linalg import diagonal, inner, weighted_gram
 from .problem import Problem
 
 LOWER_DEGREES = f"lower {argument('mz_degree')} or {the('degree')}"

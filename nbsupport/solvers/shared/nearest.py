@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...checks import Array
-from ...errors import InfeasibleError, SolverError, argument
-from ...linalg import inner
-from ...transforms import dense_is_affordable, use_transforms
-from .. import iterative
-from .constraints import errors_on_harmonics
+from ...common.errors import InfeasibleError, SolverError, argument
+from ...common.types import Array
+from ...numerics.exactness import errors_on_harmonics
+from ...numerics.linalg import inner
+from ...numerics.projection import Projection, project
+from ...numerics.transforms import dense_is_affordable, use_transforms
 from .problem import Problem
 
 
@@ -23,7 +23,7 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     """
     solution = None
     if not problem.region and use_transforms(problem.count, problem.degree, solving=True):
-        solution = iterative.project(problem.points, problem.degree, prior)
+        solution = project(problem.points, problem.degree, prior)
         if not solution and not dense_is_affordable(problem.count, problem.degree):
             raise UnresolvedDegree(
                 f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
@@ -34,9 +34,9 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     return weights, 2 * abs(inner(c, errors)), history, float(abs(errors).max())
 
 
-def _direct(problem: Problem, prior: Array) -> iterative.Solution:
+def _direct(problem: Problem, prior: Array) -> Projection:
     used = slice(None) if prior.all() else np.flatnonzero(prior)  # A cell may miss the region.
     constraints, weights = problem.constraints(prior[used], used), np.zeros(len(prior))
     weights[used] = constraints.project(prior[used])
     c = constraints.fit(weights[used] / prior[used] - 1)
-    return weights, c, errors_on_harmonics(problem.Y, weights, problem.b), []
+    return Projection(weights, c, errors_on_harmonics(problem.Y, weights, problem.b), [])

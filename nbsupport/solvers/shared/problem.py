@@ -1,41 +1,43 @@
 """What every rule does before and after its own optimization."""
 
+from __future__ import annotations
+
 import copy
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from numpy.typing import ArrayLike
 
-from ...checks import Array, Indices, as_integer
-from ...errors import (
+from ...common.advice import FEWER_POINTS
+from ...common.checks import as_integer
+from ...common.errors import (
     CoverageWarning,
     InfeasibleError,
     InputError,
     SolverError,
     argument,
-    option,
     the,
 )
+from ...common.limits import require_memory
+from ...common.progress import erase
+from ...common.types import Array, Indices
 from ...harmonics import harmonic_matrix
-from ...limits import require_memory
-from ...progress import erase
-from ...regions import Region, as_region
-from ...regions.cells import overlap
-from ...regions.integrals import region_integrals
-from ...rule import EXACTNESS, Report, Rule, degree_limit
-from ...sites import Sites
+from ...numerics.constraints import Constraints
+from ...numerics.exactness import EXACTNESS, exactness_residual
+from ...rule import Report, Rule, as_region, degree_limit, integrals_of_harmonics
+from ...voronoi import Sites
 from ..degrees.positive import positive_up_to
 from ..degrees.stable import stable_up_to
-from .constraints import Constraints, exactness_residual
 from .coverage import amplification_message, hole_message, large_hole
+
+if TYPE_CHECKING:
+    from ...regions import Region
 
 Degree = int | Literal["stable"] | None
 
 _SUGGESTED_AT_MOST = 100
-CHI_SQUARE = option("method", "chi-square", "the χ² (chi-square) rule")
-FEWER_POINTS = f"thin the points, or use {CHI_SQUARE}, which scales to millions"
 
 
 class Problem:
@@ -80,7 +82,7 @@ class Problem:
             raise self.infeasible()
         self.reserve(copies * self.count * (self.degree + 1) ** 2)
 
-    def at(self, degree: int) -> "Problem":
+    def at(self, degree: int) -> Problem:
         """Return the problem of another degree on the same sites."""
         other = copy.copy(self)
         vars(other).pop("Y", None)
@@ -107,10 +109,14 @@ class Problem:
     @cached_property
     def b(self) -> Array:
         """The integrals of the harmonics."""
-        return region_integrals(self.region, self.degree)
+        return integrals_of_harmonics(self.region, self.degree)
 
     @cached_property
     def _overlap(self) -> tuple[Array, Array]:
+        if self.region is None:
+            return self.sites.areas, self.sites.diagram.reach
+        from ...regions.cells import overlap
+
         return overlap(self.sites.diagram, self.region)
 
     @property
@@ -159,10 +165,12 @@ class Problem:
         report = Report(
             float(objective), max(float(gap), 0.0), residual, len(history), (*map(float, history),)
         )
-        rule = Rule._solved(
+        rule = Rule(
             self.sites.given,
             self.sites.share(weights) if shares is None else shares * weights[self.sites.index],
             region=self.region,
+        )
+        rule._record(
             degree=self.degree,
             report=report,
             mesh_norm=self.sites.diagram.mesh_norm,

@@ -1,0 +1,1 @@
+"""Plumbing that every layer shares: errors, input checks, limits, progress and threads."""

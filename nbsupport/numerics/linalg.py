@@ -1,0 +1,151 @@
+"""Dense linear algebra on SciPy's BLAS alone, without hidden copies.
+
+NumPy and SciPy each ship a BLAS whose idle threads spin for a while after a call, so code that
+alternates between the two runs at half speed. The solvers therefore call `dot` instead of ``@``.
+A symmetric matrix is stored in Fortran order, and only its lower triangle is read or written.
+"""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy.linalg import LinAlgError, blas, eigvalsh, lapack
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from ..common.progress import working
+from ..common.types import Array
+from . import tiles
+
+_LANCZOS_SIZE = 300  # Below this order, a direct eigenvalue solver is as fast.
+
+
+def inner(a: Array, b: Array) -> float:
+    """Return the sum of the products of two arrays' entries."""
+    return float(np.sum(a * b))
+
+
+def norm(a: Array) -> float:
+    """Return the Euclidean norm of all the entries."""
+    return inner(a, a) ** 0.5
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Return ``a @ b`` for a matrix `a`."""
+    if a.size == 0 or b.size == 0:
+        return a @ b
+    a, trans_a = tiles.operand(a)
+    if b.ndim == 1:
+        return blas.dgemv(1.0, a, b, trans=trans_a)
+    flops, (b, trans_b) = 2 * a.size * b.shape[1], tiles.operand(b)
+    with working("multiplying", flops):
+        return blas.dgemm(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
+
+
+def gram(a: Array, *, sign: float = 1.0, add_to: Array | None = None) -> Array:
+    """Return the lower triangle of ``sign * a @ a.T``, added in place to `add_to` if given."""
+    out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
+    if a.size:
+        with working("multiplying", a.size * len(a)):
+            tiles.add_gram(out, sign, a)
+    return out
+
+
+def weighted_gram(a: Array, weights: Array, *, add_to: Array | None = None) -> Array:
+    """Return the lower triangle of ``a @ diag(weights) @ a.T``, for weights of either sign."""
+    if weights.min() >= 0:
+        return gram(a * np.sqrt(weights), add_to=add_to)
+    for sign, chosen in ((1.0, weights > 0), (-1.0, weights < 0)):
+        part = a[:, chosen]
+        part *= np.sqrt(sign * weights[chosen])
+        add_to = gram(part, sign=sign, add_to=add_to)
+    assert add_to is not None
+    return add_to
+
+
+def symmetric_dot(lower: Array, b: Array) -> Array:
+    """Return ``a @ b`` from the lower triangle of a symmetric `a`."""
+    if b.size == 0:
+        return b
+    return (blas.dsymv if b.ndim == 1 else blas.dsymm)(1.0, lower, b, lower=1)
+
+
+def diagonal(a: Array) -> Array:
+    """Return a writable view of the diagonal."""
+    return np.einsum("ii->i", a)
+
+
+def column_products(a: Array, b: Array) -> Array:
+    """Return the diagonal of ``a.T @ b``."""
+    return np.einsum("ij,ij->j", a, b)
+
+
+def quadratic_forms(lower: Array, b: Array) -> Array:
+    """Return the diagonal of ``b.T @ a @ b``, from the lower triangle of a symmetric `a`."""
+    half = lower.copy(order="F")
+    diagonal(half)[:] /= 2
+    return 2 * column_products(b, blas.dtrmm(1.0, half, b, lower=1))
+
+
+def least_eigenvalue(lower: Array) -> float:
+    """Return a lower bound on the eigenvalues of a symmetric matrix, within 0.5% of the least.
+
+    On a large matrix, Lanczos's method proposes the bound and a factorization proves it.
+    """
+    lower = np.asfortranarray(lower)
+    if len(lower) >= _LANCZOS_SIZE:
+        product = LinearOperator(lower.shape, partial(symmetric_dot, lower), dtype=float)
+        start = np.random.default_rng(0).standard_normal(len(lower))
+        with suppress(ArpackError, LinAlgError):
+            estimate = eigsh(product, 1, which="SA", v0=start, tol=1e-2, maxiter=10)[0][0]
+            bound, shifted = estimate - 0.005 * abs(estimate), lower.copy(order="F")
+            diagonal(shifted)[:] -= bound
+            Cholesky(shifted)
+            return float(bound)
+    return float(eigvalsh(lower, subset_by_index=(0, 0), check_finite=False)[0])
+
+
+class Cholesky:
+    """The factorization L Lᵀ of a positive definite matrix, done in place.
+
+    The strict upper triangle of `matrix` is left as it was. Raises LinAlgError on failure.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self.lower = np.asfortranarray(matrix)
+        with working("factoring", len(matrix) ** 3 / 3):
+            rows = tiles.cholesky(self.lower)
+        if rows < len(matrix) or not np.isfinite(diagonal(self.lower)).all():
+            raise LinAlgError("the matrix is not positive definite")
+
+    @classmethod
+    def nudged(cls, matrix: Array, shift: Array | float = 0.0) -> "Cholesky":
+        """Factor a copy of ``matrix + diag(shift)``, which rounding may have left indefinite.
+
+        Scaling the diagonal by 1 + 1e-13 costs a Newton method nothing and keeps it going.
+        """
+        for nudge in (1e-13, 1e-11, 1e-9, 1e-7):
+            trial = matrix.copy(order="F")
+            diagonal(trial)[:] = (diagonal(trial) + shift) * (1 + nudge)
+            try:
+                return cls(trial)
+            except LinAlgError:
+                continue
+        raise LinAlgError("the matrix is not positive semidefinite")
+
+    def half_solve(self, b: Array, *, transpose: bool = False) -> Array:
+        """Return L⁻¹b, or L⁻ᵀb."""
+        if b.size == 0:
+            return b
+        if b.ndim == 1:
+            return blas.dtrsv(self.lower, b, lower=1, trans=transpose)
+        with working("solving", b.size * len(b)):
+            return blas.dtrsm(1.0, self.lower, b, lower=1, trans_a=transpose)
+
+    def solve(self, b: Array) -> Array:
+        """Return (L Lᵀ)⁻¹b."""
+        return self.half_solve(self.half_solve(b), transpose=True)
+
+    def condition(self) -> float:
+        """Estimate the condition number of L Lᵀ, for a matrix whose norm is near its diagonal."""
+        size = column_products(self.lower.T, self.lower.T).max()
+        return 1 / max(lapack.dpocon(self.lower, size, uplo="L")[0], 1e-300)

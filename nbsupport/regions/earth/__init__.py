@@ -1,0 +1,68 @@
+"""The Earth's countries and relief, from public-domain data. SOURCES.txt says where from."""
+
+import gzip
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.types import Array
+from ...points import to_latlon
+from .. import Polygons, Region
+
+_FOLDER = Path(__file__).parent
+
+
+@cache
+def _countries() -> Any:
+    return json.loads(gzip.decompress((_FOLDER / "countries.geojson.gz").read_bytes()))
+
+
+@cache
+def _heights() -> Array:
+    with np.load(_FOLDER / "relief.npz") as file:
+        return file["metres"].astype(float)
+
+
+@cache
+def land() -> Region:
+    """Return the land, from Natural Earth's map at 1:110 million. ``~land()`` is the ocean.
+
+    Small islands are missing. Lakes count as land, except for the Caspian Sea.
+
+    Examples
+    --------
+    >>> print(f"{nb.land().area / (4 * np.pi):.0%}")
+    29%
+    """
+    region = Polygons(_countries())
+    region._name = "land()"
+    return region
+
+
+def country(name: str) -> Region:
+    """Return a country of the same map, by its English name or its three-letter code.
+
+    Examples
+    --------
+    >>> print(f"{nb.country('Brazil').area * 6371**2 / 1e6:.1f} million km²")
+    8.5 million km²
+    """
+    return Polygons(_countries(), name)
+
+
+def relief(points: ArrayLike) -> Array:
+    """Return the height of the ground or the sea floor at (N, 3) points, in metres.
+
+    It is NOAA's ETOPO60, and constant on cells of 1° × 1°: a real, rough field with a known mean.
+
+    Examples
+    --------
+    >>> print(f"{nb.relief(nb.equal_area(100_000)).mean() / 1000:.1f} km")
+    -2.4 km
+    """
+    lat, lon = to_latlon(points)
+    return _heights()[np.minimum(lat + 90, 179).astype(int), (lon + 180).astype(int) % 360]

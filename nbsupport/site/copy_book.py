@@ -1,0 +1,102 @@
+"""Copy the book's sources and notebooks out of the installed package."""
+
+import os
+from pathlib import Path
+
+from ..common.errors import InputError, lacking
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> list[Path]:
+    """Write the book to a folder in which ``jupyter-book build`` and JupyterLab can work.
+
+    No file is ever replaced, so a second call only restores what is missing.
+
+    Parameters
+    ----------
+    directory : path
+        The folder, which is created if need be.
+    solutions : bool
+        With False, write a handout: the exercises keep their hints and lose their solutions.
+        This needs the ``book`` extra.
+
+    Returns
+    -------
+    list of Path
+        The files that were there already, differ from the book's, and were left as they are.
+    """
+    folder = Path(directory).expanduser()
+    files = _read_sources()
+    _check_folder(folder, files, solutions)
+    if not solutions:
+        files = _handout(files)
+    present = {name for name in files if os.path.lexists(folder / name)}
+    kept = [name for name in files if name in present and not _holds(folder / name, files[name])]
+    # Jupytext loads a pair from its Markdown, so a fresh half would hide the work in the other.
+    taken = present | {_partner(name) for name in kept}
+    for name in sorted(files.keys() - taken):  # Each .ipynb before its .md, as jupytext expects.
+        _create(folder / name, files[name])
+    return [folder / name for name in kept]
+
+
+def _read_sources() -> dict[Path, bytes]:
+    """Read the copy inside a wheel, or the checkout around an editable install."""
+    root = _PACKAGE / "_book" if (_PACKAGE / "_book").is_dir() else _PACKAGE.parent
+    paths = [root / "_config.yml", root / "_toc.yml", root / "notebooks" / "jupytext.toml"]
+    paths += [path for path in root.glob("book/**/*") if path.is_file()]
+    for chapter in root.glob("notebooks/*.md"):
+        paths += [chapter, chapter.with_suffix(".ipynb")]
+    names = sorted(path.relative_to(root) for path in paths)
+    visible = [name for name in names if not any(part.startswith(".") for part in name.parts)]
+    return {name: (root / name).read_bytes() for name in visible}
+
+
+def _chapters(files: dict[Path, bytes]) -> list[Path]:
+    return [name for name in files if name.match("notebooks/*.md")]
+
+
+def _check_folder(folder: Path, files: dict[Path, bytes], solutions: bool) -> None:
+    for path in sorted({folder / parent for name in files for parent in name.parents}):
+        if os.path.lexists(path) and not path.is_dir():
+            raise InputError(f"{path} is not a folder; move it, or choose another place.")
+    solved = [
+        b"{solution}" in (folder / name).read_bytes()
+        for name in files
+        if name.parent.name == "notebooks"
+        if b"{solution}" in files[name] and (folder / name).is_file()
+    ]
+    if any(solved) and not solutions:
+        raise InputError(f"{folder} holds solutions; choose a new folder for the handout.")
+
+
+def _handout(files: dict[Path, bytes]) -> dict[Path, bytes]:
+    try:
+        from .sync import handout_text, notebook_text
+    except ImportError as error:
+        raise lacking("A handout", error, "book") from None
+    files = dict(files)
+    for name in _chapters(files):
+        markdown = handout_text(files[name].decode())
+        files[name], files[_partner(name)] = markdown.encode(), notebook_text(markdown).encode()
+    return files
+
+
+def _partner(name: Path) -> Path:
+    return name.with_suffix(".ipynb" if name.suffix == ".md" else ".md")
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
+
+
+def _create(path: Path, content: bytes) -> None:
+    """Write a new file whole or not at all, since a fragment would later pass for a student's."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(content)
+    except BaseException:
+        path.unlink()
+        raise

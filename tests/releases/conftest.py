@@ -1,0 +1,49 @@
+"""Earlier releases, unpacked from the repository's history."""
+
+import pickle
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """A function from a commit to a folder that holds its package."""
+
+    @cache
+    def unpack(commit):
+        command = ["git", "-C", ROOT, "archive", commit, "nbsupport"]
+        archive = subprocess.run(command, capture_output=True)
+        if archive.returncode:
+            pytest.skip("this checkout lacks the repository's history")
+        folder = tmp_path_factory.mktemp(commit)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        return folder
+
+    return unpack
+
+
+@pytest.fixture(scope="session")
+def stored_by(release):
+    """A function that runs code under a release, and opens the `result` that it pickled there."""
+
+    def run(commit, code):
+        folder = release(commit)
+        program = "\n".join(
+            [
+                "import pickle, sys, numpy as np, nbsupport as nb",
+                f"assert nb.__file__.startswith({str(folder.resolve())!r})",
+                code,
+                "sys.stdout.buffer.write(pickle.dumps(result))",
+            ]
+        )
+        done = subprocess.run([sys.executable, "-c", program], cwd=folder, capture_output=True)
+        assert done.returncode == 0, done.stderr.decode()
+        return pickle.loads(done.stdout)
+
+    return run
