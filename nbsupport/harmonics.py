@@ -1,4 +1,10 @@
-"""Real orthonormal spherical harmonics, and expansions in them."""
+"""Real orthonormal spherical harmonics, and expansions in them (section 2.2 of the paper).
+
+The harmonic matrix Y has a row for each harmonic and a column for each point. Everything here is Y
+itself or a product with it: Y w holds a rule's sums of the harmonics, Yᵀc the values of a
+polynomial, and Y diag(w) Yᵀ is a Gram matrix. Where Y would be large, fast transforms give the
+products without it.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,13 +20,13 @@ from .common.limits import require_memory
 from .common.parallel import spans
 from .common.progress import working
 from .common.types import Array, Indices
-from .numerics.exactness import ROOT_AREA, row_degrees, sphere_integrals
+from .numerics.exactness import ROOT_AREA, row_degrees, sphere_integrals, top_degree
 from .numerics.lanczos import extreme_eigenvalues
 from .numerics.linalg import dot, weighted_gram
 from .numerics.transforms import GramOperator, Transform, dense_is_affordable, use_transforms
 
 MAX_DEGREE = 1800  # Beyond it, sectoral harmonics underflow where the recurrence still needs them.
-_BLOCK_ENTRIES = 8_000_000
+_BLOCK_ENTRIES = 8_000_000  # 64 MB of Y at a time: little memory, and enough for fast products.
 
 
 def harmonic_matrix(points: ArrayLike, degree: int) -> Array:
@@ -44,21 +50,29 @@ def harmonic_matrix(points: ArrayLike, degree: int) -> Array:
         raise InputError(
             f"{argument('degree')} must be at most {MAX_DEGREE} for the recurrence, not {degree}."
         )
+
     matrix = np.empty(((degree + 1) ** 2, len(z)))
-    rows = [matrix[ell**2 : (ell + 1) ** 2] for ell in range(degree + 1)]
-    rows[0][:] = 1 / ROOT_AREA
-    sectoral, equatorial = np.full(len(z), math.sqrt(2) / ROOT_AREA, dtype=complex), x + 1j * y
+    # Y[ℓ] is a view of the rows of degree ℓ, so writing to it fills the matrix.
+    Y = [matrix[ell**2 : (ell + 1) ** 2] for ell in range(degree + 1)]
+    Y[0][:] = 1 / ROOT_AREA
+    x_plus_iy = x + 1j * y
+    sectoral = np.full(len(z), math.sqrt(2) / ROOT_AREA, dtype=complex)
     for ell in range(1, degree + 1):
-        sectoral *= equatorial
+        # The outermost orders, k = ±ℓ, are the two parts of a multiple of (x + iy)^ℓ.
+        sectoral *= x_plus_iy
         sectoral *= math.sqrt(1 + 0.5 / ell)
-        rows[ell][0], rows[ell][-1] = sectoral.imag, sectoral.real
-        # The three-term recurrence in the degree, for all orders |k| < ell at once.
+        Y[ell][0] = sectoral.imag
+        Y[ell][-1] = sectoral.real
+
+        # The others follow from the two degrees below, all at once and in place:
+        #     Y[ℓ] = (z Y[ℓ−1] − a(ℓ−1) Y[ℓ−2]) / a(ℓ),   where a(ℓ)² = (ℓ² − k²) / (4ℓ² − 1).
         k = np.arange(1 - ell, ell)[:, None]
-        inside = np.multiply(rows[ell - 1], z, out=rows[ell][1:-1])
-        if ell > 1:
-            older = np.sqrt(((ell - 1) ** 2 - k[1:-1] ** 2) / (4 * (ell - 1) ** 2 - 1))
-            inside[1:-1] -= older * rows[ell - 2]
-        inside *= np.sqrt((4 * ell**2 - 1) / (ell**2 - k**2))
+        others = Y[ell][1:-1]
+        np.multiply(Y[ell - 1], z, out=others)
+        if ell > 1:  # The degree ℓ − 2 has two orders fewer still.
+            a_below = np.sqrt(((ell - 1) ** 2 - k[1:-1] ** 2) / (4 * (ell - 1) ** 2 - 1))
+            others[1:-1] -= a_below * Y[ell - 2]
+        others *= np.sqrt((4 * ell**2 - 1) / (ell**2 - k**2))
     return matrix
 
 
@@ -99,7 +113,9 @@ def moments(points: Array, weights: Array, degree: int) -> Array:
         transform = Transform(points)
         sums = np.column_stack([transform.moments(column, degree) for column in columns.T])
     else:
-        sums = np.asarray(sum(dot(Y, columns[at]) for at, Y in harmonic_blocks(points, degree)))
+        sums = np.zeros(((degree + 1) ** 2, columns.shape[1]))
+        for block, Y in harmonic_blocks(points, degree):
+            sums += dot(Y, columns[block])
     return sums.reshape(-1, *weights.shape[1:])
 
 
@@ -123,14 +139,15 @@ class Expansion:
 
     def __post_init__(self) -> None:
         array = as_array(self.coefficients, "coefficients")
-        if array.ndim == 0 or array.size == 0 or math.isqrt(len(array)) ** 2 != len(array):
+        is_empty = array.ndim == 0 or array.size == 0
+        if is_empty or math.isqrt(len(array)) ** 2 != len(array):
             raise InputError(f"coefficients must have (degree + 1)² rows, not shape {array.shape}.")
-        object.__setattr__(self, "coefficients", frozen(array))
+        object.__setattr__(self, "coefficients", frozen(array))  # A frozen class forbids "=".
 
     @property
     def degree(self) -> int:
         """The highest degree that the coefficients cover."""
-        return math.isqrt(len(self.coefficients)) - 1
+        return top_degree(len(self.coefficients))
 
     @property
     def integral(self) -> Array | float:

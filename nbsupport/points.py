@@ -1,11 +1,15 @@
-"""Point sets on the unit sphere, as (N, 3) arrays of unit vectors."""
+"""Point sets on the unit sphere, as (N, 3) arrays of unit vectors.
+
+The paper's experiments use Halton points, a satellite's track and a spiral. The two other sets are
+there to compare with: points of equal area, and the classical product grid.
+"""
 
 import math
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.special import cosdg, roots_legendre, sindg
 
@@ -14,9 +18,33 @@ from .common.checks import as_array, as_integer, as_points, refuse_rows
 from .common.errors import InputError
 from .common.fillers import looks_like_filler
 from .common.limits import require_memory
-from .common.types import Array
+from .common.types import Array, Mask
 
-MAGSAT_SIZE = 10443
+MAGSAT_SIZE = 10443  # The number of points in the paper's set.
+
+# MAGSAT's orbit on 1 January 1980, fitted to measured positions. Angles are in radians.
+_PERIOD = 5593.18  # Seconds for one revolution.
+_DAY = 86388  # Seconds in which the Earth turns once under the plane of the orbit.
+_INCLINATION = np.radians(96.794)  # Of that plane, against the equator.
+_ECCENTRICITY = 0.01137
+_FIRST_NODE = np.radians(
+    -93.907
+)  # The longitude at which the orbit crosses the equator northwards.
+_FIRST_ANGLE = np.radians(67.988)  # The mean angle along the orbit, from that crossing.
+_FIRST_ANOMALY = np.radians(163.5)  # The same, from the orbit's lowest point.
+
+_TIME_STEP = 0.5  # Seconds between the positions that the reconstruction chooses from.
+_SEPARATION = np.radians(1.5)  # It gives the truncation level that the paper's table reports.
+_BATCH = 4096  # Positions that are compared with the chosen ones at once. It changes no result.
+
+_TWO_TURNS = 720  # Degrees. A longitude beyond this either winds on, or is a filler.
+_FEW_FILLERS = 10  # With so many different values out there, the longitudes wind.
+_SHORT_FILLERS = (777, 888)  # Ordinary as measurements, but not as longitudes.
+_LARGEST_LONGITUDE = 1e9  # Degrees. Beyond it, too few digits are left for the position.
+
+_NUMBERS_PER_POINT = 12  # Three coordinates, and the arrays from which they are computed.
+_WINDING = 50  # The spiral's longitude grows this many times as fast as its polar angle.
+_ROUND_UP = 1e-9  # Makes halves round up on every machine, whatever its last digits.
 
 
 def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
@@ -34,22 +62,32 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
     """
     lat, lon = in_degrees(lat, lon)
     try:
-        lat, lon = (angle.ravel() for angle in np.broadcast_arrays(lat, lon))
+        lat, lon = np.broadcast_arrays(lat, lon)
     except ValueError:
         raise InputError(
             "lat and lon must have the same shape: give one of each a point."
         ) from None
+    lat = lat.ravel()
+    lon = lon.ravel()
     refuse_rows(abs(lat) > 90, "lat", "is outside [-90, 90] degrees")
-    refuse_rows(abs(lon) > 1e9, "lon", "is too large to be an angle in degrees")
+    refuse_rows(abs(lon) > _LARGEST_LONGITUDE, "lon", "is too large to be an angle in degrees")
     refuse_rows(_fillers(lon), "lon", "is a filler for missing data, not a longitude")
-    return np.column_stack([cosdg(lat) * cosdg(lon), cosdg(lat) * sindg(lon), sindg(lat)]) + 0.0
+    # SciPy's sine and cosine of degrees are exact at right angles.
+    x = cosdg(lat) * cosdg(lon)
+    y = cosdg(lat) * sindg(lon)
+    z = sindg(lat)
+    return np.column_stack([x, y, z]) + 0.0  # Adding zero turns −0 into 0.
 
 
-def _fillers(lon: Array) -> NDArray[np.bool_]:
+def _fillers(lon: Array) -> Mask:
     """Mark values such as −999, unless other longitudes wind as far."""
-    far = np.unique(lon[abs(lon) > 720])
-    plain = len(far) < 10 and all(looks_like_filler(x) or abs(x) in (777, 888) for x in far)
-    return (abs(lon) > 720) & plain
+    far = abs(lon) > _TWO_TURNS
+    values = np.unique(lon[far])
+    if len(values) >= _FEW_FILLERS:
+        return np.zeros_like(far)
+    if all(looks_like_filler(value) or abs(value) in _SHORT_FILLERS for value in values):
+        return far
+    return np.zeros_like(far)
 
 
 def to_latlon(points: ArrayLike) -> tuple[Array, Array]:
@@ -61,17 +99,21 @@ def to_latlon(points: ArrayLike) -> tuple[Array, Array]:
     (array([45.]), array([90.]))
     """
     x, y, z = as_points(points).T
-    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+    lat = np.arctan2(z, np.hypot(x, y))
+    lon = np.arctan2(y, x)
+    return np.degrees(lat), np.degrees(lon)
 
 
-def _count(n: int) -> int:
-    n = as_integer(n, "n", 1)
-    require_memory(12 * n, f"A set of {n:,} points", "ask for fewer")
+def _as_count(n: int) -> int:
+    """Return a number of points that fits in memory."""
+    n = as_integer(n, "n", minimum=1)
+    require_memory(_NUMBERS_PER_POINT * n, f"A set of {n:,} points", "ask for fewer")
     return n
 
 
 def _from_height(z: Array, longitude: Array) -> Array:
-    radius = np.sqrt((1 - z) * (1 + z))
+    """Return the unit vectors at the heights z, and at longitudes in radians."""
+    radius = np.sqrt((1 - z) * (1 + z))  # More accurate near the poles than 1 − z².
     return np.column_stack([radius * np.cos(longitude), radius * np.sin(longitude), z])
 
 
@@ -87,7 +129,8 @@ def halton(n: int) -> Array:
     """
     from scipy.stats import qmc  # Slow to import, and needed only here.
 
-    u, v = qmc.Halton(2, scramble=False).random(_count(n)).T
+    u, v = qmc.Halton(2, scramble=False).random(_as_count(n)).T
+    # Equal steps in height cut off equal areas, so this map keeps the points evenly dense.
     return _from_height(2 * u - 1, 2 * np.pi * v)
 
 
@@ -99,8 +142,10 @@ def spiral(n: int) -> Array:
     >>> nb.spiral(3)[:, 2].round(12)
     array([ 1.,  0., -1.])
     """
-    t = np.linspace(0, np.pi, _count(n))
-    return np.column_stack([np.sin(t) * np.sin(50 * t), np.sin(t) * np.cos(50 * t), np.cos(t)])
+    t = np.linspace(0, np.pi, _as_count(n))
+    x = np.sin(t) * np.sin(_WINDING * t)
+    y = np.sin(t) * np.cos(_WINDING * t)
+    return np.column_stack([x, y, np.cos(t)])
 
 
 def equal_area(n: int) -> Array:
@@ -113,19 +158,28 @@ def equal_area(n: int) -> Array:
     >>> np.unique(nb.equal_area(10)[:, 2], return_counts=True)[1]
     array([1, 4, 4, 1])
     """
-    n = _count(n)
+    n = _as_count(n)
     poles = np.array([[0.0, 0.0, 1.0], [0.0, 0.0, -1.0]])
     if n <= 2:
         return poles[:n]
+
+    # A cap of radius θ has the area 4π sin²(θ/2), so it holds n sin²(θ/2) regions.
     cap = 2 * math.asin(math.sqrt(1 / n))
-    collars = max(1, round((np.pi - 2 * cap) / math.sqrt(4 * np.pi / n)))
-    ideal = n * np.sin(np.linspace(cap, np.pi - cap, collars + 1) / 2) ** 2
-    regions_above = np.floor(ideal + 0.5 + 1e-9).astype(int)  # Halves round up on every machine.
+    side = math.sqrt(4 * np.pi / n)  # Of a square with the area of one region.
+    collars = max(1, round((np.pi - 2 * cap) / side))
+    even_edges = np.linspace(cap, np.pi - cap, collars + 1)
+    # Move each edge, so that a whole number of regions lies above it.
+    ideal = n * np.sin(even_edges / 2) ** 2
+    regions_above = np.floor(ideal + 0.5 + _ROUND_UP).astype(int)
     edges = 2 * np.arcsin(np.sqrt(regions_above / n))
-    rings, turn = [], 0.0
-    for i, (size, below) in enumerate(pairwise([*np.diff(regions_above), 1])):
+    sizes = np.append(np.diff(regions_above), 1)  # The southern cap comes last.
+
+    rings = []
+    turn = 0.0  # As a fraction of a circle.
+    for i, (size, below) in enumerate(pairwise(sizes)):
         height = np.full(size, np.cos((edges[i] + edges[i + 1]) / 2))
-        rings.append(_from_height(height, 2 * np.pi * ((np.arange(size) + 0.5) / size + turn)))
+        longitude = 2 * np.pi * ((np.arange(size) + 0.5) / size + turn)
+        rings.append(_from_height(height, longitude))
         # Turn the next collar so that its points stay as far as possible from these.
         turn += (1 / below - 1 / size + math.gcd(size, below) / (size * below)) / 2
     return np.vstack([poles[0], *rings, poles[1]])
@@ -143,11 +197,12 @@ def gauss_grid(degree: int) -> tuple[Array, Array]:
     1.333333
     """
     rings = as_integer(degree, "degree") // 2 + 1
-    _count(2 * rings**2)
-    z, weights = roots_legendre(rings)
-    longitude = np.pi * np.arange(2 * rings) / rings
-    points = _from_height(np.repeat(z, 2 * rings), np.tile(longitude, rings))
-    return points, np.repeat(weights * np.pi / rings, 2 * rings)
+    meridians = 2 * rings
+    _as_count(rings * meridians)
+    z, ring_weights = roots_legendre(rings)
+    longitude = np.pi * np.arange(meridians) / rings
+    points = _from_height(np.repeat(z, meridians), np.tile(longitude, rings))
+    return points, np.repeat(ring_weights * np.pi / rings, meridians)
 
 
 def magsat_orbit(seconds: ArrayLike) -> Array:
@@ -163,27 +218,33 @@ def magsat_orbit(seconds: ArrayLike) -> Array:
     83.2
     """
     t = as_array(seconds, "seconds").ravel()
-    phase = 2 * np.pi * t / 5593.18
-    u = np.radians(67.988) + phase + 2 * 0.01137 * np.sin(np.radians(163.5) + phase)
-    node = np.radians(-93.907) - 2 * np.pi * t / 86388
-    inclination = np.radians(96.794)
-    equatorial = (np.cos(u) + 1j * np.sin(u) * np.cos(inclination)) * np.exp(1j * node)
-    return np.column_stack([equatorial.real, equatorial.imag, np.sin(u) * np.sin(inclination)])
+    phase = 2 * np.pi * t / _PERIOD
+    # The angle along the orbit. The sine is Kepler's correction, to first order.
+    u = _FIRST_ANGLE + phase + 2 * _ECCENTRICITY * np.sin(_FIRST_ANOMALY + phase)
+    node = _FIRST_NODE - 2 * np.pi * t / _DAY
+    # Tilt the orbit, and then turn it about the Earth's axis, by writing (x, y) as x + iy.
+    tilted = np.cos(u) + 1j * np.sin(u) * np.cos(_INCLINATION)
+    turned = tilted * np.exp(1j * node)
+    return np.column_stack([turned.real, turned.imag, np.sin(u) * np.sin(_INCLINATION)])
 
 
 @cache
 def _thinned_orbit() -> Array:
-    """Follow the orbit in half-second steps, keeping what is over 1.5° from all kept so far."""
-    chord, batch = 2 * np.sin(np.radians(1.5) / 2), 4096
-    kept, start = magsat_orbit(0), 1
+    """Follow the orbit, and keep each position that is far enough from all those kept so far."""
+    chord = 2 * np.sin(_SEPARATION / 2)
+    kept = magsat_orbit(0)
+    start = 1
     while len(kept) < MAGSAT_SIZE:
-        track = magsat_orbit(0.5 * np.arange(start, start + batch))
-        track = track[KDTree(kept).query(track, distance_upper_bound=2 * chord)[0] > chord]
+        track = magsat_orbit(_TIME_STEP * np.arange(start, start + _BATCH))
+        start += _BATCH
+        # Drop the positions near those of earlier batches, then those near each other.
+        distance, _ = KDTree(kept).query(track, distance_upper_bound=2 * chord)
+        track = track[distance > chord]
         new = []
-        while len(track):
+        while len(track) > 0:
             new.append(track[0])
             track = track[np.linalg.norm(track - track[0], axis=1) > chord]
-        kept, start = np.vstack([kept, *new]), start + batch
+        kept = np.vstack([kept, *new])
     return kept[:MAGSAT_SIZE]
 
 
@@ -198,6 +259,7 @@ def magsat(n: int = MAGSAT_SIZE) -> Array:
     >>> print(f"{np.degrees(nb.separation(nb.magsat())):.2f}")
     1.50
     """
-    if as_integer(n, "n", 1) > MAGSAT_SIZE:
+    if as_integer(n, "n", minimum=1) > MAGSAT_SIZE:
         raise InputError(f"n must be at most {MAGSAT_SIZE}; magsat_orbit gives longer tracks.")
-    return _thinned_orbit()[np.round(np.linspace(0, MAGSAT_SIZE - 1, n)).astype(int)]
+    chosen = np.round(np.linspace(0, MAGSAT_SIZE - 1, n)).astype(int)
+    return _thinned_orbit()[chosen]

@@ -5,7 +5,6 @@ These are slow, and exist to be read and to check the fast solvers. Every functi
 """
 
 from functools import cache
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -18,7 +17,8 @@ from .harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
 from .kernels import Kernel
 from .voronoi import voronoi_areas
 
-_OPEN_SETTINGS: dict[str, dict[str, Any]] = {
+# Tighter than the solvers' defaults, so that they can check the fast solvers to many digits.
+_OPEN_SETTINGS: dict[str, dict[str, object]] = {
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
 }
@@ -41,10 +41,14 @@ def choose_solver(model: cp.Problem) -> str:
     """Return MOSEK where a licence works; else SCS for matrix inequalities, or Clarabel."""
     if mosek_works():
         return "MOSEK"
-    return "SCS" if {cp.log_det, cp.lambda_max} & set(model.atoms()) else "CLARABEL"
+    atoms = model.atoms()
+    if cp.log_det in atoms or cp.lambda_max in atoms:
+        return "SCS"
+    return "CLARABEL"
 
 
 def _why(solver: str, error: Exception) -> str:
+    """Say why a solver failed, and what to do about it."""
     if str(solver).upper() != "MOSEK":
         return f"{solver} failed: {error}"
     other = "leave the solver unnamed, and an open one is used"
@@ -58,7 +62,7 @@ def _why(solver: str, error: Exception) -> str:
     return f"MOSEK failed ({error}); use fewer points, or name CLARABEL or SCS as the solver."
 
 
-def solve(model: cp.Problem, solver: str | None = None, **settings: Any) -> tuple[Array, float]:
+def solve(model: cp.Problem, solver: str | None = None, **settings: object) -> tuple[Array, float]:
     """Solve one of this module's models; return the weights and the objective.
 
     `solver` is a name that cvxpy knows; by default, that of `choose_solver`. Any failure of the
@@ -72,10 +76,12 @@ def solve(model: cp.Problem, solver: str | None = None, **settings: Any) -> tupl
     True
     """
     solver = solver or choose_solver(model)
+    settings = _OPEN_SETTINGS.get(solver, {}) | settings
     try:
-        model.solve(solver=solver, **_OPEN_SETTINGS.get(solver, {}) | settings)
+        model.solve(solver=solver, **settings)
     except Exception as error:
-        if isinstance(error, cp.SolverError) or type(error).__module__.startswith("mosek"):
+        from_mosek = type(error).__module__.startswith("mosek")  # It may not be there to import.
+        if isinstance(error, cp.SolverError) or from_mosek:
             raise SolverError(_why(solver, error)) from None
         raise
     if model.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
@@ -94,19 +100,23 @@ def exact_weights(points: ArrayLike, degree: int) -> tuple[cp.Variable, list[cp.
 
 
 def _divergence(w: cp.Variable, prior: Array) -> cp.Expression:
+    """Return Σ (w − prior)²/prior."""
     return cp.sum_squares((w - prior) / np.sqrt(prior))
 
 
 def _gram(w: cp.Variable, points: ArrayLike, degree: int) -> cp.Expression:
+    """Return the Gram matrix Σ w_j y_j y_jᵀ, where y_j holds the harmonics at point j."""
     Y = harmonic_matrix(points, degree)
-    rank_ones = np.einsum("ij,kj->ikj", Y, Y).reshape(-1, w.size)
+    rank_ones = np.einsum("ij,kj->ikj", Y, Y).reshape(-1, w.size)  # Column j is y_j y_jᵀ.
     return cp.reshape(rank_ones @ w, (len(Y), len(Y)), order="C")
 
 
 def min_norm(points: ArrayLike, degree: int, *, nonnegative: bool = False) -> cp.Problem:
     """Return the model of `nbsupport.min_norm_rule`."""
-    w, exact = exact_weights(points, degree)
-    return cp.Problem(cp.Minimize(cp.sum_squares(w)), exact + [w >= 0] * nonnegative)
+    w, constraints = exact_weights(points, degree)
+    if nonnegative:
+        constraints.append(w >= 0)
+    return cp.Problem(cp.Minimize(cp.sum_squares(w)), constraints)
 
 
 def l1(points: ArrayLike, degree: int) -> cp.Problem:
@@ -125,7 +135,8 @@ def chi_square(points: ArrayLike, degree: int, *, prior: ArrayLike | None = None
 def kernel(points: ArrayLike, degree: int, *, kernel: Kernel) -> cp.Problem:
     """Return the model of `nbsupport.kernel_rule`."""
     w, exact = exact_weights(points, degree)
-    return cp.Problem(cp.Minimize(cp.quad_form(w, cp.psd_wrap(kernel.matrix(points)))), exact)
+    K = cp.psd_wrap(kernel.matrix(points))  # Tells cvxpy that K is positive semidefinite.
+    return cp.Problem(cp.Minimize(cp.quad_form(w, K)), exact)
 
 
 def bandlimited(
@@ -143,7 +154,10 @@ def bandlimited(
     w, exact = exact_weights(points, degree)
     gamma = (harmonic_degrees(bandwidth) + 0.5) ** -smoothness
     errors = harmonic_matrix(points, bandwidth) @ w - harmonic_integrals(bandwidth)
-    R = cp.sum_squares(w) if regularizer == "l2" else _divergence(w, voronoi_areas(points))
+    if regularizer == "l2":
+        R = cp.sum_squares(w)
+    else:
+        R = _divergence(w, voronoi_areas(points))
     objective = cp.norm1(cp.multiply(gamma, errors)) + regularization / 2 * R
     return cp.Problem(cp.Minimize(objective), exact)
 
@@ -153,8 +167,9 @@ def d_optimal(
 ) -> cp.Problem:
     """Return the model of `nbsupport.d_optimal_rule`."""
     w, exact = exact_weights(points, degree)
+    G = _gram(w, points, mz_degree)
     penalty = regularization / 2 * _divergence(w, voronoi_areas(points))
-    return cp.Problem(cp.Minimize(-cp.log_det(_gram(w, points, mz_degree)) + penalty), exact)
+    return cp.Problem(cp.Minimize(-cp.log_det(G) + penalty), exact)
 
 
 def spectral(
@@ -163,6 +178,8 @@ def spectral(
     """Return the model of `nbsupport.spectral_rule`."""
     w, exact = exact_weights(points, degree)
     G = _gram(w, points, mz_degree)
-    eta = cp.maximum(cp.lambda_max(G) - 1, 1 + cp.lambda_max(-G))
+    A = -cp.lambda_max(-G)  # The least eigenvalue.
+    B = cp.lambda_max(G)
+    eta = cp.maximum(B - 1, 1 - A)
     penalty = regularization / 2 * _divergence(w, voronoi_areas(points))
     return cp.Problem(cp.Minimize(eta + penalty), exact)

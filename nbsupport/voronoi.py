@@ -253,3 +253,10 @@ class Sites:
         precision[noisy] = least[self.index[noisy]] / variances[noisy]
         total = self.collect(precision)
         return least / total, precision / total[self.index]
+
+
+def as_sites(points: ArrayLike | Sites) -> Sites:
+    """Return the sites among the points, unless a caller has found them already."""
+    if isinstance(points, Sites):
+        return points
+    return Sites(points)

@@ -1,4 +1,8 @@
-"""What every kernel offers, and how to define one."""
+"""What every kernel offers, and how to define one.
+
+A kernel can be given in two ways: by its `profile`, a formula in the distance between two points,
+or by the `coefficients` of its Legendre series. `Kernel` derives either from the other.
+"""
 
 from abc import ABC
 
@@ -15,8 +19,16 @@ from ..numerics.blocks import BLOCK_ENTRIES, Pairwise, symmetric_matrix
 from ..numerics.legendre import LegendreTable, cap_coefficients
 from ..numerics.zonal import Profile, is_definite
 
-MAX_TRUNCATION = 250_000
+MAX_TRUNCATION = 250_000  # Tabulating a series takes a time like the square of its length.
 MAX_SMOOTHNESS = 50  # Much beyond it, the coefficients underflow.
+
+# The mean of a profile is found by adaptive quadrature, to nearly full precision. Cuts at the
+# chords 1, 1/4, 1/16, ... let it find a narrow peak.
+_CUTS = 4.0 ** -np.arange(12)
+_MEAN_ACCURACY = 2e-14
+_MOST_INTERVALS = 200
+
+_TRIAL_CHORDS = [[0, 1e-9], [1, 2]]  # Where a formula most often fails: at and near 0, and at 2.
 
 # Options that messages name.
 S = argument("s")
@@ -85,32 +97,32 @@ class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
         if others is None:
             return symmetric_matrix(pairwise, x)
         matrix = np.empty((len(x), len(y)))
-        for rows in spans(len(x), max(1, BLOCK_ENTRIES // len(y))):
+        rows_at_once = max(1, BLOCK_ENTRIES // len(y))
+        for rows in spans(len(x), rows_at_once):
             matrix[rows] = pairwise(x[rows], y)
         return matrix
 
     def _coefficients(self, ell: Array) -> Array:
-        """Return the coefficients at the degrees 1, 2, ... in `ell`."""
-        # Chords cannot resolve the antipode, so the far hemisphere is measured from there.
-        near, far = (
-            cap_coefficients(half, len(ell), np.pi / 2, self.truncation or 0)[1:]
-            for half in (self.profile, lambda chord: self.profile(np.sqrt(4 - chord**2)))
-        )
-        return near + (-1) ** ell * far
+        """Return the coefficients at the degrees 1, 2, ... in `ell`.
+
+        Each is the integral over the sphere of the profile times the Legendre polynomial P_ℓ.
+        """
+
+        # Chords cannot resolve the antipode, so the far hemisphere is measured from there. The
+        # chords to a point and to its antipode have squares that sum to 4.
+        def from_antipode(chord: Array) -> Array:
+            return self.profile(np.sqrt(4 - chord**2))
+
+        frequency = self.truncation or 0
+        near = cap_coefficients(self.profile, len(ell), np.pi / 2, frequency)
+        far = cap_coefficients(from_antipode, len(ell), np.pi / 2, frequency)
+        return near[1:] + (-1) ** ell * far[1:]  # P_ℓ(−t) = (−1)^ℓ P_ℓ(t).
 
     def _centred(self) -> Profile:
         """Return the profile without its constant term, ready to be called many times."""
         if self.truncation is not None and not _defines(self, "profile"):
             return series_profile(self.coefficients(self.truncation))
-        from scipy.integrate import quad  # Slow to import, and needed only here.
-
-        def ring(chord: float) -> float:
-            return chord / 2 * self.profile(np.array([chord]))[0]
-
-        # The cuts let it find a narrow peak. Asking for the full output silences its warning
-        # that rounding is all that is left.
-        cuts = 4.0 ** -np.arange(12)
-        mean = quad(ring, 0, 2, full_output=1, epsabs=0, epsrel=2e-14, limit=200, points=cuts)[0]
+        mean = _mean_over_sphere(self.profile)
         return lambda chord: self.profile(chord) - mean
 
     def _prepared(self) -> "Kernel":
@@ -120,37 +132,64 @@ class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
     def _pairwise(self, points: Array, exact_to: int = 0) -> Pairwise:
         """Return a function from two sets of unit vectors to the kernel between them.
 
-        It may change the coefficients up to degree `exact_to`, which exact weights do not see.
+        A subclass may suit it to the `points`. It may also change the coefficients up to degree
+        `exact_to`, which exact weights do not see.
         """
         if self.truncation is not None and not _defines(self, "profile"):
             return series(self.coefficients(self.truncation))
         centred = self._centred()
-        return lambda x, y: centred(np.minimum(cdist(x, y), 2))
+        return lambda x, y: centred(np.minimum(cdist(x, y), 2))  # Rounding can exceed a diameter.
 
 
 class Prepared(Kernel):
     """A kernel without its constant term, for which any tables have been made once."""
 
     def __init__(self, kernel: Kernel) -> None:
-        self._kernel, self._profile, self.truncation = kernel, kernel._centred(), kernel.truncation
+        self._kernel = kernel
+        self._profile = kernel._centred()
+        self.truncation = kernel.truncation
 
     def profile(self, chord: Array) -> Array:
         return self._profile(chord)
 
     def coefficients(self, degree: int) -> Array:
         a = np.array(self._kernel.coefficients(degree), dtype=float)
-        a[(self.truncation or degree) + 1 :] = 0
+        if self.truncation:  # A user's formula may run on beyond it.
+            a[self.truncation + 1 :] = 0
         return a
 
     def _centred(self) -> Profile:
         return self._profile
 
 
+def _mean_over_sphere(profile: Profile) -> float:
+    """Return a kernel's constant term. The chord d to a random point has the density d/2."""
+    from scipy.integrate import quad  # Slow to import, and needed only here.
+
+    def integrand(chord: float) -> float:
+        return chord / 2 * profile(np.array([chord]))[0]
+
+    # Asking for the full output silences the warning that rounding is all that is left.
+    mean, *_ = quad(
+        integrand,
+        0,
+        2,
+        full_output=1,
+        epsabs=0,
+        epsrel=_MEAN_ACCURACY,
+        limit=_MOST_INTERVALS,
+        points=_CUTS,
+    )
+    return mean
+
+
 def _defines(kernel: Kernel, method: str) -> bool:
+    """Tell whether the kernel's class has its own version of a method of `Kernel`."""
     return getattr(type(kernel), method) is not getattr(Kernel, method)
 
 
 def _is_ours(kernel: Kernel, method: str) -> bool:
+    """Tell whether a method comes from this package, and not from a user's subclass."""
     return getattr(type(kernel), method).__module__.startswith(f"{__package__}.")
 
 
@@ -167,44 +206,55 @@ def as_kernel(kernel: object) -> Kernel:
             f"Matern(s, length) or an instance of your own subclass of Kernel, not {kernel!r}."
         )
     name = type(kernel).__name__
-    inherits = _defines(kernel, "_coefficients") and _is_ours(kernel, "_coefficients")
-    if inherits and not _is_ours(kernel, "profile"):
+    has_our_formula = _defines(kernel, "_coefficients") and _is_ours(kernel, "_coefficients")
+    if has_our_formula and not _is_ours(kernel, "profile"):
         raise InputError(
             f"kernel {name} changes the profile of a kernel whose coefficients it inherits; "
             "subclass Kernel itself."
         )
-    if _defines(kernel, "_pairwise"):
+    if _defines(kernel, "_pairwise"):  # It builds its matrix itself, and needs no more.
         return kernel
+
     if kernel.truncation is not None:
         as_truncation(kernel.truncation)
     if _defines(kernel, "coefficients"):
-        a = kernel.coefficients(2)
-        if not isinstance(a, np.ndarray) or a.shape != (3,) or a[0] != 0:
-            raise InputError(
-                f"{name}.coefficients(n) must return an array of n + 1 numbers that starts with 0."
-            )
-    if not _defines(kernel, "profile"):
-        if _defines(kernel, "coefficients") and kernel.truncation:
-            return kernel
+        _try_coefficients(kernel)
+    if _defines(kernel, "profile"):
+        _try_profile(kernel)
+    elif kernel.truncation is None or not _defines(kernel, "coefficients"):
         raise InputError(
             f"kernel {name} needs a method profile(chord), or a truncation and a method "
             "coefficients(degree)."
         )
+    return kernel
+
+
+def _try_coefficients(kernel: Kernel) -> None:
+    a = kernel.coefficients(2)
+    if not isinstance(a, np.ndarray) or a.shape != (3,) or a[0] != 0:
+        raise InputError(
+            f"{type(kernel).__name__}.coefficients(n) must return an array of n + 1 numbers that "
+            "starts with 0."
+        )
+
+
+def _try_profile(kernel: Kernel) -> None:
+    chords = np.array(_TRIAL_CHORDS)
     try:
-        values = kernel.profile(np.array([[0, 1e-9], [1, 2]]))
-        as_array(values, "its result").reshape(2, 2)
+        as_array(kernel.profile(chords), "its result").reshape(chords.shape)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{name}.profile must return a finite number for each entry of an array of "
-            f"distances, 0 and 2 included: {error}"
+            f"{type(kernel).__name__}.profile must return a finite number for each entry of an "
+            f"array of distances, 0 and 2 included: {error}"
         ) from error
-    return kernel
 
 
 def require_definite(kernel: Kernel, degree: int) -> None:
     """Refuse a user's kernel that has a negative coefficient up to `degree`."""
-    own = not (_is_ours(kernel, "profile") and _is_ours(kernel, "coefficients"))
-    if own and not is_definite(a := kernel.coefficients(degree)):
+    if _is_ours(kernel, "profile") and _is_ours(kernel, "coefficients"):
+        return
+    a = kernel.coefficients(degree)
+    if not is_definite(a):
         raise InputError(
             f"kernel is not positive definite on the sphere: its coefficient of degree "
             f"{a.argmin()} is {a.min():.2g}; change it so that none is negative."
@@ -223,18 +273,22 @@ def as_smoothness(s: object, name: str = "s") -> float:
 
 def as_truncation(level: object) -> int:
     """Return a degree at which a series may be cut."""
-    if (degree := as_integer(level, "truncation", 1)) > MAX_TRUNCATION:
+    degree = as_integer(level, "truncation", minimum=1)
+    if degree > MAX_TRUNCATION:
         raise InputError(f"{argument('truncation')} must be at most {MAX_TRUNCATION:,}; lower it.")
     return degree
 
 
 def _table(a: Array) -> LegendreTable:
-    return LegendreTable((2 * np.arange(len(a)) + 1) / (4 * np.pi) * a)
+    """Return Σ (2ℓ + 1)/4π a_ℓ P_ℓ(cos θ), as a function of the angle θ."""
+    ell = np.arange(len(a))
+    return LegendreTable((2 * ell + 1) / (4 * np.pi) * a)
 
 
 def series(a: Array) -> Pairwise:
     """Return the kernel with finitely many coefficients `a`."""
     table = _table(a)
+    # The chords to y and to −y are 2 sin(θ/2) and 2 cos(θ/2), which fix θ even near 0 and π.
     return lambda x, y: table(2 * np.arctan2(cdist(x, y), cdist(x, -y)))
 
 

@@ -11,6 +11,11 @@ from ..common.errors import InputError, argument
 from ..common.types import Array
 from .base import ANY_S, Kernel, S, as_smoothness
 
+# The message of `Matern` repeats these limits. On the Earth, the shorter is 6 metres.
+_SHORTEST = 1e-6
+_LONGEST = 1e3
+_NEARLY_ZERO = 1e-100  # The Bessel function is infinite at 0 itself.
+
 
 @dataclass(frozen=True)
 class Matern(Kernel):
@@ -39,7 +44,7 @@ class Matern(Kernel):
     def __post_init__(self) -> None:
         if as_smoothness(self.s) <= 1:
             raise InputError(f"{S} must be above 1, not {self.s}; {ANY_S}.")
-        if not 1e-6 <= as_number(self.length, "length", positive=True) <= 1e3:
+        if not _SHORTEST <= as_number(self.length, "length", positive=True) <= _LONGEST:
             raise InputError(
                 f"{argument('length')} must lie between 1e-6 and 1000, not {self.length}; it is "
                 "in radii of the sphere, so divide kilometres on the Earth by 6371."
@@ -47,17 +52,28 @@ class Matern(Kernel):
 
     def profile(self, chord: Array) -> Array:
         nu = self.s - 1
-        z = np.maximum(math.sqrt(2 * nu) / self.length * chord, 1e-100)
-        # Large orders overflow, so climb from the lowest two. Every term is positive.
-        steps = math.ceil(nu) - 1
-        order = nu - steps
-        value = np.exp(-z) if order == 0.5 else _correlation(order, z)
-        if steps:
-            older, value = value, (1 + z) * value if order == 0.5 else _correlation(order + 1, z)
-            for k in order + np.arange(1, steps):
-                older, value = value, value + z * z / (4 * k * (k - 1)) * older
-        return np.where(chord == 0, 1.0, value)
+        z = np.maximum(math.sqrt(2 * nu) / self.length * chord, _NEARLY_ZERO)
+        return np.where(chord == 0, 1.0, _correlation(nu, z))
 
 
-def _correlation(order: float, z: Array) -> Array:
+def _correlation(nu: float, z: Array) -> Array:
+    """Return M_ν(z) = 2^(1−ν) z^ν K_ν(z) / Γ(ν).
+
+    At a large order the factors overflow. So we start from an order in (0, 1], and climb by
+    M_(k+1) = M_k + z² M_(k−1) / (4k(k − 1)). Every term is positive, so nothing cancels.
+    """
+    steps = math.ceil(nu) - 1
+    lowest = nu - steps
+    below = np.exp(-z) if lowest == 0.5 else _by_bessel(lowest, z)
+    if steps == 0:
+        return below
+    current = (1 + z) * below if lowest == 0.5 else _by_bessel(lowest + 1, z)
+    for k in lowest + np.arange(1, steps):
+        above = current + z * z / (4 * k * (k - 1)) * below
+        below = current
+        current = above
+    return current
+
+
+def _by_bessel(order: float, z: Array) -> Array:
     return 2 / math.gamma(order) * (z / 2) ** order * kv(order, z)

@@ -1,4 +1,4 @@
-"""The paper's four kernels."""
+"""The paper's four kernels: three in closed form (section 4.3.1), and a series (section 4.3.2)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -24,6 +24,15 @@ from .base import (
     series,
     series_profile,
 )
+
+# Section 4.3.3 of the paper: a series up to ⌈55/q⌉ has a positive definite matrix.
+_DEFINITE_FROM = 55
+
+# Wahba's recurrence loses a bit at each step, while the series converges ever faster. From this
+# smoothness on, so many terms of the series reach rounding.
+_SERIES_FROM = 4
+_SERIES_TERMS = 2000
+_NEARLY_ZERO = 1e-300  # Stands in for the chord 0, where a logarithm is infinite.
 
 
 class _Centred(Kernel):
@@ -74,7 +83,8 @@ class GeneralizedDistance(_Centred):
             raise InputError(f"{S} must lie strictly between 1 and 2, not {self.s}; {ANY_S}.")
 
     def _coefficients(self, ell: Array) -> Array:
-        return -(4**self.s) * np.pi / self.s * np.cumprod((ell - self.s) / (ell + self.s))
+        factorials = np.cumprod((ell - self.s) / (ell + self.s))  # (1 − s)_ℓ / (1 + s)_ℓ
+        return -(4**self.s) * np.pi / self.s * factorials
 
     def profile(self, chord: Array) -> Array:
         power = 2 * self.s - 2
@@ -97,26 +107,31 @@ class Wahba(Kernel):
     s: float
 
     def __post_init__(self) -> None:
-        if as_smoothness(self.s) < 1.5 or 2 * self.s % 1:
+        if as_smoothness(self.s) <= 1 or self.s % 0.5 != 0:
             raise InputError(f"{S} must be one of 1.5, 2, 2.5, ..., not {self.s}; {ANY_S}.")
 
     def _coefficients(self, ell: Array) -> Array:
-        return np.prod(1 / (ell[:, None] + np.arange(1, 2 * self.s)), axis=1) / (ell + 0.5)
+        factors = ell[:, None] + np.arange(1, 2 * self.s)  # ℓ + 1, ..., ℓ + 2s − 1
+        return np.prod(1 / factors, axis=1) / (ell + 0.5)
 
     def profile(self, chord: Array) -> Array:
         return self._centred()(chord)
 
     def _centred(self) -> Profile:
-        # The recurrence for Q loses a bit at each step, while the series converges ever faster:
-        # from s = 4 on, 2,000 terms reach rounding.
-        return self._closed_form if self.s < 4 else series_profile(self.coefficients(2000))
+        if self.s < _SERIES_FROM:
+            return self._closed_form
+        return series_profile(self.coefficients(_SERIES_TERMS))
 
     def _closed_form(self, chord: Array) -> Array:
-        k, square = round(2 * self.s - 2), chord * chord
-        older = np.log1p(2 / np.maximum(chord, 1e-300))
-        q = 1 - chord + square * older / 2
+        """Climb to Q_k by j Q_j = 1 + d² ((j − 1/2) Q_(j−1) − (j − 1) Q_(j−2)), for the chord d."""
+        k = round(2 * self.s - 2)
+        square = chord * chord
+        below = np.log1p(2 / np.maximum(chord, _NEARLY_ZERO))  # Q_0
+        q = 1 - chord + square * below / 2  # Q_1
         for j in range(2, k + 1):
-            q, older = (1 + square * ((j - 0.5) * q - (j - 1) * older)) / j, q
+            above = (1 + square * ((j - 0.5) * q - (j - 1) * below)) / j
+            below = q
+            q = above
         return (q - 1 / (k + 1)) / (2 * np.pi * math.factorial(k))
 
 
@@ -152,22 +167,27 @@ class TruncatedSobolev(Kernel):
         if self.truncation is not None:
             return int(self.truncation)
         q = separation(Sites(points).points)
-        if MAX_TRUNCATION * q < 55:
+        if MAX_TRUNCATION * q < _DEFINITE_FROM:
             raise InputError(
                 f"Two points are only {q:.1e} rad apart, which puts the truncation ⌈55/q⌉ above "
                 f"the limit of {MAX_TRUNCATION:,}; give {A_TRUNCATION}, thin the points, or use a "
                 f"closed-form kernel such as {option('kernel', 'cui-freeden', 'CuiFreeden()')} or "
                 f"{BANDLIMITED}."
             )
-        return math.ceil(55 / q)
+        return math.ceil(_DEFINITE_FROM / q)
 
     def _coefficients(self, ell: Array) -> Array:
-        return np.where(ell <= (self.truncation or np.inf), (ell + 0.5) ** (-2.0 * self.s), 0.0)
+        a = (ell + 0.5) ** (-2.0 * self.s)
+        if self.truncation is not None:
+            a[ell > self.truncation] = 0
+        return a
 
     def _pairwise(self, points: Array, exact_to: int = 0) -> Pairwise:
         a = self.coefficients(self.level(points))
-        # Levelling the coefficients that exactness hides keeps them from drowning the others.
-        a[1 : exact_to + 1] = a[min(exact_to + 1, len(a) - 1)]
+        # Exact weights do not see the low degrees, whose large coefficients would drown the others
+        # in rounding. So we lower them to the first coefficient that counts.
+        first_seen = min(exact_to + 1, len(a) - 1)
+        a[1 : exact_to + 1] = a[first_seen]
         return series(a)
 
 

@@ -8,6 +8,8 @@ from .blocks import Pairwise
 
 Profile = Callable[[Array], Array]  # A kernel's values, as a function of the chord ‖x − y‖.
 
+_ROUNDING = 1e-12  # Coefficients found by quadrature are good to this share of the largest.
+
 
 class ZonalKernel(Protocol):
     """A kernel that depends only on the distance between its two points."""
@@ -31,4 +33,4 @@ class ZonalKernel(Protocol):
 
 def is_definite(a: Array) -> bool:
     """Tell whether no coefficient is negative beyond rounding."""
-    return bool(a.min() >= -1e-12 * abs(a).max())
+    return bool(a.min() >= -_ROUNDING * abs(a).max())

@@ -12,38 +12,52 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-Arrays = dict[str, Any]
+Arrays = dict[str, ArrayLike]
 _PACKAGE = Path(__file__).parent.parent
+_NAME_LENGTH = 32  # Hexadecimal digits: too many for two requests ever to share a name.
+
+# No result depends on these folders, which only pass results on. All other code counts, so that a
+# new folder is covered without a word here.
+_DOWNSTREAM = ("cli", "plots", "site")
 
 
 @cache
 def fingerprint(package: Path = _PACKAGE) -> str:
     """Return a digest of all the code that a result can depend on."""
     digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
-    for pattern in ("*.py", "kernels/*.py", "regions/*.py", "solvers/**/*.py", "paper/*.py"):
-        for path in sorted(package.glob(pattern)):
-            digest.update(path.name.encode() + b"\0" + path.read_bytes())
+    for path in sorted(package.rglob("*.py")):
+        name = path.relative_to(package)
+        if name.parts[0] not in _DOWNSTREAM:
+            digest.update(name.as_posix().encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()
 
 
-def remember(request: str, compute: Callable[[], Arrays]) -> Arrays:
+def remember(request: str, compute: Callable[[], Arrays]) -> dict[str, np.ndarray]:
     """Return the arrays that `compute` gives, from the cache if it holds them for `request`."""
-    if not (folder := os.environ.get("NBSUPPORT_CACHE")):
-        return compute()
-    name = hashlib.sha256(f"{fingerprint()} {request}".encode()).hexdigest()[:32]
-    path = Path(folder, f"{name}.npz")
+    folder = os.environ.get("NBSUPPORT_CACHE")
+    if not folder:
+        return _as_arrays(compute())
+    digest = hashlib.sha256(f"{fingerprint()} {request}".encode()).hexdigest()
+    path = Path(folder, f"{digest[:_NAME_LENGTH]}.npz")
+    # An entry that is missing or damaged is computed again.
     with suppress(OSError, ValueError, EOFError, BadZipFile), path.open("rb") as file:
         return dict(np.load(file))
-    arrays = compute()
+    arrays = _as_arrays(compute())
     with suppress(OSError):  # A folder that cannot be written to costs time, and nothing else.
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            np.savez(Path(scratch, path.name), **arrays)
-            Path(scratch, path.name).replace(path)
+            draft = Path(scratch, path.name)
+            np.savez(draft, **arrays)  # type: ignore[arg-type]  # It fears a key "allow_pickle".
+            draft.replace(path)
     return arrays
+
+
+def _as_arrays(results: Arrays) -> dict[str, np.ndarray]:
+    """Give new results the form that stored ones come back in."""
+    return {name: np.asarray(value) for name, value in results.items()}

@@ -1,11 +1,19 @@
-"""The bandlimited rule."""
+"""The bandlimited rule (section 4.3.4 of the paper): small errors just beyond the exact degrees.
+
+    minimize ‖H w‖₁ + λ Ω(w)   subject to   Y w = b
+
+H holds the harmonics above the degree of exactness, up to the bandwidth, each times a factor that
+falls with its degree. Their integrals are zero, so H w lists the weighted errors r.
+
+At the minimum, each error has a multiplier x in [−1, 1], which is the sign of r unless r = 0, and
+Hᵀx + λ ∇Ω(w) is a polynomial of the rule's degree. The solver builds weights that meet the second
+condition. The check measures the first, by the duality gap Σ (|r| − x r).
+"""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import LinAlgError
 
 from ..common.checks import as_integer, as_number
 from ..common.errors import InputError, SolverError, the
@@ -13,13 +21,16 @@ from ..common.progress import working
 from ..common.types import Array
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import as_smoothness
-from ..numerics.constraints import Splitter
-from ..numerics.interior import central_path
-from ..numerics.linalg import Cholesky, dot, gram, inner, symmetric_dot
+from ..numerics.absolute_errors import box_gap, minimize_absolute_errors
+from ..numerics.linalg import inner
 from ..rule import Rule
 from .shared.problem import Degree, Problem
 
 REGULARIZERS = ("l2", "chi-square")
+
+_BANDWIDTH_FACTOR = 0.75  # The paper's γ in L = ⌈γ √N⌉, as its table of integration rules has it.
+_RELATIVE_GAP = 1e-7  # The objective may exceed its minimum by this share,
+_ROUNDING = 1e-14  # and by this much more, which is the rounding in the errors.
 
 
 @working("bandlimited rule")
@@ -63,37 +74,28 @@ def bandlimited_rule(
     strength = as_number(regularization, "regularization", positive=True)
     if not isinstance(regularizer, str) or regularizer not in REGULARIZERS:
         raise InputError(f"regularizer must be 'l2' or 'chi-square', not {regularizer!r}.")
-    problem = Problem(points, degree, squares=1 if bandwidth is None else 0)
-    if bandwidth is None:
-        bandwidth = max(math.ceil(0.75 * math.sqrt(problem.count)), problem.degree + 1)
-    bandwidth = as_integer(bandwidth, "bandwidth", problem.degree)
-    exact, size = (problem.degree + 1) ** 2, (bandwidth + 1) ** 2
-    problem.reserve(size * problem.count + 3 * (size - exact) ** 2)
+    problem, bandwidth = _problem_and_bandwidth(points, degree, bandwidth)
 
-    metric = None if regularizer == "l2" else problem.sites.diagram.areas
-    constraints = problem.constraints(metric)
-    centre = np.zeros(problem.count) if metric is None else metric
-    start, root = constraints.project(centre), np.sqrt(constraints.metric)
-    H = harmonic_matrix(problem.points, bandwidth)[exact:]
-    H *= (harmonic_degrees(bandwidth)[exact:, None] + 0.5) ** -s
-    c = dot(H, start)
+    # Both regularizers have the form ½ Σ (w − centre)²/metric.
+    if regularizer == "l2":
+        centre = np.zeros(problem.count)
+        constraints = problem.constraints()
+    else:
+        centre = problem.sites.areas
+        constraints = problem.constraints(metric=problem.sites.areas)
 
     def penalty(w: Array) -> float:
         return strength / 2 * inner(w - centre, (w - centre) / constraints.metric)
 
-    # Each |r| is the largest x r over |x| ≤ 1. For fixed x the weights follow by a projection,
-    # which leaves the errors c − Q x and a quadratic program in x over a box.
-    H *= root
-    overlap = dot(constraints.rows if metric is None else constraints.rows * root, H.T)
-    Q = gram(constraints.factor.half_solve(overlap).T, sign=-1.0, add_to=gram(H))
-    Q /= strength
-    del overlap
-    x, history = _box_qp(Q, c, penalty(start))
-    w = start - constraints.metric * constraints.remainder(dot(H.T, x) / root) / strength
-    w = constraints.project(w)
-    errors = dot(H, w / root)
-    objective, gap = float(abs(errors).sum()) + penalty(w), _gap(errors, x)
-    if not gap <= 1e-7 * objective + 1e-14:
+    start = constraints.project(centre)
+    H = _weighted_harmonics(problem, bandwidth, s)
+    w, errors, x, history = minimize_absolute_errors(
+        H, constraints, strength, start, penalty(start)
+    )
+
+    objective = float(abs(errors).sum()) + penalty(w)
+    gap = box_gap(errors, x)
+    if not gap <= _RELATIVE_GAP * objective + _ROUNDING:
         raise SolverError(
             f"The bandlimited rule stopped at a relative gap of {gap / objective:.0e}; raise "
             f"{the('regularization')} or lower {the('bandwidth')}."
@@ -101,35 +103,28 @@ def bandlimited_rule(
     return problem.finish(w, objective, gap, history)
 
 
-def _gap(errors: Array, x: Array) -> float:
-    return float(np.sum(abs(errors) - x * errors))
+def _problem_and_bandwidth(
+    points: ArrayLike, degree: Degree, bandwidth: int | None
+) -> tuple[Problem, int]:
+    """Fill in the default degree and bandwidth, and refuse a job that does not fit in memory."""
+    if bandwidth is None:
+        problem = Problem(points, degree, squares=1)  # H will have a good part of N rows.
+        usual = math.ceil(_BANDWIDTH_FACTOR * math.sqrt(problem.count))
+        bandwidth = max(usual, problem.degree + 1)
+    else:
+        problem = Problem(points, degree)
+        bandwidth = as_integer(bandwidth, "bandwidth", minimum=problem.degree)
+    harmonics = (bandwidth + 1) ** 2
+    errors = harmonics - (problem.degree + 1) ** 2
+    # The solver holds the harmonic matrix, and three square ones with a row for each error.
+    problem.reserve(harmonics * problem.count + 3 * errors**2)
+    return problem, bandwidth
 
 
-def _box_qp(Q: Array, c: Array, offset: float) -> tuple[Array, list[float]]:
-    """Maximize offset + cᵀx − xᵀQ x / 2 over |x| ≤ 1; return x and the gap at each step."""
-    with suppress(LinAlgError):  # If the box does not bind, one factorization is enough.
-        x = Cholesky(Q.copy(order="F")).solve(c)
-        if (abs(x) <= 1).all():
-            return x, []
-
-    def newton(d: Array) -> Splitter:
-        factor = Cholesky.nudged(Q, d[: len(c)] + d[len(c) :])
-
-        def solve(g: Array) -> tuple[Array, Array]:
-            dx = factor.solve(g[: len(c)] - g[len(c) :])
-            ds = np.concatenate([dx, -dx])
-            return ds, g - d * ds
-
-        return solve
-
-    multipliers = np.concatenate([-c, c]).clip(0) + abs(c).mean() + 1e-30
-    best, history = np.zeros_like(c), []
-    for s, _ in central_path(np.ones(2 * len(c)), multipliers, newton):
-        x = ((s[: len(c)] - s[len(c) :]) / 2).clip(-1, 1)
-        errors = c - symmetric_dot(Q, x)
-        history.append(_gap(errors, x))
-        if history[-1] == min(history):
-            best = x
-        if history[-1] <= 1e-8 * (offset + inner(x, c + errors) / 2) + 1e-15:
-            break
-    return best, history
+def _weighted_harmonics(problem: Problem, bandwidth: int, s: float) -> Array:
+    """Return H, in which a harmonic of degree ℓ has the factor (ℓ + 1/2)^(−s)."""
+    exact_rows = (problem.degree + 1) ** 2
+    H = harmonic_matrix(problem.points, bandwidth)[exact_rows:]
+    ell = harmonic_degrees(bandwidth)[exact_rows:]
+    H *= (ell[:, None] + 0.5) ** -s
+    return H

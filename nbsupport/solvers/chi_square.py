@@ -1,4 +1,10 @@
-"""The χ² rule."""
+"""The χ² rule (section 5.2.2 of the paper): the exact weights nearest to a prior r.
+
+    minimize Σ (w − r)²/r   subject to   Y w = b
+
+At the minimum, w = r (1 + p) for a polynomial p of the rule's degree. `nearest_exact` finds that
+polynomial, and `Problem.finish` checks that the weights are exact.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..common.checks import as_points, as_vector, refuse_rows
 from ..common.progress import working
+from ..common.types import Array
 from ..numerics.linalg import inner
 from ..rule import Rule, area_of
 from .shared.nearest import nearest_exact
@@ -48,14 +55,26 @@ def chi_square_rule(
     """
     points = as_points(points)
     if prior is not None:
-        prior = as_vector(prior.weights if isinstance(prior, Rule) else prior, len(points), "prior")
-        refuse_rows(prior <= 0, "prior", "is not positive")
+        prior = _as_prior(prior, len(points))
     problem = Problem(points, degree, region)
     r = problem.areas if prior is None else problem.sites.collect(prior)
-    # Exact weights have a fixed sum, so the prior's scale does not move the optimum.
+
+    # Exact weights have a fixed sum, so scaling the prior does not move the minimum. A prior with
+    # that same sum is the easiest to correct. Only the gap has to be scaled back.
     scale = r.sum() / area_of(region)
-    w, gap, history, residual = nearest_exact(problem, r / scale)
+    w, scaled_gap, history, residual = nearest_exact(problem, r / scale)
+    return problem.finish(w, _divergence(w, r), scaled_gap / scale, history, residual)
+
+
+def _as_prior(prior: ArrayLike | Rule, count: int) -> Array:
+    if isinstance(prior, Rule):
+        prior = prior.weights
+    prior = as_vector(prior, count, "prior")
+    refuse_rows(prior <= 0, "prior", "is not positive")
+    return prior
+
+
+def _divergence(w: Array, r: Array) -> float:
+    """Return Σ (w − r)²/r. A cell that misses the region has r = w = 0, and is left out."""
     used = r > 0
-    return problem.finish(
-        w, inner((w - r)[used], w[used] / r[used] - 1), gap / scale, history, residual
-    )
+    return inner(w[used] - r[used], w[used] / r[used] - 1)

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ..voronoi import Sites
+from ..voronoi import Sites, as_sites
 from .degrees.positive import positive_up_to
 
 KERNEL_LIMIT = 10_000  # Distinct points. Without ducc0, the kernel matrix of so many takes 0.8 GB.
@@ -17,8 +17,9 @@ def default_method(points: ArrayLike | Sites) -> str:
     >>> nb.default_method(nb.halton(500))
     'kernel'
     """
-    sites = points if isinstance(points, Sites) else Sites(points)
-    return "kernel" if len(sites) <= KERNEL_LIMIT else "chi-square"
+    if len(as_sites(points)) <= KERNEL_LIMIT:
+        return "kernel"
+    return "chi-square"
 
 
 def default_degree(points: ArrayLike | Sites) -> int:
@@ -29,5 +30,4 @@ def default_degree(points: ArrayLike | Sites) -> int:
     >>> nb.default_degree(nb.halton(1024))
     20
     """
-    sites = points if isinstance(points, Sites) else Sites(points)
-    return positive_up_to(sites, limit=DEGREE_LIMIT)
+    return positive_up_to(as_sites(points), limit=DEGREE_LIMIT)

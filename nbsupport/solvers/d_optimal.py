@@ -1,8 +1,19 @@
-"""The D-optimal rule, by Newton's method from an infeasible start."""
+"""The D-optimal rule (sections 5.3.2 and 5.4 of the paper): a Gram matrix of large determinant.
+
+    minimize −log det G(w) + (λ/2) Σ (w − v)²/v   subject to   Y w = b
+
+G(w) is the Gram matrix of the harmonics up to the MZ degree, and v holds the Voronoi areas. Factor
+G = L Lᵀ, and let U be L⁻¹ times the matrix of those harmonics. With T = UᵀU, section 5.4.1 gives
+
+    the gradient   g = −diag(T) + λ (w − v)/v,
+    the Hessian    H = T ⊙ T + diag(λ/v),   where ⊙ multiplies entry by entry.
+
+At the minimum, w is exact and g is a polynomial of the rule's degree, so that no exact change of w
+has a slope. Newton's method solves these conditions. It stops when it can bound how far the
+objective could still fall, and that bound is the check.
+"""
 
 import copy
-import math
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +22,7 @@ from scipy.linalg import LinAlgError
 from ..common.errors import InfeasibleError, SolverError, argument, the
 from ..common.progress import progress, working
 from ..common.types import Array
-from ..numerics.exactness import EXACTNESS, exactness_residual
+from ..numerics.exactness import EXACTNESS, exactness_residual, top_degree
 from ..numerics.linalg import (
     Cholesky,
     column_products,
@@ -26,8 +37,14 @@ from .shared.gram_model import LOWER_DEGREES, GramModel
 from .shared.problem import Degree, Problem
 from .spectral import spectral_path
 
-_GAP = 1e-11
-_ARMIJO = 0.01
+_GAP = 1e-11  # The objective may exceed its minimum by this much, which is near its rounding.
+_EXACT_START = EXACTNESS / 10  # A start this exact needs no repair, even after more rounding.
+_MAX_STEPS = 200  # A handful is usual, so this only ends a run that has stalled.
+_ARMIJO = 0.01  # A step must gain at least this share of what its slope promises.
+_HALVINGS = 20  # The step lengths tried, down to about a millionth.
+_HALVINGS_BEFORE_EXACT = 6  # If the repair needs shorter steps, another start is the faster way.
+_SURE_MARGIN = 10  # A start will do once its least eigenvalue is a tenth of what is left to gain.
+_SINGULAR = 1e-9  # A least eigenvalue below this counts as zero.
 
 
 @working("D-optimal rule")
@@ -65,85 +82,114 @@ def d_optimal_rule(
     problem = Problem(points, degree, squares=3)
     model = GramModel(problem, mz_degree, regularization)
     history: list[float] = []
-    solution = newton(model, model.v, history) or newton(model, _positive_start(model), history)
+    solution = newton(model, model.v, history)
+    if solution is None:  # The Voronoi areas were too poor a start.
+        solution = newton(model, _definite_start(model), history)
     if solution is None:
         raise SolverError(
             f"Newton's method stalled on a nearly singular Gram matrix; {LOWER_DEGREES}, or raise "
             f"{the('regularization')}."
         )
-    point, gap = solution
-    return problem.finish(point.w, point.objective, gap, history)
+    optimum, gap = solution
+    return problem.finish(optimum.w, optimum.objective, gap, history)
 
 
 class Iterate:
     """The objective, gradient and residual at w. Raises LinAlgError unless G(w) is definite."""
 
     def __init__(self, model: GramModel, w: Array) -> None:
-        factor = Cholesky(model.gram(w))
-        self.w, self.U = w, factor.half_solve(model.Y)
-        self.objective = float(-2 * np.log(diagonal(factor.lower)).sum()) + model.penalty(w)
+        factor = Cholesky(model.gram(w))  # G = L Lᵀ
+        log_det = float(2 * np.log(diagonal(factor.lower)).sum())
+        self.w = w
+        self.objective = -log_det + model.penalty(w)
+        self.U = factor.half_solve(model.Y)  # L⁻¹Y, so that T = UᵀU
         self.gradient = model.penalty_gradient(w) - column_products(self.U, self.U)
-        # The dual residual, with the multipliers that make it smallest, and the primal one.
+        # The residual has two parts: what no polynomial explains of the gradient, and Y w − b.
         self.slope = model.constraints.slope(self.gradient)
-        self.residual = float(np.hypot(self.slope, norm(model.constraints.violation(w))))
+        violation = norm(model.constraints.violation(w))
+        self.residual = float(np.hypot(self.slope, violation))
 
 
 def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, float] | None:
-    """Run Newton's method from `w`; return the optimum and its gap, or None if it stalls."""
-    null_space, curvature = model.constraints.null_space, model.strength / model.v
-    feasible = exactness_residual(model.constraints.Y, w) <= EXACTNESS / 10
+    """Run Newton's method from `w`; return the optimum and its gap, or None if it stalls.
+
+    The residual after each step is appended to `history`.
+    """
+    exact = exactness_residual(model.constraints.Y, w) <= _EXACT_START
     try:
         point = Iterate(model, w)
-        for _ in progress(range(200), "Newton's method"):
-            U, gradient, repair = point.U, point.gradient, np.zeros_like(w)
-            if not feasible:  # The step must also make the weights exact.
-                repair = model.constraints.project(point.w) - point.w
-                bent = quadratic_forms(weighted_gram(U, repair), U)
-                gradient = gradient + bent + curvature * repair
-            gradient = model.constraints.remainder(gradient)
-            step = -null_space.solve(null_space.factor_hessian([U], curvature), gradient)
-            decrement = -inner(gradient, step)
-            if feasible and decrement <= _GAP:
+        for _ in progress(range(_MAX_STEPS), "Newton's method"):
+            step, decrement = newton_step(model, point, exact)
+            if exact and decrement <= _GAP:
                 return point, decrement
-            point, length = line_search(model, point, repair + step, feasible and decrement)
-            feasible = feasible or length == 1
+            point, length = line_search(model, point, step, decrement if exact else None)
             history.append(point.residual)
-            if feasible and model.descent_bound(point.slope) <= _GAP:
+            if length == 1:  # A full step makes the weights exact, and they stay so.
+                exact = True
+            if exact and model.descent_bound(point.slope) <= _GAP:
                 return point, model.descent_bound(point.slope)
-    except LinAlgError:
+    except LinAlgError:  # G is not definite at the start, or no step makes progress.
         pass
     return None
 
 
-def line_search(
-    model: GramModel, point: Iterate, step: Array, decrement: float
-) -> tuple[Iterate, float]:
-    """Halve the step until G stays positive definite and the residual falls.
+def newton_step(model: GramModel, point: Iterate, exact: bool) -> tuple[Array, float]:
+    """Return the step, and Newton's decrement: the fall in the objective that its slope promises.
 
-    Once the weights are exact, a fall in the objective in proportion to the `decrement` will do.
+    The step is a repair, which makes the weights exact, plus a move that keeps them so. The move
+    lies in the null space of the conditions, so their multipliers are never needed.
     """
-    for length in 0.5 ** np.arange(20 if decrement else 6):
-        with suppress(LinAlgError):
+    constraints = model.constraints
+    curvature = model.penalty_curvature()
+    repair = np.zeros_like(point.w)
+    gradient = point.gradient
+    if not exact:
+        repair = constraints.project(point.w) - point.w
+        # After the repair the gradient is g + H repair. This is (T ⊙ T) repair, without T.
+        from_log_det = quadratic_forms(weighted_gram(point.U, repair), point.U)
+        gradient = gradient + from_log_det + curvature * repair
+    gradient = constraints.remainder(gradient)  # A polynomial has no slope along a move.
+    hessian = constraints.null_space.factor_hessian([point.U], curvature)
+    move = -constraints.null_space.solve(hessian, gradient)
+    return repair + move, -inner(gradient, move)
+
+
+def line_search(
+    model: GramModel, point: Iterate, step: Array, decrement: float | None
+) -> tuple[Iterate, float]:
+    """Halve the step until G stays positive definite and the residual falls; return its length too.
+
+    Once the weights are exact, pass the `decrement`: a fall in the objective then does as well.
+    """
+    halvings = _HALVINGS if decrement else _HALVINGS_BEFORE_EXACT
+    for length in 0.5 ** np.arange(halvings):
+        try:
             trial = Iterate(model, point.w + length * step)
-            if trial.residual <= (1 - _ARMIJO * length) * point.residual:
-                return trial, length
-            if decrement and trial.objective < point.objective - _ARMIJO * length * decrement:
-                return trial, length
+        except LinAlgError:  # G is not positive definite there.
+            continue
+        if trial.residual <= (1 - _ARMIJO * length) * point.residual:
+            return trial, length
+        if decrement and trial.objective < point.objective - _ARMIJO * length * decrement:
+            return trial, length
     raise LinAlgError("no step makes progress")
 
 
-def _positive_start(model: GramModel) -> Array:
-    """Return exact weights with a positive definite Gram matrix: raise its least eigenvalue."""
-    plain = copy.copy(model)
-    plain.strength = 0.0
-    for w, eta, gap in spectral_path(plain, sides=(1,)):
+def _definite_start(model: GramModel) -> Array:
+    """Return exact weights with a positive definite Gram matrix, by raising its least eigenvalue.
+
+    That is the spectral rule without a penalty, and with only the side G ⪰ (1 − η) I.
+    """
+    unpenalized = copy.copy(model)
+    unpenalized.strength = 0.0
+    for w, eta, gap in spectral_path(unpenalized, sides=(1,)):
         least = 1 - eta  # The best that any weights reach lies between this and `least + gap`.
-        if least > gap / 10:
+        if least > gap / _SURE_MARGIN:
             return w
-        if least + gap < 1e-9:
+        if least + gap < _SINGULAR:
+            degree = top_degree(len(model.constraints.Y))
             raise InfeasibleError(
                 "No exact weights have a positive definite Gram matrix at "
                 f"{argument('mz_degree')} {model.mz_degree}; lower it or {the('degree')}. Half the "
-                f"degree, {(math.isqrt(len(model.constraints.Y)) - 1) // 2}, always works."
+                f"degree, {degree // 2}, always works."
             )
     raise SolverError(f"Every Gram matrix is nearly singular; {LOWER_DEGREES}.")

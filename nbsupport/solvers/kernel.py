@@ -1,11 +1,22 @@
-"""The kernel rule: the exact weights of least worst-case error."""
+"""The kernel rule (section 4.1 of the paper): the exact weights of least worst-case error.
+
+    minimize wᵀK w   subject to   Y w = b
+
+K holds the kernel between every two points. Noise in the values adds its variances to the diagonal,
+and a region adds the terms −2 zᵀw + c to the objective; see `integrals_of_kernel`.
+
+At the minimum, K w − z is a polynomial of the rule's degree: K w − z = Yᵀν. With Y w = b, that is
+one linear system for w and ν. If r is what a solver leaves of the first equation, the objective
+exceeds its minimum by at most rᵀK⁻¹r. That duality gap is the check.
+
+`_with_matrix` solves the system as it stands, and is the place to start reading. `_without_matrix`
+iterates, for large sets. `_exact_to_truncation` is for a short series, whose K is singular.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,19 +25,20 @@ from scipy.linalg import LinAlgError
 
 from ..common.advice import BANDLIMITED, CHI_SQUARE, FEWER_POINTS
 from ..common.checks import as_noise
-from ..common.errors import InfeasibleError, SolverError, the
+from ..common.errors import InfeasibleError, SolverError, argument, the
 from ..common.limits import require_memory
 from ..common.progress import working
 from ..common.types import Array
 from ..harmonics import harmonic_degrees, moments
 from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel
-from ..kernels.base import S, has_profile, require_definite
+from ..kernels.base import has_profile, require_definite
+from ..kernels.sobolev import truncated_for
 from ..numerics import saddle
 from ..numerics.exactness import EXACTNESS, exactness_residual
 from ..numerics.kernel_model import KernelSystem, Model
 from ..numerics.linalg import dot, inner
 from ..numerics.projected import Projected
-from ..numerics.saddle import Solution
+from ..numerics.solution import Solution
 from ..numerics.transforms import have_transforms, with_ducc_first
 from ..rule import Rule, integrals_of_kernel
 from ..voronoi import Sites
@@ -37,7 +49,7 @@ if TYPE_CHECKING:
     from ..regions import Region
 
 ITERATE_FROM = 3000  # Points. Below this, factoring the matrix takes a fraction of a second.
-_RELATIVE_GAP = 1e-6
+_RELATIVE_GAP = 1e-6  # The objective may exceed its minimum by this share.
 _DEFAULT_KERNEL = CuiFreeden()
 
 
@@ -80,43 +92,53 @@ def kernel_rule(
     >>> print(f"{rule.integrate(nb.f1):.3f} {nb.f1.integral:.3f}")
     6.696 6.696
     """
-    kernel = as_kernel(kernel)
-    if isinstance(kernel, TruncatedSobolev):
-        kernel = replace(kernel, truncation=kernel.level(points))
+    kernel = truncated_for(points, as_kernel(kernel))
     sites = Sites(points)
-    iterative = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
-    if not iterative:  # Refuse before time goes into choosing a degree.
-        way_out = with_ducc_first(FEWER_POINTS)
-        require_memory(len(sites) ** 2, f"The kernel matrix of {len(sites):,} points", way_out)
+    can_iterate = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
+    if not can_iterate:  # Refuse before time goes into choosing a degree.
+        job = f"The kernel matrix of {len(sites):,} points"
+        require_memory(len(sites) ** 2, job, with_ducc_first(FEWER_POINTS))
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
-    inside = int(np.count_nonzero(problem.areas)) if region else 0
-    model = Model(kernel, variances, *integrals_of_kernel(region, kernel, problem.points, inside))
-    solution = None if region or variances.any() else _exact_to_truncation(problem, kernel)
-    if not solution and iterative:
-        solution = _without_matrix(problem, model)
-    solution = solution or _with_matrix(problem, model)
-    return problem.finish(*solution, shares=shares if np.ndim(noise) else None)
+    inside = problem.count if region is None else int(np.count_nonzero(problem.areas))
+    z, c = integrals_of_kernel(region, kernel, problem.points, inside)
+    model = Model(kernel, variances, z, c)
+
+    # Each way but the last returns None where it does not apply.
+    solution = None
+    if region is None and not variances.any():
+        solution = _exact_to_truncation(problem, kernel)
+    if solution is None and can_iterate:
+        solution = _without_matrix(problem, kernel, model)
+    if solution is None:
+        solution = _with_matrix(problem, kernel, model)
+
+    w, objective, gap, history, residual = solution
+    if np.ndim(noise) == 0:  # Repeated points are equally good, so they share equally.
+        return problem.finish(w, objective, gap, history, residual)
+    return problem.finish(w, objective, gap, history, residual, shares=shares)
 
 
-def _with_matrix(problem: Problem, model: Model) -> Solution:
-    """Solve the model as the paper states it."""
+def _passes(objective: float, gap: float, residual: float) -> bool:
+    """The check: are the weights exact, and near enough to the minimum?"""
+    return residual <= EXACTNESS and gap <= _RELATIVE_GAP * objective
+
+
+def _with_matrix(problem: Problem, kernel: Kernel, model: Model) -> Solution:
+    """Solve the model as the paper states it, or raise."""
     problem.reserve(problem.count**2)
-    Y, kernel = problem.Y, model.kernel
-    with suppress(LinAlgError):
-        system = KernelSystem(model, problem.points, 0 if problem.region else problem.degree)
-        for rows, target in _forms_of_exactness(problem):
-            with suppress(LinAlgError):
-                w, objective, gap = system.minimize(rows, target)
-                error = exactness_residual(Y, w, problem.b)
-                if error <= EXACTNESS and gap <= _RELATIVE_GAP * objective:
-                    return w, objective, gap, [], error
+    Y = problem.Y  # If this is too large, say so before K is built.
+    for w, objective, gap in _factor_and_solve(problem, model):
+        residual = exactness_residual(Y, w, problem.b)
+        if _passes(objective, gap, residual):
+            return Solution(w, objective, gap, residual=residual)
+
     constraints = problem.constraints()
     if len(constraints.rows) == problem.count:  # Exactness alone decides the weights.
         w = constraints.smallest
-        objective = Rule(problem.points, w, problem.region).discrepancy(kernel) ** 2
-        objective += inner(model.variances, w * w)
-        return w, objective, 0.0, [], exactness_residual(Y, w, problem.b)
+        discrepancy = Rule(problem.points, w, problem.region).discrepancy(kernel)
+        return Solution(w, objective=discrepancy**2 + inner(model.variances, w * w), gap=0.0)
+    # A user's kernel may be to blame, at one of the degrees that these points can see.
     require_definite(kernel, 2 * math.isqrt(problem.count))
     raise SolverError(
         f"The matrix of {kernel} is singular to working precision on these points; "
@@ -124,75 +146,110 @@ def _with_matrix(problem: Problem, model: Model) -> Solution:
     )
 
 
+def _factor_and_solve(problem: Problem, model: Model) -> Iterator[tuple[Array, float, float]]:
+    """Factor K; yield w, the objective and the gap for each form of Y w = b that can be solved."""
+    # On the sphere, exact weights do not see the kernel's low degrees, so those may be changed.
+    unseen_up_to = problem.degree if problem.region is None else 0
+    try:
+        system = KernelSystem(model, problem.points, unseen_up_to)
+    except LinAlgError:
+        return
+    for rows, right_side in _forms_of_exactness(problem):
+        try:
+            yield system.minimize(rows, right_side)
+        except LinAlgError:
+            continue
+
+
 def _forms_of_exactness(problem: Problem) -> Iterator[tuple[Array, Array]]:
-    """Yield the exactness system as it stands, which usually serves, then with orthonormal rows."""
+    """Yield Y w = b as it stands, which usually serves, and then with orthonormal rows."""
     if len(problem.Y) <= problem.count:
         yield problem.Y, problem.b
+    yield _orthonormal_exactness(problem)
+
+
+def _orthonormal_exactness(problem: Problem) -> tuple[Array, Array]:
+    """Return orthonormal rows and a right side that have the same solutions as Y w = b."""
     constraints = problem.constraints()
     rows = constraints.factor.half_solve(constraints.rows)
-    yield rows, dot(rows, constraints.smallest)
+    return rows, dot(rows, constraints.smallest)
+
+
+def _without_matrix(problem: Problem, kernel: Kernel, model: Model) -> Solution | None:
+    """Iterate. Return None if K fits in memory, and is the faster way or the only one."""
+    plan = saddle.Plan(problem.sites, problem.degree)
+    steps = plan.steps()
+    if steps == 0:
+        return None
+    if problem.region is None:
+        solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
+    else:
+        require_definite(kernel, plan.level)
+        solution = _iterate_on_region(problem, model, plan, steps)
+    if solution is not None or plan.matrix_fits():
+        return solution
+
+    # There is no way left. These two calls raise a better error if the kernel or the degree is to
+    # blame.
+    require_definite(kernel, plan.level)
+    nearest_exact(problem, problem.areas)
+    raise SolverError(
+        f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
+        f"{problem.count:,} points, and the matrix does not fit in memory; {_advice(kernel)}, "
+        f"lower {the('degree')}, thin the points where they crowd, or use {CHI_SQUARE}."
+    )
+
+
+def _iterate_on_region(
+    problem: Problem, model: Model, plan: saddle.Plan, steps: int
+) -> Solution | None:
+    """Iterate among exact weights. A region's conditions of exactness are few enough to store."""
+    system = Projected(plan, model.kernel, model.variances, cushion=False)
+    rows, right_side = _orthonormal_exactness(problem)
+    w, objective, gap, history = system.minimize(
+        rows, right_side, model.z, model.c, problem.areas, _RELATIVE_GAP, steps
+    )
+    residual = exactness_residual(problem.Y, w, problem.b)
+    if not _passes(objective, gap, residual):
+        return None
+    return Solution(w, objective, gap, history, residual)
 
 
 def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
-    """Return weights of discrepancy zero, if the truncation is low enough for there to be some.
+    """Return weights of discrepancy zero, if the kernel's series is short enough to have some.
 
-    The matrix is then only semidefinite, and of all the minimizers this is the one of least norm.
+    By section 4.3.2 of the paper, wᵀK w = Σ a_ℓ (error on Y_ℓk)² over the degrees of the series.
+    Weights that are exact to its last degree make that zero. Of those, we take the least norm.
     """
-    level = kernel.truncation
-    if level is None or (level > problem.degree and (level + 1) ** 2 > problem.count):
+    last = kernel.truncation
+    if last is None:
+        return None
+    beyond_degree = last > problem.degree
+    if beyond_degree and (last + 1) ** 2 > problem.count:  # More conditions than weights.
         return None
     equal = np.full(problem.count, 4 * np.pi / problem.count)
     try:
-        w, _, history, error = nearest_exact(problem.at(max(level, problem.degree)), equal)
+        w, _, history, residual = nearest_exact(problem.at(max(last, problem.degree)), equal)
     except InfeasibleError:
-        if level <= problem.degree:
-            raise
-        return None
-    errors = moments(problem.points, w, level)
-    objective = inner(kernel.coefficients(level)[harmonic_degrees(level)], errors**2)
-    return w, objective, objective, history, error
-
-
-def _without_matrix(problem: Problem, model: Model) -> Solution | None:
-    """Iterate, unless the matrix fits in memory and is the faster way or the only one."""
-    plan, kernel, N = saddle.Plan(problem.sites, problem.degree), model.kernel, problem.count
-    if not (steps := plan.steps()):
-        return None
-    if problem.region:
-        solution = _projected(problem, model, plan, steps)
-    else:
-        solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
-    if solution or plan.matrix_fits():
-        return solution
-    require_definite(kernel, plan.level)
-    nearest_exact(problem, problem.areas)  # It raises if the degree is to blame.
-    raise SolverError(
-        f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
-        f"{N:,} points, and the matrix does not fit in memory; {_advice(kernel)}, lower "
-        f"{the('degree')}, thin the points where they crowd, or use {CHI_SQUARE}."
-    )
-
-
-def _projected(problem: Problem, model: Model, plan: saddle.Plan, steps: int) -> Solution | None:
-    """Iterate on a region, where the conditions of exactness are few enough to be a matrix."""
-    require_definite(model.kernel, plan.level)
-    system = Projected(plan, model.kernel, model.variances, cushion=False)
-    rows, target = [*_forms_of_exactness(problem)][-1]
-    w, objective, gap, history = system.minimize(
-        rows, target, model.z, model.c, problem.areas, _RELATIVE_GAP, steps
-    )
-    error = exactness_residual(problem.Y, w, problem.b)
-    return (
-        (w, objective, gap, history, error)
-        if error <= EXACTNESS and gap <= _RELATIVE_GAP * objective
-        else None
-    )
+        if beyond_degree:
+            return None
+        raise
+    # Above degree 0 the sums are the errors, and at degree 0 the coefficient a is zero.
+    sums = moments(problem.points, w, last)
+    a = kernel.coefficients(last)[harmonic_degrees(last)]
+    objective = inner(a, sums**2)
+    return Solution(w, objective, gap=objective, history=history, residual=residual)
 
 
 def _advice(kernel: Kernel) -> str:
     """Return the change that makes this kernel's matrix easier."""
-    if isinstance(kernel, TruncatedSobolev):  # At a low s, the cut leaves ripples everywhere.
-        return f"{'lower' if kernel.s >= 2 else 'raise'} {S}, raise {the('truncation')}"
+    s = argument("s")
+    if isinstance(kernel, TruncatedSobolev):
+        # A high s makes K ill conditioned. At a low s, the cut leaves ripples everywhere.
+        change = "lower" if kernel.s >= 2 else "raise"
+        return f"{change} {s}, raise {the('truncation')}"
     if isinstance(kernel, Matern):
-        return f"lower {S} or {the('length')}"
-    return f"lower {S}" if hasattr(kernel, "s") else "try another kernel"
+        return f"lower {s} or {the('length')}"
+    if hasattr(kernel, "s"):
+        return f"lower {s}"
+    return "try another kernel"

@@ -1,18 +1,25 @@
-"""The ℓ1 rule."""
+"""The ℓ1 rule (section 3.2 of the paper): the exact weights that amplify errors least.
 
-import numpy as np
+    minimize Σ |w|   subject to   Y w = b
+
+At the minimum there is a polynomial p of the rule's degree with |p| ≤ 1 at the points, which equals
+the sign of w wherever w is not zero.
+
+The check is a lower bound. All exact weights have ∫p = Σ w p ≤ Σ |w| max |p|. So whatever the
+polynomial, the minimum is at least ∫p / max |p|.
+"""
+
 from numpy.typing import ArrayLike
 
 from ..common.errors import SolverError, the
 from ..common.progress import working
-from ..common.types import Array
-from ..numerics.constraints import Constraints, Splitter
 from ..numerics.exactness import EXACTNESS, exactness_residual
-from ..numerics.interior import central_path
 from ..numerics.linalg import inner
+from ..numerics.programs import l1_candidates
 from ..rule import Rule
-from .degrees.critical import restrict
 from .shared.problem import Degree, Problem
+
+_RELATIVE_GAP = 1e-8  # The objective may exceed its lower bound by this share.
 
 
 @working("ℓ1 rule")
@@ -36,44 +43,11 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     """
     problem = Problem(points, degree, copies=3)
     constraints = problem.constraints()
-    size = abs(constraints.smallest).mean()
-    start, history = constraints.smallest / size, []
-
-    # Write w = u − v with u, v ≥ 0. The dual variable is a polynomial p with |p| ≤ 1 at the points.
-    def newton(d: Array) -> Splitter:
-        e_u, e_v = (1 / d).reshape(2, -1)
-        split = constraints.splitter(1 / (e_u + e_v))
-
-        def solve(g: Array) -> tuple[Array, Array]:
-            g_u, g_v = g.reshape(2, -1)
-            minus_dp = split((e_u * g_u - e_v * g_v) / (e_u + e_v))[1]
-            dz = np.concatenate([minus_dp, -minus_dp])
-            return (g - dz) / d, dz
-
-        return solve
-
-    parts = np.concatenate([start, -start]).clip(0) + 1
-    for s, z in central_path(parts, np.ones_like(parts), newton, linear=True):
-        history.append(size * inner(s, z))
-        if inner(s, z) > 1e-9 * s.sum():
-            continue
-        (u, v), p = s.reshape(2, -1), 1 - z[: problem.count]
-        p -= constraints.remainder(p)
-        bound = inner(constraints.smallest, p) / abs(p).max()
-        w = _vertex(constraints, size * (u - v), np.flatnonzero(np.maximum(u, v) > 1 - abs(p)))
+    for w, p, history in l1_candidates(constraints):
         objective = float(abs(w).sum())
-        if exactness_residual(problem.Y, w) <= EXACTNESS and objective - bound <= 1e-8 * bound:
-            return problem.finish(w, objective, objective - bound, history)
+        integral = inner(constraints.smallest, p)  # Any exact weights give it.
+        bound = integral / abs(p).max()
+        gap = objective - bound
+        if exactness_residual(problem.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:
+            return problem.finish(w, objective, gap, history)
     raise SolverError(f"The ℓ1 rule did not converge; lower {the('degree')}.")
-
-
-def _vertex(constraints: Constraints, w: Array, support: np.ndarray) -> Array:
-    """Return exact weights with the signs of `w`, on as few points of `support` as it takes."""
-    from scipy.optimize import nnls  # Slow to import, and needed only here.
-
-    signs, vertex = np.sign(w[support]), np.zeros_like(w)
-    target = -constraints.violation(vertex)
-    columns = constraints.rows[:, support] * signs
-    with working("finding a vertex", 20 * columns.size * len(columns)):
-        vertex[support] = signs * nnls(columns, target, maxiter=50 * len(support))[0]
-    return restrict(constraints.Y, vertex, vertex != 0)

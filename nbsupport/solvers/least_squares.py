@@ -1,4 +1,10 @@
-"""Weighted least squares: an alternative to hyperinterpolation, with a solve for each data set."""
+"""Weighted least squares: an alternative to hyperinterpolation, with a solve for each data set.
+
+    minimize Σ v_j (p(x_j) − f_j)²   over the polynomials p of a degree,
+
+where v holds the Voronoi areas. At the minimum, the coefficients c of p solve the normal equations
+Y diag(v) Yᵀ c = Y diag(v) f. The check is that the points determine p, so that c is unique.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +21,10 @@ from ..numerics.fitting import fit
 from ..numerics.transforms import have_transforms, use_transforms, with_ducc_first
 from ..voronoi import Sites
 from .shared.nearest import UnresolvedDegree
+
+_COPIES_OF_Y = 3  # The matrix, its weighted copy, and the factorization's workspace.
+_NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.
+_FLOPS_PER_ENTRY = 10  # A rough count for each entry and column, only to announce a long wait.
 
 
 @working("least squares")
@@ -35,36 +45,49 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
     >>> p(nb.from_latlon(30, 0)).round(9)
     array([0.25])
     """
-    sites, size = Sites(points), (as_integer(degree, "degree") + 1) ** 2
+    sites = Sites(points)
+    size = (as_integer(degree, "degree") + 1) ** 2
     values = as_values(points_first(f, sites.given), sites.given)
     if size > len(sites):
         raise _undetermined(degree)
-    points, columns = sites.given, values.reshape(len(values), -1)
-    areas, fits = sites.share(sites.diagram.areas), fits_in_memory(3 * size * len(points))
-    coefficients = None
-    # One factorization serves any number of columns, while the iteration takes them one by one.
-    many = fits and columns.shape[1] > size / 4
-    if not many and have_transforms() and use_transforms(len(points), degree, solving=True):
-        coefficients = fit(points, areas, columns, degree)
-        if coefficients is None and not fits:
-            raise UnresolvedDegree(
-                f"These points barely determine a polynomial of degree {degree}, if at all, so "
-                f"conjugate gradients did not converge; lower {the('degree')}."
-            )
+    columns = values.reshape(len(values), -1)
+    areas = sites.share(sites.areas)
+
+    coefficients = _without_matrix(sites.given, areas, columns, degree)
     if coefficients is None:
-        coefficients = _with_matrix(points, areas, columns, degree)
+        coefficients = _with_matrix(sites.given, areas, columns, degree)
     return Expansion(coefficients.reshape(size, *values.shape[1:]))
 
 
 def _with_matrix(points: Array, areas: Array, columns: Array, degree: int) -> Array:
-    size, root = (degree + 1) ** 2, np.sqrt(areas)[:, None]
+    """Solve by the singular value decomposition, which also tells the rank."""
+    size = (degree + 1) ** 2
     way_out = with_ducc_first(f"lower {the('degree')} or hyperinterpolate")
-    require_memory(3 * size * len(points), "This fit", way_out)
+    require_memory(_COPIES_OF_Y * size * len(points), "This fit", way_out)
+    root = np.sqrt(areas)[:, None]
     matrix = harmonic_matrix(points, degree).T * root
-    with working("factoring", 10 * matrix.size * size):
-        coefficients, _, rank, _ = lstsq(matrix, columns * root, cond=1e-12, overwrite_a=True)
+    with working("factoring", _FLOPS_PER_ENTRY * matrix.size * size):
+        coefficients, _, rank, _ = lstsq(matrix, columns * root, cond=_NEGLIGIBLE, overwrite_a=True)
     if rank < size:
         raise _undetermined(degree)
+    return coefficients
+
+
+def _without_matrix(points: Array, areas: Array, columns: Array, degree: int) -> Array | None:
+    """Iterate. Return None if the matrix is the faster way, or the only one."""
+    size = (degree + 1) ** 2
+    matrix_fits = fits_in_memory(_COPIES_OF_Y * size * len(points))
+    # One factorization serves any number of columns, while the iteration takes them one by one.
+    if matrix_fits and columns.shape[1] > size / 4:
+        return None
+    if not (have_transforms() and use_transforms(len(points), degree, solving=True)):
+        return None
+    coefficients = fit(points, areas, columns, degree)
+    if coefficients is None and not matrix_fits:
+        raise UnresolvedDegree(
+            f"These points barely determine a polynomial of degree {degree}, if at all, so "
+            f"conjugate gradients did not converge; lower {the('degree')}."
+        )
     return coefficients
 
 

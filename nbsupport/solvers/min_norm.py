@@ -1,4 +1,13 @@
-"""The minimum-norm rule, with or without a sign constraint."""
+"""The minimum-norm rule (sections 3.2 and 4.4 of the paper), with or without a sign constraint.
+
+    minimize Σ w²   subject to   Y w = b,   and on request w ≥ 0
+
+At the minimum, w holds the values of a polynomial p of the rule's degree. With the sign constraint
+it holds their positive parts, p₊ = max(p, 0).
+
+The check for that case is a lower bound. All exact weights have Σ w p = ∫p, and a nonnegative
+weight has w² ≥ 2 w p − p₊². So whatever the polynomial, the minimum is at least 2 ∫p − Σ p₊².
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,14 +16,17 @@ from ..common.errors import SolverError, the
 from ..common.progress import working
 from ..common.types import Array
 from ..harmonics import Expansion
-from ..numerics.constraints import Constraints, Splitter
+from ..numerics.constraints import Constraints
 from ..numerics.exactness import EXACTNESS, exactness_residual
-from ..numerics.interior import central_path
 from ..numerics.linalg import inner
+from ..numerics.programs import nonnegative_candidates
 from ..rule import Rule
-from .degrees.critical import nonnegative_or_witness, restrict
+from .degrees.critical import nonnegative_or_witness
 from .shared.nearest import nearest_exact
 from .shared.problem import Degree, Problem
+
+_RELATIVE_GAP = 1e-9  # The objective may exceed its lower bound by this share.
+_COPIES_OF_Y = 3  # What the interior-point method holds, beside the harmonic matrix itself.
 
 
 @working("minimum-norm rule")
@@ -41,48 +53,34 @@ def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool
     array([0.5778192, 0.207579 ])
     """
     problem = Problem(points, degree)
+    # Exact weights have a fixed sum, so the smallest are also the nearest to equal weights:
+    # Σ (w − mean)²/mean is Σ w²/mean, less a constant.
     mean = 4 * np.pi / problem.count
     w, gap, history, residual = nearest_exact(problem, np.full(problem.count, mean))
     if nonnegative and w.min() < 0:
-        w, gap, history = _nonnegative(problem)
+        w, gap, history = _nonnegative(problem, mean)
         return problem.finish(w, inner(w, w), gap, history)
     return problem.finish(w, inner(w, w), mean * gap, history, residual)
 
 
-def _nonnegative(problem: Problem) -> tuple[Array, float, list[float]]:
-    """Follow the central path from positive exact weights, then settle which ones are zero."""
-    problem.reserve(3 * problem.count * (problem.degree + 1) ** 2)
+def _nonnegative(problem: Problem, mean: float) -> tuple[Array, float, list[float]]:
+    """Solve the model with w ≥ 0; return the weights, the gap and the history."""
+    problem.reserve(_COPIES_OF_Y * problem.count * (problem.degree + 1) ** 2)
     constraints = problem.constraints()
     start = nonnegative_or_witness(constraints)
-    if isinstance(start, Expansion):
+    if isinstance(start, Expansion):  # A witness that there are no such weights.
         raise problem.infeasible("nonnegative weights")
-    usable = start > 0  # Exactness forces the others to zero.
+    usable = start > 0  # Exactness forces the other weights to be zero.
     if not usable.all():
         constraints = Constraints(problem.Y[:, usable])
-    mean, history = 4 * np.pi / problem.count, []
 
-    def newton(d: Array) -> Splitter:
-        split = constraints.splitter(1 + d)
-
-        def solve(g: Array) -> tuple[Array, Array]:
-            step, polynomial = split(g)
-            return step, step + polynomial
-
-        return solve
-
-    # At the optimum, w is the positive part of the polynomial w − z.
-    scaled = start[usable] / mean
-    for w, z in central_path(scaled, scaled + 1, newton):
-        history.append(2 * mean**2 * inner(w, z))
-        if inner(w, z) > 1e-10 * inner(w, w):
-            continue
-        p = mean * (w - z - constraints.remainder(w - z))
-        bound = 2 * inner(constraints.smallest, p) - inner(p.clip(0), p.clip(0))
-        for candidate in (restrict(constraints.Y, 0 * w, w > z), constraints.project(mean * w)):
-            candidate = candidate.clip(0)
-            gap = inner(candidate, candidate) - bound
-            if exactness_residual(constraints.Y, candidate) <= EXACTNESS and gap <= 1e-9 * bound:
-                weights = np.zeros(problem.count)
-                weights[usable] = candidate
-                return weights, gap, history
+    for w, p, history in nonnegative_candidates(constraints, start[usable], mean):
+        integral = inner(constraints.smallest, p)  # Any exact weights give it.
+        positive_part = p.clip(min=0)
+        bound = 2 * integral - inner(positive_part, positive_part)
+        gap = inner(w, w) - bound
+        if exactness_residual(constraints.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:
+            weights = np.zeros(problem.count)
+            weights[usable] = w
+            return weights, gap, history
     raise SolverError(f"The nonnegative rule did not converge; lower {the('degree')}.")

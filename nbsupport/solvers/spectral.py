@@ -1,8 +1,14 @@
-"""The spectral rule, by a primal-dual interior-point method.
+"""The spectral rule (sections 5.3.1 and 5.4 of the paper): the Gram matrix nearest the identity.
 
-The model minimizes η plus the regularizer, subject to S = ηI ± (G(w) − I) ⪰ 0 for both signs.
-Each side has a dual matrix X ⪰ 0. Because G is a sum of rank-one terms, the Newton system has the
-same form as the D-optimal rule's Hessian: an entrywise square, one for each side.
+    minimize η + (λ/2) Σ (w − v)²/v   subject to   Y w = b   and   S± = ηI ± (G(w) − I) ⪰ 0
+
+G(w) is the Gram matrix of the harmonics up to the MZ degree, and v holds the Voronoi areas. The two
+matrix inequalities, the sides, say that every eigenvalue of G lies within η of 1.
+
+At the minimum, each side has a dual matrix X ⪰ 0 with tr(X S) = 0. The traces of the two X sum
+to 1, and λ (w − v)/v − y_jᵀ(X₊ − X₋) y_j is a polynomial of the rule's degree, where y_j holds the
+harmonics at point j. The solver keeps these dual equations, and brings Σ tr(X S) down. That sum is
+the duality gap, and it is the check.
 """
 
 from collections.abc import Iterator
@@ -10,26 +16,22 @@ from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import LinAlgError, eigh, eigvalsh
+from scipy.linalg import LinAlgError, eigvalsh
 
 from ..common.errors import SolverError, the
 from ..common.progress import progress, working
 from ..common.types import Array
-from ..numerics.linalg import (
-    Cholesky,
-    diagonal,
-    dot,
-    gram,
-    inner,
-    least_eigenvalue,
-    quadratic_forms,
-    symmetric_dot,
-)
+from ..numerics.linalg import inner
+from ..numerics.semidefinite import Side, predict_and_correct
 from ..rule import Rule
 from .shared.gram_model import LOWER_DEGREES, GramModel
 from .shared.problem import Degree, Problem
 
-_GAP = 1e-7
+_GAP = 1e-7  # Much below this, S and X are so nearly singular that rounding blocks the steps.
+_MAX_STEPS = 100  # A dozen or two are usual, so this only ends a run that has stalled.
+# The first η exceeds the least possible by this factor and this amount, so that S is definite.
+_START_FACTOR = 1.15
+_START_MARGIN = 1e-3
 
 
 @working("spectral rule")
@@ -68,93 +70,13 @@ def spectral_rule(
     for w, eta, gap in spectral_path(model):
         history.append(gap)
         if gap <= _GAP * max(1, eta + model.penalty(w)):
-            w = model.constraints.project(w)
-            objective = float(abs(eigvalsh(model.gram(w)) - 1).max()) + model.penalty(w)
-            return problem.finish(w, objective, gap + objective - eta - model.penalty(w), history)
+            w = model.constraints.project(w)  # Remove the rounding that the steps have gathered.
+            # η only bounds the norm, so report the norm itself. The gap falls by the difference.
+            norm = float(abs(eigvalsh(model.gram(w)) - 1).max())
+            return problem.finish(w, norm + model.penalty(w), gap + norm - eta, history)
     raise SolverError(
         f"The spectral rule did not converge; {LOWER_DEGREES}, or raise {the('regularization')}."
     )
-
-
-def _full(lower: Array) -> Array:
-    """Return the symmetric matrix of which `lower` is one triangle, with zeros in the other."""
-    full = lower + lower.T
-    diagonal(full)[:] /= 2
-    return full
-
-
-class _Side:
-    """One matrix inequality, in the Nesterov–Todd basis R that makes S and X the same diagonal."""
-
-    def __init__(self, sign: int, S: Array, X: Array, Y: Array) -> None:
-        factor = Cholesky(S)
-        squares, V = eigh(dot(factor.lower.T, dot(X, factor.lower)), driver="evd")
-        if squares[0] <= 0:
-            raise LinAlgError("the dual matrix is not positive definite")
-        self.sign, self.point = sign, np.sqrt(squares)
-        self.R = factor.half_solve(V * np.sqrt(self.point), transpose=True)
-        self.U, self.identity = dot(self.R.T, Y), _full(gram(self.R.T))
-
-    def slack_step(self, dG: Array, d_eta: float) -> Array:
-        """Return the change in S."""
-        return d_eta * self.identity + self.sign * dot(self.R.T, symmetric_dot(dG, self.R))
-
-    def shrinkage(self, step: Array) -> float:
-        """Return the least eigenvalue of a step relative to the point; at −1 it leaves the cone."""
-        root = np.sqrt(self.point)
-        return least_eigenvalue(step / root / root[:, None])
-
-    def corrected_target(self, dS: Array, mu: float) -> Array:
-        """Return Mehrotra's target for X + dX + dS, from the predictor's dS."""
-        second_order = dot(dS, dS) + dS * (self.point[:, None] + self.point) / 2
-        diagonal(second_order)[:] += mu
-        return second_order * 2 / (self.point[:, None] + self.point)
-
-
-def _adjoint(sides: list[_Side], matrices: list[Array]) -> tuple[Array, float]:
-    """Return the derivatives of Σ ⟨matrix, S⟩ by the weights and by η."""
-    pairs = list(zip(sides, matrices, strict=True))
-    by_weights = [side.sign * quadratic_forms(M, side.U) for side, M in pairs]
-    return np.sum(by_weights, axis=0), sum(inner(M, side.identity) for side, M in pairs)
-
-
-def _step(
-    model: GramModel, w: Array, sides: list[_Side]
-) -> tuple[Array, float, Array, list[Array]]:
-    """Return one step in w, η and G, and the new dual matrices."""
-    null_space = model.constraints.null_space
-    factor = null_space.factor_hessian([side.U for side in sides], model.strength / model.v)
-    mixed, corner = _adjoint(sides, [side.identity for side in sides])
-    w_per_eta = null_space.solve(factor, mixed)
-
-    def direction(g: Array, g_eta: float) -> tuple[Array, float, Array, list[Array]]:
-        dw = null_space.solve(factor, g - model.penalty_gradient(w))
-        d_eta = (g_eta - 1 - inner(mixed, dw)) / (corner - inner(mixed, w_per_eta))
-        dw -= d_eta * w_per_eta
-        dG = model.gram(dw)
-        return dw, d_eta, dG, [side.slack_step(dG, d_eta) for side in sides]
-
-    # The predictor aims straight at the optimum. How far it gets sets the corrector's target.
-    pairs = list(zip(sides, direction(np.zeros_like(w), 0.0)[3], strict=True))
-    length = 1 / max(1, *(max(-side.shrinkage(dS), 1 - side.shrinkage(-dS)) for side, dS in pairs))
-    now = sum(inner(side.point, side.point) for side in sides)
-    later = (1 - length) * now - length**2 * sum(
-        inner(dS, dS) + inner(diagonal(dS), side.point) for side, dS in pairs
-    )
-    mu = max(later / now, 0) ** 1.5 * now / (len(sides) * len(model.Y))
-    targets = [side.corrected_target(dS, mu) for side, dS in pairs]
-    dw, d_eta, dG, slack_steps = direction(*_adjoint(sides, targets))
-    dual_steps = [
-        target - dS - np.diag(side.point)
-        for side, target, dS in zip(sides, targets, slack_steps, strict=True)
-    ]
-    worst = min(map(_Side.shrinkage, 2 * sides, slack_steps + dual_steps))
-    length = 1 / max(1, -worst / (0.9 + 0.09 * length))
-    duals = [
-        dot(side.R, dot(np.diag(side.point) + length * dX, side.R.T))
-        for side, dX in zip(sides, dual_steps, strict=True)
-    ]
-    return length * dw, length * d_eta, length * dG, duals
 
 
 def spectral_path(
@@ -162,22 +84,43 @@ def spectral_path(
 ) -> Iterator[tuple[Array, float, float]]:
     """Yield exact weights, a bound η and the duality gap, until rounding blocks the way.
 
-    With ``sides=(1,)`` only the least eigenvalue of G is raised.
+    `sides` holds the signs in S. With ``sides=(1,)`` only the least eigenvalue of G is raised.
     """
-    w, identity = model.constraints.project(model.v), np.eye(len(model.Y), order="F")
+    identity = np.eye(len(model.Y), order="F")
+    w = model.constraints.project(model.v)  # The χ² weights.
     deviation = model.gram(w) - identity
-    eta = 1.15 * float(abs(eigvalsh(deviation)).max()) + 1e-3
+    eta = _START_FACTOR * float(abs(eigvalsh(deviation)).max()) + _START_MARGIN
     duals = [identity / (len(sides) * len(identity)) for _ in sides]
-    with suppress(LinAlgError):
-        for _ in progress(range(100), "interior points"):
-            scaled = [
-                _Side(sign, eta * identity + sign * deviation, X, model.Y)
-                for sign, X in zip(sides, duals, strict=True)
-            ]
-            # The gap is ⟨X, S⟩, plus what rounding has left of the dual equations.
-            pull = sum(s.sign * np.einsum("ij,ij,i->j", s.U, s.U, s.point) for s in scaled)
-            slope = model.constraints.slope(model.penalty_gradient(w) - pull)
-            drift = min(model.descent_bound(slope), slope * inner(w, w / model.v) ** 0.5)
-            yield w, eta, sum(inner(s.point, s.point) for s in scaled) + drift
-            dw, d_eta, dG, duals = _step(model, w, scaled)
-            w, eta, deviation = w + dw, eta + d_eta, deviation + dG
+
+    with suppress(LinAlgError):  # A matrix has become singular.
+        for _ in progress(range(_MAX_STEPS), "interior points"):
+            scaled = []
+            for sign, X in zip(sides, duals, strict=True):
+                S = eta * identity + sign * deviation
+                scaled.append(Side(sign, S, X, model.Y))
+            gap = sum(side.gap() for side in scaled)
+            yield w, eta, gap + drift(model, w, scaled)
+
+            step = predict_and_correct(
+                scaled,
+                model.Y,
+                model.constraints.null_space,
+                model.penalty_gradient(w),
+                model.penalty_curvature(),
+            )
+            w = w + step.w
+            eta = eta + step.eta
+            deviation = deviation + step.G
+            duals = step.duals
+
+
+def drift(model: GramModel, w: Array, sides: list[Side]) -> float:
+    """Return what to add to the gap, because rounding leaves the dual equations not quite true.
+
+    The Lagrangian then has a small slope. The penalty bounds how far it can fall. With little or
+    no penalty, we take its fall over a distance as large as w itself.
+    """
+    pull = sum(side.pull() for side in sides)
+    slope = model.constraints.slope(model.penalty_gradient(w) - pull)
+    size = inner(w, w / model.v) ** 0.5
+    return min(model.descent_bound(slope), slope * size)

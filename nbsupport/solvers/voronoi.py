@@ -1,4 +1,7 @@
-"""The Voronoi rule."""
+"""The Voronoi rule (section 5.2.1 of the paper): each weight is the area of a cell.
+
+It optimizes nothing. The other models measure themselves against it, and several start from it.
+"""
 
 from __future__ import annotations
 
@@ -29,5 +32,5 @@ def voronoi_rule(points: ArrayLike, *, region: Region | None = None) -> Rule:
     >>> print(f"{nb.voronoi_rule(nb.halton(8192)).weights.min():.4e}")
     4.3186e-04
     """
-    problem = Problem(points, 0, region)
+    problem = Problem(points, degree=0, region=region)
     return problem.finish(problem.areas, objective=0.0, gap=0.0)

@@ -1,10 +1,15 @@
-"""The critical degree, with a proof on either side of it."""
+"""The critical degree (section 3.2 of the paper), with a proof on either side of it.
+
+At each degree there are either nonnegative exact weights, or a witness: a polynomial that is
+nonnegative at the points and has a negative integral. There cannot be both, because such weights
+would give that polynomial a nonnegative sum.
+"""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...common.checks import frozen
 from ...common.errors import SolverError
@@ -12,12 +17,21 @@ from ...common.limits import fits_in_memory, require_memory
 from ...common.progress import working
 from ...common.types import Array
 from ...harmonics import Expansion, harmonic_matrix
-from ...numerics.constraints import Constraints, Splitter
-from ...numerics.exactness import EXACTNESS, ROOT_AREA, exactness_residual
-from ...numerics.interior import central_path
+from ...numerics.constraints import Constraints
+from ...numerics.exactness import EXACTNESS, ROOT_AREA, exactness_residual, top_degree
 from ...numerics.linalg import dot, inner, norm
+from ...numerics.programs import raise_least_weight
+from ...numerics.support import restrict
 from ...voronoi import Sites
 from .positive import positive_up_to
+
+_COPIES_OF_Y = 5  # What the linear program holds at once.
+_DEGREE_TIMES_HOLE = 4  # A rough guess at the critical degree times the largest hole's radius.
+_ZERO = 1e-9  # A weight, or a gap for each point, below this share of the mean weight.
+_ROUNDING = 1e-14  # In the value of a polynomial, relative to the most that it could be.
+# The answer tends to lie a quarter above `min_norm_degree`, give or take a fourteenth.
+_GUESS_DIVISOR = 4
+_STRIDE_DIVISOR = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,35 +71,47 @@ def critical_degree(points: ArrayLike) -> CriticalDegree:
     True True True
     """
     sites = Sites(points)
-    count = len(sites)
+    if not fits_in_memory(_COPIES_OF_Y * len(sites) ** 2):
+        # The search may go too far. Refuse now, if the largest hole says that it will.
+        likely = math.ceil(_DEGREE_TIMES_HOLE / sites.diagram.mesh_norm)
+        _require_memory(sites, min(math.isqrt(len(sites)), likely))
 
-    def reserve(degree: int) -> None:
-        job = f"The critical degree of {count:,} points"
-        way_out = "thin the points, or use min_norm_degree, which is a lower bound"
-        require_memory(5 * count * (degree + 1) ** 2, job, way_out)
-
-    def decide(degree: int) -> Array | Expansion:
-        reserve(degree)
-        return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
-
-    if not fits_in_memory(5 * count**2):  # The largest hole then tells how far the search goes.
-        reserve(min(math.isqrt(count), math.ceil(4 / sites.diagram.mesh_norm)))
+    # Nonnegative weights exist at `low`. Raise it until a degree fails, and then bisect.
     low = positive_up_to(sites)
-    weights, witness = None, None
-    # The answer tends to lie a quarter above `low`. Step from there until it fails, then bisect.
-    trial, stride = low + max(1, low // 4), max(1, low // 14)
+    trial = low + max(1, low // _GUESS_DIVISOR)
+    stride = max(1, low // _STRIDE_DIVISOR)
+    weights = None
+    witness = None
     while witness is None or witness.degree > low + 1:
-        answer = decide(trial)
+        answer = _decide(sites, trial)
         if isinstance(answer, Expansion):
             witness = answer
         else:
-            low, weights = trial, answer
-        trial = low + stride if witness is None else (low + witness.degree) // 2
-        stride *= 2
-    found = decide(low) if weights is None else weights
-    if isinstance(found, Expansion):
-        raise SolverError(f"Rounding leaves degree {low} undecided; thin the closest points.")
-    return CriticalDegree(low, frozen(sites.share(found)), witness)
+            low = trial
+            weights = answer
+        if witness is None:
+            trial = low + stride
+            stride *= 2
+        else:
+            trial = (low + witness.degree) // 2
+
+    if weights is None:  # No trial succeeded, so the first `low` is the answer.
+        answer = _decide(sites, low)
+        if isinstance(answer, Expansion):
+            raise SolverError(f"Rounding leaves degree {low} undecided; thin the closest points.")
+        weights = answer
+    return CriticalDegree(low, frozen(sites.share(weights)), witness)
+
+
+def _decide(sites: Sites, degree: int) -> Array | Expansion:
+    _require_memory(sites, degree)
+    return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
+
+
+def _require_memory(sites: Sites, degree: int) -> None:
+    job = f"The critical degree of {len(sites):,} points"
+    way_out = "thin the points, or use min_norm_degree, which is a lower bound"
+    require_memory(_COPIES_OF_Y * len(sites) * (degree + 1) ** 2, job, way_out)
 
 
 def nonnegative_or_witness(constraints: Constraints) -> Array | Expansion:
@@ -96,57 +122,45 @@ def nonnegative_or_witness(constraints: Constraints) -> Array | Expansion:
     or the integral negative, and the iteration stops at the first of these. If they meet at zero,
     exactness forces some weights to vanish, and only those do.
     """
-    Y, count = constraints.Y, constraints.Y.shape[1]
-    if not constraints.consistent and (witness := _witness(Y, -constraints.obstruction)):
-        return witness
+    Y = constraints.Y
+    count = Y.shape[1]
+    if not constraints.consistent:
+        # No weights at all are exact, because some polynomial vanishes at every point.
+        witness = _as_witness(Y, -constraints.obstruction)
+        if witness is not None:
+            return witness
     mean = 4 * np.pi / count
     start = constraints.smallest / mean
-    if start.min() > 1e-9 and constraints.consistent:
+    if constraints.consistent and start.min() > _ZERO:
         return constraints.smallest
 
-    def newton(d: Array) -> Splitter:
-        split = constraints.splitter(d)
-        w_per_t, p_per_t = split(d)
-
-        def solve(g: Array) -> tuple[Array, Array]:
-            dw, dp = split(g)
-            dt = -dp.sum() / p_per_t.sum()  # The sum of p stays fixed.
-            return dw + dt * (w_per_t - 1), dp + dt * p_per_t
-
-        return solve
-
-    slack = start - 1.5 * start.min() + 0.5
-    for s, p in central_path(slack, np.ones(count), newton, linear=True):
-        w = s + 1 - s.mean()
-        if inner(w, p) < 0 and (witness := _witness(Y, constraints.fit(p))):
-            return witness
-        if w.min() > 1e-9:
-            weights = constraints.project(mean * w).clip(0)
-        elif inner(s, p) < 1e-9 * count:
-            weights = restrict(Y, mean * w, s > p).clip(0)
+    for w, slack, p in raise_least_weight(constraints, start):
+        if inner(w, p) < 0:  # The weights are exact, so the integral of p is negative.
+            witness = _as_witness(Y, constraints.fit(p))
+            if witness is not None:
+                return witness
+        if w.min() > _ZERO:
+            weights = constraints.project(mean * w)
+        elif inner(slack, p) < _ZERO * count:  # The two have met at zero.
+            weights = restrict(Y, mean * w, support=slack > p)
         else:
             continue
+        weights = weights.clip(min=0)
         if exactness_residual(Y, weights) <= EXACTNESS:
             return weights
     raise SolverError(
         f"Rounding leaves it undecided whether nonnegative weights of degree "
-        f"{math.isqrt(len(Y)) - 1} exist; use a lower degree, or more digits in the positions."
+        f"{top_degree(len(Y))} exist; use a lower degree, or more digits in the positions."
     )
 
 
-def restrict(Y: Array, weights: Array, support: NDArray[np.bool_]) -> Array:
-    """Return the nearest weights that vanish off `support` and are exact, if any are."""
-    restricted = np.zeros_like(weights)
-    if support.any():
-        restricted[support] = Constraints(Y[:, support]).project(weights[support])
-    return restricted
-
-
-def _witness(Y: Array, coefficients: Array) -> Expansion | None:
-    """Shift a polynomial until it is positive at the points, if its integral stays negative."""
-    lowest, average = dot(Y.T, coefficients).min(), coefficients[0] / ROOT_AREA
-    if lowest - average <= 1e-14 * norm(coefficients) * math.sqrt(len(Y)):
+def _as_witness(Y: Array, coefficients: Array) -> Expansion | None:
+    """Shift a polynomial to make it a witness, if its average is clearly below all its values."""
+    lowest = dot(Y.T, coefficients).min()
+    average = coefficients[0] / ROOT_AREA
+    if lowest - average <= _ROUNDING * norm(coefficients) * math.sqrt(len(Y)):
         return None
+    # Put zero midway between the two, so that both claims are safe from rounding.
     shifted = coefficients.copy()
-    shifted[0] -= ROOT_AREA * (lowest + average) / 2  # Half the margin goes to each claim.
+    shifted[0] -= ROOT_AREA * (lowest + average) / 2
     return Expansion(shifted / norm(shifted))

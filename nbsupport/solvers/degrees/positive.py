@@ -6,30 +6,26 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas
 
-from ...common.errors import option
-from ...common.limits import require_memory
 from ...common.progress import progress, working
 from ...common.types import Array
-from ...harmonics import harmonic_integrals, harmonic_matrix
-from ...numerics import tiles
+from ...harmonics import harmonic_matrix
 from ...numerics.constraints import Constraints
-from ...numerics.exactness import EXACTNESS, exactness_residual
-from ...numerics.linalg import dot, gram
-from ...numerics.projection import conjugate_gradients, project
-from ...numerics.transforms import (
-    GramOperator,
-    Transform,
-    dense_entries,
-    have_transforms,
-    use_transforms,
-)
+from ...numerics.degree_search import EASY_STEPS, min_norm_signs, nested_min_norm
+from ...numerics.exactness import EXACTNESS, exactness_residual, top_degree
+from ...numerics.projection import project
+from ...numerics.transforms import dense_entries, have_transforms, use_transforms
 from ...rule import degree_limit
 from ...voronoi import Sites
-from .search import step_down
+from .search import require_memory_for_search, step_down
 
-_EASY_STEPS = 200
+_ZERO = 1e-11  # A weight below this share of the mean is zero, up to rounding.
+# One factorization serves all degrees up to a guess. The first guess is √N/3, within these limits.
+_LOWEST_GUESS = 4
+_HIGHEST_GUESS = 32
+_GUESS_GROWTH = (
+    1.35  # A higher guess wastes more work if it overshoots, a lower one if it is short.
+)
 
 
 @working("choosing the degree")
@@ -53,58 +49,50 @@ def min_norm_degree(points: ArrayLike) -> int:
 
 
 def positive_up_to(
-    sites: Sites, check: Callable[[int], None] = lambda degree: None, limit: int | None = None
+    sites: Sites, check: Callable[[int], None] | None = None, limit: int | None = None
 ) -> int:
-    """Return `min_norm_degree` of the sites; `check` may object to each degree reached."""
+    """Return `min_norm_degree` of the sites, or `limit` if that is lower.
+
+    `check` is called with each degree reached, and may raise an error to end the search.
+    """
     degree = -1
     for weights in progress(_min_norm_weights(sites), "minimum norm", unit="degrees"):
-        if weights.min() <= 1e-11 * weights.mean():
+        if weights.min() <= _ZERO * weights.mean():
             break
         degree += 1
-        check(degree)
+        if check is not None:
+            check(degree)
         if degree == limit:
             break
     # The iteration settles the signs long before the weights are exact, if they ever are.
-    return step_down(degree, partial(_resolved, sites))
+    return step_down(degree, partial(_is_reachable, sites))
 
 
-def _resolved(sites: Sites, degree: int) -> bool:
+def _is_reachable(sites: Sites, degree: int) -> bool:
     """Tell whether exact weights are in easy reach. Voronoi areas take crowding out of the test."""
     if not use_transforms(len(sites), degree, solving=True):
         return True
-    return project(sites.points, degree, sites.diagram.areas, steps=_EASY_STEPS) is not None
+    return project(sites.points, degree, sites.areas, steps=EASY_STEPS) is not None
 
 
 def _min_norm_weights(sites: Sites) -> Iterator[Array]:
     """Yield the minimum-norm weights of degree 0, 1, 2, ... for as long as they exist."""
-    points, count = sites.points, len(sites)
-    weights, degree = np.full(count, 4 * np.pi / count), 0
-    yield weights
-    # Stage 1: many degrees from one factorization, while the rows are independent.
-    top = min(math.isqrt(count) // 3, 32)
-    entries = dense_entries(solving=have_transforms())
-    ceiling = min(math.isqrt(count), math.isqrt(entries // count)) - 1
-    while degree < ceiling:
-        top = min(max(top, 4), ceiling)
-        for weights in _nested(harmonic_matrix(points, top))[degree + 1 :]:  # noqa: B020
-            degree += 1
-            yield weights
-        if degree < top:
-            break
-        top = math.ceil(1.35 * top)
-    # Stage 2: one degree at a time. Symmetry often makes the last weights exact already.
-    while degree < degree_limit(count):
-        degree += 1
+    count = len(sites)
+    first_unsolved = 0
+    for weights in _low_degrees_together(sites):
+        yield weights
+        first_unsolved += 1
+
+    # Go on one degree at a time, with the matrix while it is small.
+    last = degree_limit(count)
+    for degree in range(first_unsolved, last + 1):
         if use_transforms(count, degree, solving=True):
-            yield from _matrix_free(sites, degree)
+            degrees = range(degree, last + 1)
+            yield from min_norm_signs(sites.points, degrees, partial(_is_reachable, sites))
             return
-        require_memory(
-            2 * count * (degree + 1) ** 2,
-            "Choosing the degree",
-            f"give {option('degree', words='a degree')}",
-        )
-        Y = harmonic_matrix(points, degree)
-        if exactness_residual(Y, weights) > EXACTNESS:
+        require_memory_for_search(2 * count * (degree + 1) ** 2)
+        Y = harmonic_matrix(sites.points, degree)
+        if exactness_residual(Y, weights) > EXACTNESS:  # Symmetry often makes the last ones exact.
             constraints = Constraints(Y)
             if not constraints.consistent:
                 return
@@ -112,44 +100,20 @@ def _min_norm_weights(sites: Sites) -> Iterator[Array]:
         yield weights
 
 
-def _nested(Y: Array) -> Array:
-    """Return, as rows, the minimum-norm weights of each degree that one Cholesky factor gives.
+def _low_degrees_together(sites: Sites) -> Iterator[Array]:
+    """Yield the weights from degree 0 on, while Y is small and has independent rows."""
+    count = len(sites)
+    yield np.full(count, 4 * np.pi / count)
 
-    The Gram matrix of a lower degree is a leading block of Y Yᵀ, and so is its factor.
-    """
-    factor = gram(Y)
-    rows = tiles.cholesky(factor)
-    pivots = np.diag(factor)[:rows]
-    top = math.isqrt(np.count_nonzero(np.minimum.accumulate(pivots) > 1e-3 * pivots[0])) - 1
-    b = harmonic_integrals(top)
-    factor, Y = np.asfortranarray(factor[: len(b), : len(b)]), Y[: len(b)]
-    used = np.arange(len(b))[:, None] < np.arange(1, top + 2) ** 2
-    weights, residual = np.zeros((Y.shape[1], top + 1)), b[:, None] * used
-    for _ in range(2):
-        half = blas.dtrsm(1.0, factor, residual, lower=1) * used
-        weights += dot(Y.T, blas.dtrsm(1.0, factor, half, lower=1, trans_a=1))
-        residual = (b[:, None] - dot(Y, weights)) * used
-    return weights.T[np.logical_and.accumulate(abs(residual).max(axis=0) <= EXACTNESS)]
-
-
-def _matrix_free(sites: Sites, first: int) -> Iterator[Array]:
-    """Yield the minimum-norm weights from degree `first` on, each solve starting from the last."""
-    transform, mean = Transform(sites.points), 4 * np.pi / len(sites)
-    moments = coefficients = np.zeros(0)
-    for degree in range(first, degree_limit(len(sites)) + 1):
-        if len(moments) < (2 * degree + 1) ** 2:
-            moments = transform.moments(np.full(len(sites), mean), 3 * degree)
-        operator, b = GramOperator(moments, degree), harmonic_integrals(degree)
-        coefficients = np.pad(coefficients, (0, len(b) - len(coefficients)))
-        for tolerance in (1e-7, 1e-13):  # The second only when the sign is in doubt.
-            residual = b - operator(coefficients)
-            change, history = conjugate_gradients(operator, residual, tolerance, _EASY_STEPS)
-            if min(history) > 20 * tolerance and _resolved(sites, degree):  # Crowding slows it.
-                change, history = conjugate_gradients(operator, residual, tolerance)
-            if min(history) > 20 * tolerance:
-                return
-            coefficients += change
-            weights = mean * transform.evaluate(coefficients)
-            if abs(weights.min()) > 1e-3 * mean:
-                break
-        yield weights
+    most_rows = min(count, dense_entries(solving=have_transforms()) // count)
+    ceiling = top_degree(most_rows)
+    guess = max(_LOWEST_GUESS, min(math.isqrt(count) // 3, _HIGHEST_GUESS))
+    reached = 0
+    while reached < ceiling:
+        guess = min(guess, ceiling)
+        solved = nested_min_norm(harmonic_matrix(sites.points, guess))
+        yield from solved[reached + 1 :]
+        if len(solved) <= guess:  # The rows depend on each other from here on.
+            return
+        reached = guess
+        guess = math.ceil(_GUESS_GROWTH * guess)

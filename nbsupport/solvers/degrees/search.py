@@ -1,12 +1,31 @@
-"""Step down from a degree that may be too high."""
+"""What the searches for a degree share."""
 
-from bisect import bisect_left
 from collections.abc import Callable
+
+from ...common.errors import option
+from ...common.limits import require_memory
 
 
 def step_down(degree: int, passes: Callable[[int], bool]) -> int:
     """Return `degree` if it passes, or else a lower one that does while the next does not."""
-    high, stride = degree + 1, 1
-    while degree > 0 and not passes(degree):
-        high, degree, stride = degree, max(degree - stride, 0), 2 * stride
-    return degree + bisect_left(range(degree + 1, high), True, key=lambda n: not passes(n))
+    # Take ever longer steps down, until `low` passes. Degree 0 always does.
+    low = degree
+    high = degree + 1
+    stride = 1
+    while low > 0 and not passes(low):
+        high = low
+        low = max(low - stride, 0)
+        stride *= 2
+    # Bisect between `low` and `high`, which fails.
+    while high > low + 1:
+        middle = (low + high + 1) // 2
+        if passes(middle):
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def require_memory_for_search(numbers: int) -> None:
+    """End a search whose next trial needs more numbers than fit in memory."""
+    require_memory(numbers, "Choosing the degree", f"give {option('degree', words='a degree')}")

@@ -2,25 +2,26 @@
 
 import math
 from functools import partial
-from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.checks import as_number
-from ...common.errors import InputError, option
-from ...common.limits import require_memory
+from ...common.errors import InputError
 from ...common.progress import progress, working
-from ...harmonics import harmonic_integrals, harmonic_matrix
+from ...harmonics import harmonic_matrix
 from ...numerics.constraints import Constraints
-from ...numerics.krylov import cg
+from ...numerics.degree_search import seems_bounded
 from ...numerics.projection import project
-from ...numerics.transforms import GramOperator, Transform, use_transforms
+from ...numerics.transforms import use_transforms
 from ...rule import degree_limit
 from ...voronoi import Sites
-from .search import step_down
+from .search import require_memory_for_search, step_down
 
 _STEPS = 1000  # Half of what the χ² rule allows itself, so that it surely reaches the degree found.
+_ROUNDING = 1e-10  # So that positive weights pass at growth 1, whatever the rounding in their sum.
+_USUAL_FACTOR = 0.9  # Few sets are stable beyond this times √N, and a failure there is slow.
+_CAREFUL_DIVISOR = 16  # So beyond it, the degree grows by a sixteenth at a time.
 
 
 @working("stable degree")
@@ -53,51 +54,49 @@ def stable_degree(points: ArrayLike, growth: float = 1.25) -> int:
 
 def stable_up_to(sites: Sites, growth: float = 1.25) -> int:
     """Return `stable_degree` of the sites."""
-    bound = 4 * np.pi * growth * (1 + 1e-10)
-    low, beyond = 0, degree_limit(len(sites)) + 1
-    high, usual = beyond, round(0.9 * math.sqrt(len(sites)))
-    for _ in progress(range(beyond), "bisection", unit="degrees"):
+    bound = 4 * np.pi * growth * (1 + _ROUNDING)
+    impossible = degree_limit(len(sites)) + 1
+    usual = round(_USUAL_FACTOR * math.sqrt(len(sites)))
+
+    low = 0  # The highest degree that has passed.
+    high = impossible  # The lowest that has failed.
+    for _ in progress(range(impossible), "bisection", unit="degrees"):
         if high == low + 1:
             break
-        # Few sets go beyond the usual degree, and failure is slow there, so the steps get short.
-        trial = min(2 * low + 1, max(usual, low + 1 + low // 16), high - 1)
-        trial = trial if high == beyond else (low + high) // 2
-        low, high = (trial, high) if _looks_stable(sites, trial, bound) else (low, trial)
+        if high == impossible:  # Nothing has failed yet.
+            doubled = 2 * low + 1
+            careful = max(usual, low + 1 + low // _CAREFUL_DIVISOR)
+            trial = min(doubled, careful, high - 1)
+        else:
+            trial = (low + high) // 2
+        if _looks_stable(sites, bound, trial):
+            low = trial
+        else:
+            high = trial
+
     if not use_transforms(len(sites), low, solving=True):  # Then that was a full solve already.
         return low
-    return step_down(low, partial(_confirmed, sites, bound))
+    return step_down(low, partial(_is_stable, sites, bound))
 
 
-def _looks_stable(sites: Sites, degree: int, bound: float) -> bool:
-    """Tell whether the χ² weights keep to the `bound`, from an iterate if the matrix is large.
-
-    Every step takes the weights further from the areas, so a clear excess settles the matter.
-    """
-    points, areas = sites.points, sites.diagram.areas
-    if not use_transforms(len(sites), degree, solving=True):
-        require_memory(
-            3 * len(sites) * (degree + 1) ** 2,
-            "Choosing the degree",
-            f"give {option('degree', words='a degree')}",
-        )
-        constraints = Constraints(harmonic_matrix(points, degree), areas)
-        return constraints.consistent and bool(abs(constraints.project(areas)).sum() <= bound)
-    transform, b = Transform(points), harmonic_integrals(degree)
-    moments = transform.moments(areas, 2 * degree)
-    steps = cg(GramOperator(moments, degree), b - moments[: len(b)])
-    for step, (c, residual) in enumerate(islice(steps, _STEPS)):
-        if step % 10 == 9 or residual < 1e-10:
-            excess = abs(areas * (1 + transform.evaluate(c))).sum() / bound - 1
-            if excess > min(0.1, residual / 5):
-                return False
-            if residual < max(1e-10, min(0.1, -5 * excess)):
-                return True
-    return False
+def _is_stable(sites: Sites, bound: float, degree: int) -> bool:
+    """Solve for the χ² weights, and tell whether their 1-norm keeps to the `bound`."""
+    if use_transforms(len(sites), degree, solving=True):
+        solution = project(sites.points, degree, sites.areas, steps=_STEPS)
+        if solution is None:
+            return False
+        weights = solution.weights
+    else:
+        require_memory_for_search(3 * len(sites) * (degree + 1) ** 2)
+        constraints = Constraints(harmonic_matrix(sites.points, degree), sites.areas)
+        if not constraints.consistent:
+            return False
+        weights = constraints.project(sites.areas)
+    return bool(abs(weights).sum() <= bound)
 
 
-def _confirmed(sites: Sites, bound: float, degree: int) -> bool:
-    """Solve to full accuracy. A hole or a symmetry can hide large weights until the very end."""
-    if not use_transforms(len(sites), degree, solving=True):
-        return _looks_stable(sites, degree, bound)
-    solution = project(sites.points, degree, sites.diagram.areas, steps=_STEPS)
-    return solution is not None and bool(abs(solution[0]).sum() <= bound)
+def _looks_stable(sites: Sites, bound: float, degree: int) -> bool:
+    """Guess the same more quickly. A hole or a symmetry can hide large weights from the guess."""
+    if use_transforms(len(sites), degree, solving=True):
+        return seems_bounded(sites.points, sites.areas, degree, bound, _STEPS)
+    return _is_stable(sites, bound, degree)

@@ -1,1 +1,1 @@
-"""What the models share: the setting, the exactness system and the interior-point method."""
+"""What the models share: the problem that each starts from, its warnings, and two settings."""
