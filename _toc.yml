@@ -44,6 +44,7 @@ parts:
       - file: book/notation
       - file: book/files
       - file: book/api
+      - file: book/code
       - file: book/performance
       - file: book/teaching
       - file: book/building
