@@ -2,29 +2,35 @@
 
 import json
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, Self
 
-# Unicode sets these two aside for a program's own use. They take an option through an f-string.
-_MARKED = re.compile('\ufdd0(\\["[ -~]*\\])\ufdd1')
+# An option passes through an f-string as a JSON list, such as ["gaps", "fill", ""], between two
+# characters that Unicode sets aside for a program's own use. JSON is printable ASCII, " " to "~".
+_OPEN = "\ufdd0"
+_CLOSE = "\ufdd1"
+_MARKED = re.compile(rf'{_OPEN}(\["[ -~]*\]){_CLOSE}')
 
 
 class Option(NamedTuple):
     """A keyword argument that a message names, with the value that it advises, if any."""
 
     name: str
-    value: Any = None
+    value: str | float | bool | None = None
     words: str = ""  # What Python's users know it as, if not as name=value.
 
     def in_python(self) -> str:
         """Spell it for a caller of the library. The command has a spelling of its own."""
-        spelled = f"`{self.name}`" if self.value is None else f"{self.name}={self.value!r}"
-        return self.words or spelled
+        if self.words:
+            return self.words
+        if self.value is None:
+            return f"`{self.name}`"
+        return f"{self.name}={self.value!r}"
 
 
 def option(name: str, value: str | float | bool | None = None, words: str = "") -> str:
     """Return an `Option` in a form that can stand anywhere in the text of a `Message`."""
-    return f"\ufdd0{json.dumps([name, value, words])}\ufdd1"
+    return _OPEN + json.dumps([name, value, words]) + _CLOSE
 
 
 def argument(name: str) -> str:
@@ -52,9 +58,10 @@ class Message(str):
     def __new__(cls, *texts: str) -> Self:
         parts: list[str | Option] = []
         for text in texts:
-            pieces = enumerate(_MARKED.split(text))
-            found = (Option(*json.loads(piece)) if i % 2 else piece for i, piece in pieces)
-            parts += getattr(text, "parts", found)
+            if isinstance(text, Message):
+                parts.extend(text.parts)
+            else:
+                parts.extend(_split(text))
         message = super().__new__(cls, _join(parts, Option.in_python))
         message.parts = tuple(parts)
         return message
@@ -64,7 +71,17 @@ class Message(str):
         return _join(self.parts, spell)
 
 
-def _join(parts: Any, spell: Callable[[Option], str]) -> str:
+def _split(text: str) -> Iterator[str | Option]:
+    """Yield the plain pieces of a text and the options that are marked between them, in turn."""
+    for place, piece in enumerate(_MARKED.split(text)):
+        if place % 2 == 0:
+            yield piece
+        else:
+            name, value, words = json.loads(piece)
+            yield Option(name, value, words)
+
+
+def _join(parts: Iterable[str | Option], spell: Callable[[Option], str]) -> str:
     return "".join(spell(part) if isinstance(part, Option) else part for part in parts)
 
 
@@ -72,12 +89,15 @@ class Advice(Exception):
     """An error or a warning whose `options` are those that its message names."""
 
     def __init__(self, *args: object) -> None:
-        super().__init__(*(Message(arg) if isinstance(arg, str) else arg for arg in args))
+        with_options = [Message(arg) if isinstance(arg, str) else arg for arg in args]
+        super().__init__(*with_options)
 
     @property
     def message(self) -> Message:
         """The text, with its options."""
-        return Message(*(arg if isinstance(arg, str) else str(arg) for arg in self.args))
+        # Calling str on a Message would drop its options.
+        texts = [arg if isinstance(arg, str) else str(arg) for arg in self.args]
+        return Message(*texts)
 
     @property
     def options(self) -> tuple[Option, ...]:
@@ -111,7 +131,9 @@ class DataWarning(Advice, UserWarning):
 
 def lacking(job: str, error: ImportError, extra: str) -> InputError:
     """Return the error for a library that one of the package's extras would bring."""
+    module = error.name or "a library"
+    library, _, _ = module.partition(".")
     return InputError(
-        f"{job} needs {(error.name or 'a library').partition('.')[0]}; install nbsupport with its "
-        f"'{extra}' extra (pip install '.[{extra}]' in a clone)."
+        f"{job} needs {library}; install nbsupport with its '{extra}' extra "
+        f"(pip install '.[{extra}]' in a clone)."
     )

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .errors import InputError, option
+from .types import Array, Mask, Numbers
 
 Missing = float | Sequence[float] | Literal[False] | None
-
 
 ZEROS = (
     "Many values in {} are exactly 0, far from all the others. If they stand for no value, as on "
@@ -18,24 +17,50 @@ ZEROS = (
     f"with {option('missing', False)}."
 )
 
-
-HUGE = 1e10
-
-
+HUGE = 1e10  # From this size a filler is known by its power of ten, more than by its digits.
+_ENORMOUS = 1e15  # From this size any digits will do, as in netCDF's 9.96921e36.
 _INTEGER_LIMITS = (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)
+_REPEATED_DIGITS = re.compile("9{3,}|8{4,}|7{4,}")  # As in 99.9, 8888 or 777.7.
+_LEAST_REPEATED = 88  # Below 88.88, a number such as 9.99 is too likely a measurement.
+_LONG = 1e6  # Above this, seven digits may not hold all of a whole number.
+
+# How closely a value must match a declared filler, relative to its size.
+_SINGLE_PRECISION = 1e-7  # The filler may have passed through single precision.
+_PRINTED_PRECISION = 1e-5  # A huge one may also have lost digits in print.
+
+_FILLERS_PER_END = 3  # How many are sought at each end of a column, as one may hide another.
+_HUGE_RATIO = 1e7  # A huge filler is this many times any other value, which a heavy tail is not.
+
+# The test for zeros. Looser values would find more masks, and warn of more real zeros.
+_SAMPLE_SIZE = 20_000  # A long column is thinned to about this many values, for speed.
+_FEWEST_ZEROS = 3  # They must also be one value in a hundred.
+_FEWEST_DISTINCT = 20  # Fewer other values may be codes or flags, of which 0 is one.
+_BULK = (0.02, 0.98)  # The quantiles that bound the other values, leaving out a few strays.
 
 
 def looks_like_filler(value: float) -> bool:
     """Tell a row of nines or the like, the limit of an integer type, or an enormous number."""
     size = abs(float(value))
-    if size >= 1e15 or size in _INTEGER_LIMITS or value == -99:
+    if size >= _ENORMOUS or size in _INTEGER_LIMITS or value == -99:
         return True
+    digits = _significant_digits(size)
+    if size >= HUGE and digits == "1":  # A power of ten.
+        return True
+    return size >= _LEAST_REPEATED and bool(_REPEATED_DIGITS.fullmatch(digits))
+
+
+def _significant_digits(size: float) -> str:
+    """Return the digits of a number without its point or its last zeros: "9999" for 999.90."""
     # Seven digits hide the rounding of single precision, but would round a longer row of nines up.
-    digits = (f"{size:.0f}" if size > 1e6 else f"{size:.6e}"[:8].replace(".", "")).rstrip("0")
-    return bool(size >= 88 and re.fullmatch("9{3,}|8{4,}|7{4,}" + "|1" * (size >= HUGE), digits))
+    if size > _LONG:
+        digits = f"{size:.0f}"
+    else:
+        mantissa, _, _ = f"{size:.6e}".partition("e")
+        digits = mantissa.replace(".", "")
+    return digits.rstrip("0")
 
 
-def declared(values: NDArray[Any], missing: Missing) -> NDArray[np.bool_]:
+def declared(values: Numbers, missing: Missing) -> Mask:
     """Mark the values that `missing` declares to be fillers."""
     marked = np.zeros(values.shape, dtype=bool)
     if missing is None or missing is False:
@@ -45,12 +70,12 @@ def declared(values: NDArray[Any], missing: Missing) -> NDArray[np.bool_]:
     except (TypeError, ValueError):
         raise InputError(f"missing must be a number, several, or False, not {missing!r}.") from None
     for filler in fillers:
-        # A filler may have passed through single precision, and a huge one lost digits in print.
-        marked |= np.isclose(values.real, filler, 1e-5 if abs(filler) >= HUGE else 1e-7, 0)
+        tolerance = _PRINTED_PRECISION if abs(filler) >= HUGE else _SINGLE_PRECISION
+        marked |= np.isclose(values.real, filler, rtol=tolerance, atol=0)
     return marked
 
 
-def find_filler(column: NDArray[Any]) -> float | None:
+def find_filler(column: Numbers) -> float | None:
     """Return a value that is plainly a filler: it looks like one, and lies far from all the rest.
 
     An outlier that does not look like a filler is left alone, however far out it is.
@@ -59,53 +84,97 @@ def find_filler(column: NDArray[Any]) -> float | None:
     (-999.9, None)
     """
     values = column.real[np.isfinite(column)]
-    if not values.size or not any(looks_like_filler(x) for x in (values.min(), values.max())):
-        return None
-    suspects, rest = [], values
-    for pick in (np.min, np.max) * 3:  # One filler must not hide another.
-        if rest.size and looks_like_filler(end := float(pick(rest))):
-            suspects.append(end)
-            rest = rest[rest != end]
-    if not rest.size:  # A column of nothing but -999 has no data, but masses may all be huge.
-        plain = [x for x in suspects if abs(x) >= 999 and (abs(x) < HUGE or len(suspects) == 1)]
-        return plain[0] if plain else None
-    low, high = rest.min(), rest.max()
-    for value in suspects:
-        distance, size = max(low - value, value - high), max(abs(low), abs(high))
-        if abs(value) >= HUGE:
-            far = abs(value) > 1e7 * size
-        elif np.count_nonzero(values == value) > 2:  # Such as -9999 among depths in metres.
-            far = distance > max(high - low, abs(value)) / 10
-        else:
-            far = distance > max(1.5 * (high - low), abs(value) / 3)
-        if (far and abs(value) > size) or (value < 0 <= low and abs(value) < HUGE):
-            return value
+    suspects, rest = _peel_suspects(values)
+    if not rest.size:
+        return _filler_without_data(suspects)
+    for suspect in suspects:
+        copies = int(np.count_nonzero(values == suspect))
+        if _stands_apart(suspect, copies, rest):
+            return suspect
     return None
 
 
-def zeros_stand_apart(column: NDArray[Any]) -> bool:
+def _peel_suspects(values: Array) -> tuple[list[float], Array]:
+    """Take what looks like a filler off both ends of the range; return it, and the other values."""
+    suspects: list[float] = []
+    rest = values
+    for _ in range(_FILLERS_PER_END):
+        for extreme in (np.min, np.max):
+            if not rest.size:
+                return suspects, rest
+            end = float(extreme(rest))
+            if looks_like_filler(end):
+                suspects.append(end)
+                rest = rest[rest != end]
+        if not suspects:  # The usual case: both ends are measurements.
+            break
+    return suspects, rest
+
+
+def _filler_without_data(suspects: list[float]) -> float | None:
+    """Return the filler of a column in which every value looks like one, if it is plain.
+
+    A column of nothing but −999 has no data. But 99.9 may be real, and masses may all be huge.
+    """
+    for suspect in suspects:
+        among_huge_values = abs(suspect) >= HUGE and len(suspects) > 1
+        if abs(suspect) >= 999 and not among_huge_values:
+            return suspect
+    return None
+
+
+def _stands_apart(suspect: float, copies: int, rest: Array) -> bool:
+    """Tell whether a value that occurs `copies` times is too far from the `rest` to be one of them.
+
+    The margins are tuned: narrower ones would catch more fillers, and refuse more real extremes.
+    """
+    low = rest.min()
+    high = rest.max()
+    largest = max(abs(low), abs(high))
+    size = abs(suspect)
+    if size >= HUGE:
+        return bool(size > _HUGE_RATIO * largest)
+    if suspect < 0 <= low:  # Nothing else is negative.
+        return True
+    if size <= largest:
+        return False
+
+    distance = max(low - suspect, suspect - high)
+    spread = high - low
+    if copies > 2:  # Repeats are evidence too, as with −9999 among depths in metres.
+        return bool(distance > max(spread, size) / 10)
+    return bool(distance > max(1.5 * spread, size / 3))
+
+
+def zeros_stand_apart(column: Numbers) -> bool:
     """Tell whether many values are 0 and the others far from it, as where a model has land.
 
     >>> salinity, rain = np.r_[np.zeros(50), 34:36:50j], np.r_[np.zeros(50), 0.1:20:50j]
     >>> zeros_stand_apart(salinity), zeros_stand_apart(rain)
     (True, False)
     """
-    some = column.real[:: len(column) // 20_000 | 1]
-    if np.count_nonzero(some == 0) < max(3, len(some) / 100):
+    stride = len(column) // _SAMPLE_SIZE
+    if stride % 2 == 0:  # An odd stride is less likely to fall in step with the rows of a grid.
+        stride += 1
+    sample = column.real[::stride]
+    if np.count_nonzero(sample == 0) < max(_FEWEST_ZEROS, len(sample) / 100):
         return False
-    if len(np.unique(rest := some[np.isfinite(some) & (some != 0)])) < 20:
+    rest = sample[np.isfinite(sample) & (sample != 0)]
+    if len(np.unique(rest)) < _FEWEST_DISTINCT:
         return False
-    low, high = np.quantile(rest, [0.02, 0.98])
-    return bool(max(low, -high) > 2 * (high - low))
+    low, high = np.quantile(rest, _BULK)
+    distance_from_zero = max(low, -high)
+    return bool(distance_from_zero > 2 * (high - low))
 
 
-def filler_message(value: float, column: NDArray[Any], name: str) -> str:
+def filler_message(value: float, column: Numbers, name: str) -> str:
     """Describe a filler that nobody declared."""
     count = int(np.count_nonzero(column.real == value))
-    shown = f"{value:.0f}" if 1e6 < abs(value) < HUGE else f"{value:.7g}"
+    times = "times" if count > 1 else "time"
+    shown = f"{value:.0f}" if _LONG < abs(value) < HUGE else f"{value:.7g}"
     declare = option("missing", shown, f"missing={shown}")
     return (
-        f"{name} holds {shown} ({count:,} time{'s' * (count > 1)}), which looks like a filler "
+        f"{name} holds {shown} ({count:,} {times}), which looks like a filler "
         f"for missing data; declare it with {declare}, or confirm that it is a measurement with "
         f"{option('missing', False)}."
     )

@@ -6,38 +6,48 @@ from pathlib import Path
 
 from .errors import InputError
 
+_BYTES_PER_DOUBLE = 8
+_SHARE = 0.7  # Of the memory. The rest is for the caller's own data and for other programs.
 _ASSUMED_BYTES = 16e9  # Where the system does not tell.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def memory_budget() -> float:
     """Return the bytes one job may take: NBSUPPORT_MEMORY_GB, or 70% of what is there."""
-    if setting := os.environ.get("NBSUPPORT_MEMORY_GB"):
+    setting = os.environ.get("NBSUPPORT_MEMORY_GB")
+    if setting:
         try:
             return float(setting) * 1e9
         except ValueError:
             raise InputError(f"NBSUPPORT_MEMORY_GB must be a number, not {setting!r}.") from None
+    return _SHARE * min(_system_limits(), default=_ASSUMED_BYTES)
+
+
+def _system_limits() -> list[int]:
+    """Return the bytes that the machine, the container and the process may use, where known."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for path in _CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text()))
-    with suppress(ImportError):
+    with suppress(ImportError):  # Windows has no such module.
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return 0.7 * min((limit for limit in limits if limit > 0), default=_ASSUMED_BYTES)
+        soft_limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+        limits.append(soft_limit)
+    return [limit for limit in limits if limit > 0]  # "No limit" is given as −1.
 
 
 def fits_in_memory(numbers: float) -> bool:
     """Tell whether `numbers` doubles fit in the budget."""
-    return 8 * numbers <= memory_budget()
+    return _BYTES_PER_DOUBLE * numbers <= memory_budget()
 
 
 def require_memory(numbers: float, job: str, way_out: str) -> None:
     """Raise an InputError unless `numbers` doubles fit in the budget."""
-    needed, budget = 8 * numbers, memory_budget()
+    needed = _BYTES_PER_DOUBLE * numbers
+    budget = memory_budget()
     if needed > budget:
         raise InputError(
             f"{job} needs about {needed / 1e9:,.1f} GB of memory, and the limit here is "

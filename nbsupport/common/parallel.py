@@ -11,6 +11,8 @@ from .progress import progress
 S = TypeVar("S")
 T = TypeVar("T")
 
+_MOST_THREADS = 8  # Threads take turns at the interpreter between calls, so each more gains less.
+
 
 def spans(count: int, width: int) -> list[slice]:
     """Return slices of that `width` which cover `count` items."""
@@ -19,9 +21,11 @@ def spans(count: int, width: int) -> list[slice]:
 
 def in_parallel(task: Callable[[T], None], blocks: Iterable[T], label: str) -> None:
     """Do `task` for each block. An error or an interrupt cancels the blocks not yet begun."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    cores = os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
     try:
-        list(progress(pool.map(task, blocks), label, unit="blocks"))
+        for _ in progress(pool.map(task, blocks), label, unit="blocks"):
+            pass  # Waiting for each block counts it, and raises its error if it has one.
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -29,5 +33,6 @@ def in_parallel(task: Callable[[T], None], blocks: Iterable[T], label: str) -> N
 def together(first: Callable[[], S], second: Callable[[], T]) -> tuple[S, T]:
     """Make two calls at once, the second in another thread, and return both results."""
     with ThreadPoolExecutor(1) as pool:
+        # With a copy of the context, the second call reports to the same line of progress.
         later = pool.submit(copy_context().run, second)
         return first(), later.result()

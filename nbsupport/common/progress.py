@@ -9,14 +9,16 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Event, Thread
 from typing import TypeVar
 
 T = TypeVar("T")
-_QUIET_SECONDS = 2.0
+
+_QUIET_SECONDS = 2.0  # A job that ends sooner shows no line.
 _LONG_FLOPS = 1e11  # About as long, on a laptop.
+_TICK_SECONDS = 0.25  # Often enough for a clock that shows whole seconds.
 
 
 class _Line:
@@ -40,11 +42,14 @@ class _Line:
         self._clock.start()
 
     def _tick(self) -> None:
-        while not self.done.wait(0.25):
+        while not self.done.wait(_TICK_SECONDS):
             self.draw()
 
     def draw(self, *, at_once: bool = False) -> None:
-        self._bar.desc = ": ".join(dict.fromkeys(self.labels.copy().values()))
+        """Redraw the line, but not within the quiet seconds unless it is wanted `at_once`."""
+        labels = self.labels.copy()  # Another thread may open or close a step meanwhile.
+        distinct = dict.fromkeys(labels.values())
+        self._bar.desc = ": ".join(distinct)
         if at_once:
             self._bar.delay = 0
             self._bar.refresh()
@@ -61,27 +66,47 @@ _line: ContextVar[_Line | None] = ContextVar("line", default=None)
 
 
 def _watched() -> bool:
-    if (setting := os.environ.get("NBSUPPORT_PROGRESS")) in ("0", "1"):
+    """Tell whether anyone is there to see the line."""
+    setting = os.environ.get("NBSUPPORT_PROGRESS")
+    if setting in ("0", "1"):
         return setting == "1"
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if "ipykernel" in sys.modules:  # A notebook.
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+@contextmanager
+def _open_line() -> Iterator[_Line | None]:
+    """Yield the line of an outer step, or a new one that ends with this block, or else None."""
+    line = _line.get()
+    if line is not None and not line.done.is_set():
+        yield line
+    elif _watched():
+        line = _Line()
+        _line.set(line)
+        try:
+            yield line
+        finally:
+            line.close()
+    else:
+        yield None
 
 
 @contextmanager
 def _step(label: str, flops: float = 0) -> Iterator[tuple[dict[object, str], object]]:
     """Open a step; yield the labels, and the key under which this step's may be rewritten."""
-    line, key = _line.get(), object()
-    with ExitStack() as ending:
-        if line is None or line.done.is_set():
-            if not _watched():
-                yield {}, key
-                return
-            _line.set(line := _Line())
-            ending.callback(line.close)
+    key = object()
+    with _open_line() as line:
+        if line is None:
+            yield {}, key
+            return
         line.labels[key] = label
-        ending.callback(line.labels.pop, key)
-        if flops >= _LONG_FLOPS or not _QUIET_SECONDS:
-            line.draw(at_once=True)
-        yield line.labels, key
+        try:
+            if flops >= _LONG_FLOPS or _QUIET_SECONDS == 0:
+                line.draw(at_once=True)
+            yield line.labels, key
+        finally:
+            del line.labels[key]
 
 
 @contextmanager
@@ -97,7 +122,8 @@ def working(label: str, flops: float = 0) -> Iterator[None]:
 
 def erase() -> None:
     """End the line early, so that a message can have it."""
-    if line := _line.get():
+    line = _line.get()
+    if line is not None:
         line.close()
 
 
