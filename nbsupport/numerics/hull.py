@@ -2,42 +2,59 @@
 
 Each face of the hull cuts off a cap that holds no point, and the face's outward normal is the
 centre of that cap: a Voronoi vertex. Two faces that meet give a Voronoi edge.
+
+An affine map keeps the faces of a hull. So the hull is taken of an `image` of the points, which a
+matrix `stretch` has made large and round enough for rounding to do no harm. A face of the image
+with the normal n belongs to a face of the points with the normal ``n @ stretch``.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ..common.errors import SolverError
 from ..common.types import Array, Indices
+from .edges import Edges
 from .rings import grid_diagram
 from .vectors import dots, spatial_order, unit
 
 _FLAT = 1e-13  # Points this close to one plane lie on one circle.
-_BLOCK = 16384
-_LARGE_RING = 300
-_LARGE_GRID = 20_000
+_SMALL_PATCH = 0.01  # The radius up to which a patch is enlarged.
+_THIN = 0.1  # An image that is thinner than this is stretched to be round.
+_BLOCK = 16384  # So many edges at a time fit the cache.
+_LARGE_GRID = 20_000  # Points from which a grid is looked for, as its hull is slow and large.
+_LARGE_RING = 300  # Points from which the first or last ring gets a lid.
+_SAME_HEIGHT = 1e-14  # The heights within one ring differ by rounding only.
+_LID_RISE = 1e-3  # Times the ring's squared radius: above rounding, and low enough to hide little.
 
 
-def voronoi_edges(points: Array) -> tuple[Array, Indices, Indices]:
+def voronoi_edges(points: Array) -> Edges:
     """Return the `vertices`, `ends` and `cells` of the `Diagram` of distinct points."""
-    count = len(points)
-    if count == 1:
+    if len(points) == 1:
         no_edges = np.empty((0, 2), dtype=np.intp)
-        return -points, no_edges, no_edges
+        return Edges(-points, no_edges, no_edges)
+
     image, stretch, rounding = _magnified(points)
     image = image - image.mean(axis=0)
-    axes = np.linalg.svd(np.linalg.qr(image, mode="r"))[2]
-    along = np.einsum("ij,kj->ki", image, axes)
-    extent = np.ptp(along, axis=1)
-    if count <= 3 or extent[2] < rounding:
-        longitude, pole = np.arctan2(along[1], along[0]), np.cross(*axes[:2]) @ stretch
-        return _lunes(points, longitude, unit(pole))
-    if extent[2] < 0.1:
-        image, stretch = along.T / extent, axes / extent[:, None] @ stretch
-    grid = grid_diagram(points) if count >= _LARGE_GRID else None
-    return _halve_long_edges(points, *(grid or _from_hull(points, image, stretch)))
+    axes = _principal_axes(image)
+    along_axes = np.einsum("ij,kj->ki", image, axes)
+    extent = np.ptp(along_axes, axis=1)
+    thickness = extent[2]
+
+    if len(points) <= 3 or thickness < rounding:  # They lie on one circle, and have no hull.
+        longitude = np.arctan2(along_axes[1], along_axes[0])
+        pole = unit(np.cross(axes[0], axes[1]) @ stretch)
+        return _lunes(points, longitude, pole)
+
+    if thickness < _THIN:
+        image = along_axes.T / extent
+        stretch = (axes / extent[:, None]) @ stretch
+    edges = grid_diagram(points) if len(points) >= _LARGE_GRID else None
+    if edges is None:
+        edges = _from_hull(points, image, stretch)
+    return _halve_long_edges(points, edges)
 
 
 def edge_blocks(vertices: Array, ends: Indices) -> Iterator[tuple[slice, Array, Array]]:
@@ -48,24 +65,28 @@ def edge_blocks(vertices: Array, ends: Indices) -> Iterator[tuple[slice, Array, 
         yield block, b, c
 
 
-def _halve_long_edges(
-    points: Array, vertices: Array, ends: Indices, cells: Indices
-) -> tuple[Array, Indices, Indices]:
+def _halve_long_edges(points: Array, edges: Edges) -> Edges:
     """Split edges longer than π/2: nearly opposite ends do not tell which way an arc runs."""
-    long = np.flatnonzero(
-        np.concatenate([dots(b, c) < 0 for _, b, c in edge_blocks(vertices, ends)])
-    )
+    vertices, ends, cells = edges
+    is_long = np.concatenate([dots(b, c) < 0 for _, b, c in edge_blocks(vertices, ends)])
+    long = np.flatnonzero(is_long)
     if long.size == 0:
-        return vertices, ends, cells
-    (b, c), (x, y) = vertices[ends[long].T], points[cells[long].T]
+        return edges
+
+    # The middle is as far from the point x as from y, and as far from the end b as from c.
+    b, c = vertices[ends[long].T]
+    x, y = points[cells[long].T]
     middle = unit(np.cross(x - y, b - c))
-    # The edge leaves the hull, so it points away from the centroid.
+    # So is its antipode. The edge leaves the hull, so it points away from the centroid.
     outward = dots(middle, b + c) + dots(middle, x - points.mean(axis=0))
-    middle *= np.where(outward < 0, -1, 1)[:, None]
-    new = len(vertices) + np.arange(len(long))
-    ends = np.vstack([ends, np.column_stack([new, ends[long, 1]])])
-    ends[long, 1] = new
-    return np.vstack([vertices, middle]), ends, np.vstack([cells, cells[long]])
+    middle[outward < 0] *= -1
+
+    # Each long edge stops at its middle, and a new edge goes on from there.
+    new_vertex = len(vertices) + np.arange(len(long))
+    second_halves = np.column_stack([new_vertex, ends[long, 1]])
+    ends = np.vstack([ends, second_halves])
+    ends[long, 1] = new_vertex
+    return Edges(np.vstack([vertices, middle]), ends, np.vstack([cells, cells[long]]))
 
 
 def _magnified(points: Array) -> tuple[Array, Array, float]:
@@ -74,25 +95,45 @@ def _magnified(points: Array) -> tuple[Array, Array, float]:
     A small patch is enlarged. Its curvature is lost in the rounding of the coordinates, so the
     heights are computed afresh from the horizontal positions.
     """
-    radius = float(np.sqrt(dots(points - points[0], points - points[0]).max()))
-    if radius > 0.01:
+    up = points[0]
+    radius = float(np.sqrt(dots(points - up, points - up).max()))
+    if radius > _SMALL_PATCH:
         return points, np.eye(3), _FLAT
-    east = unit(np.cross(points[0], np.eye(3)[abs(points[0]).argmin()]))
-    frame = np.array([east, np.cross(points[0], east), points[0]])
+
+    farthest_axis = np.eye(3)[abs(up).argmin()]
+    east = unit(np.cross(up, farthest_axis))
+    north = np.cross(up, east)
+    frame = np.array([east, north, up])
     x, y, z = np.einsum("ij,kj->ki", points, frame)
+    height = -(x * x + y * y) / (1 + z)  # This is z − 1, without the cancellation.
+
+    # A patch of radius r is about r wide and r² high.
     scale = radius ** -np.array([1.0, 1.0, 2.0])
-    image = np.column_stack([x, y, -(x * x + y * y) / (1 + z)]) * scale
-    return image, frame * scale[:, None], _FLAT / 100 / radius
+    image = np.column_stack([x, y, height]) * scale
+    rounding = _FLAT / 100 / radius  # About 1e-15 in a coordinate, enlarged with the patch.
+    return image, frame * scale[:, None], rounding
 
 
-def _lunes(points: Array, longitude: Array, pole: Array) -> tuple[Array, Indices, Indices]:
+def _principal_axes(centred: Array) -> Array:
+    """Return three orthonormal rows, from the direction of most spread to that of least."""
+    triangle = np.linalg.qr(centred, mode="r")  # It has the same axes, and at most three rows.
+    _, _, axes = np.linalg.svd(triangle)
+    return axes
+
+
+def _lunes(points: Array, longitude: Array, pole: Array) -> Edges:
     """Return the diagram of points on one circle, whose cells meet at the circle's two poles."""
     left = np.argsort(longitude)
     right = np.roll(left, -1)
+    neighbours = np.column_stack([left, right])
     middles = unit(np.cross(points[right] - points[left], pole))
-    middle = np.arange(len(points)) + 2
-    ends = np.column_stack([np.tile(middle, 2), np.repeat([0, 1], len(points))])
-    return np.vstack([pole, -pole, middles]), ends, np.tile(np.column_stack([left, right]), (2, 1))
+    vertices = np.vstack([pole, -pole, middles])
+
+    # Half a great circle divides two neighbours. It is two edges, from its middle to either pole.
+    middle_vertex = 2 + np.arange(len(points))
+    pole_vertex = np.repeat([0, 1], len(points))
+    ends = np.column_stack([np.tile(middle_vertex, 2), pole_vertex])
+    return Edges(vertices, ends, np.vstack([neighbours, neighbours]))
 
 
 def _hull(image: Array) -> ConvexHull:
@@ -102,38 +143,62 @@ def _hull(image: Array) -> ConvexHull:
         raise SolverError("The convex hull failed; round the positions or thin them.") from None
 
 
-def _hull_with_lids(height: Array, image: Array, stretch: Array) -> tuple[ConvexHull, Array]:
-    """Return the hull of `image`, and the Voronoi vertex of each face.
+class _Lid(NamedTuple):
+    """An extra point just above a long ring, which turns the ring's face into a flat pyramid.
 
     Qhull's time is quadratic in the corners of one face, and the first and last ring of a grid
-    make large faces. An extra point just above such a ring turns its face into a flat pyramid.
+    make large faces.
     """
+
+    pole: Array  # The Voronoi vertex of the ring's face.
+    ring: Indices  # The points of the ring.
+    apex: Array  # The extra point, in the image.
+
+
+def _lids(z: Array, image: Array, stretch: Array) -> list[_Lid]:
+    """Return a lid for the northernmost points and one for the southernmost, if they are many."""
     lids = []
-    for pole in np.array([[0, 0, 1.0], [0, 0, -1.0]]):
-        ring = np.flatnonzero(pole[2] * height > (pole[2] * height).max() - 1e-14)
+    for sign in (1.0, -1.0):
+        height = sign * z
+        ring = np.flatnonzero(height > height.max() - _SAME_HEIGHT)
         if len(ring) >= _LARGE_RING:
-            up = unit(np.asarray(np.linalg.solve(stretch.T, pole), dtype=float))
-            rise = 1e-3 * image[ring].var(axis=0).sum() * up
-            lids.append((pole, ring, image[ring].mean(axis=0) + rise))
-    hull = _hull(np.vstack([image, *(apex for _, _, apex in lids)]))
-    vertices = unit(np.einsum("ik,kj->ij", hull.equations[:, :3], stretch))
-    for apex, (pole, ring, _) in enumerate(lids, len(image)):
+            pole = np.array([0, 0, sign])
+            normal = np.asarray(np.linalg.solve(stretch.T, pole), dtype=float)  # In the image.
+            squared_radius = image[ring].var(axis=0).sum()
+            apex = image[ring].mean(axis=0) + _LID_RISE * squared_radius * unit(normal)
+            lids.append(_Lid(pole, ring, apex))
+    return lids
+
+
+def _hull_with_lids(image: Array, stretch: Array, lids: list[_Lid]) -> tuple[ConvexHull, Array]:
+    """Return the hull of `image` and the lids, and the Voronoi vertex of each face."""
+    apexes = [lid.apex for lid in lids]
+    hull = _hull(np.vstack([image, *apexes]))
+    normals = hull.equations[:, :3]
+    vertices = unit(np.einsum("ik,kj->ij", normals, stretch))
+    for apex, lid in enumerate(lids, start=len(image)):
         sides = (hull.simplices == apex).any(axis=1)
-        if not np.isin(hull.simplices[sides], np.append(ring, apex)).all():
+        if not np.isin(hull.simplices[sides], np.append(lid.ring, apex)).all():
             # The pyramid covers other faces too, so do without.
-            return _hull_with_lids(np.arange(len(image), dtype=float), image, stretch)
-        vertices[sides] = pole
+            return _hull_with_lids(image, stretch, lids=[])
+        vertices[sides] = lid.pole
     return hull, vertices
 
 
-def _from_hull(points: Array, image: Array, stretch: Array) -> tuple[Array, Indices, Indices]:
+def _from_hull(points: Array, image: Array, stretch: Array) -> Edges:
     """Return the diagram from the hull of `image`: the points, stretched to be round."""
     order = spatial_order(points)
-    hull, vertices = _hull_with_lids(points[order, 2], image[order], stretch)
+    image = image[order]
+    lids = _lids(points[order, 2], image, stretch)
+    hull, vertices = _hull_with_lids(image, stretch, lids)
+
+    # A face has a neighbour opposite each corner. Take each such pair once, from its earlier face.
     face, corner = np.nonzero(hull.neighbors > np.arange(len(vertices))[:, None])
     ends = np.column_stack([face, hull.neighbors[face, corner]])
-    cells = np.column_stack([hull.simplices[face, corner - k] for k in (1, 2)])
-    if len(hull.points) > len(points):
+    # The two faces share the other two corners, to which a negative index wraps round.
+    cells = np.column_stack([hull.simplices[face, corner - 1], hull.simplices[face, corner - 2]])
+    if len(hull.points) > len(points):  # The apex of a lid has no cell.
         real = cells.max(axis=1) < len(points)
-        ends, cells = ends[real], cells[real]
-    return vertices, ends, order[cells]
+        ends = ends[real]
+        cells = cells[real]
+    return Edges(vertices, ends, order[cells])

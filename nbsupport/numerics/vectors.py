@@ -4,6 +4,10 @@ import numpy as np
 
 from ..common.types import Array, Indices
 
+_TINY = 1e-300  # Stands in for a length of 0, as a divisor.
+_BAND_HEIGHT = 32  # In units of 1/√N, so that a band is several points high for any N.
+_BAND_STEP = 8  # More than 2π, so that the longitudes of two bands cannot mix.
+
 
 def dots(a: Array, b: Array) -> Array:
     """Return the inner products of vectors, along the last axis."""
@@ -12,26 +16,38 @@ def dots(a: Array, b: Array) -> Array:
 
 def unit(a: Array) -> Array:
     """Return the vectors scaled to length 1, or left at 0."""
-    return a / np.maximum(np.sqrt(dots(a, a)), 1e-300)[..., None]
+    length = np.maximum(np.sqrt(dots(a, a)), _TINY)
+    return a / length[..., None]
 
 
 def angle(a: Array, b: Array) -> Array:
     """Return the angles between unit vectors, accurately at 0 and at π, where arccos is not."""
-    return 2 * np.arctan2(np.sqrt(dots(a - b, a - b)), np.sqrt(dots(a + b, a + b)))
+    across = np.sqrt(dots(a - b, a - b))  # 2 sin(θ/2)
+    along = np.sqrt(dots(a + b, a + b))  # 2 cos(θ/2)
+    return 2 * np.arctan2(across, along)
 
 
 def farthest_on_arc(a: Array, b: Array, c: Array) -> Array:
     """Return the largest distance from `a` to the arc from `b` to `c`."""
     far = np.maximum(angle(a, b), angle(a, c))
     if far.max() > np.pi / 2:  # Only then can it lie inside the arc.
-        middle, along = unit(b + c), unit(c - b)
+        # The arc is cos(turn) middle + sin(turn) along, for turns of up to half its length.
+        middle = unit(b + c)
+        along = unit(c - b)
         half = angle(b, c) / 2
-        turn = np.clip(np.arctan2(-dots(a, along), -dots(a, middle)), -half, half)[..., None]
-        far = np.maximum(far, angle(a, unit(np.cos(turn) * middle + np.sin(turn) * along)))
+        # The farthest point of its whole circle is the one nearest to −a.
+        turn = np.arctan2(-dots(a, along), -dots(a, middle))
+        turn = np.clip(turn, -half, half)[..., None]
+        farthest = unit(np.cos(turn) * middle + np.sin(turn) * along)
+        far = np.maximum(far, angle(a, farthest))
     return far
 
 
 def spatial_order(points: Array) -> Indices:
-    """Order the points so that neighbours on the sphere are mostly neighbours in memory."""
-    band = np.floor(points[:, 2] * np.sqrt(len(points)) / 32)
-    return np.argsort(8 * band + np.arctan2(points[:, 1], points[:, 0]))
+    """Order the points so that neighbours on the sphere are mostly neighbours in memory.
+
+    The order goes from south to north in bands, and from west to east within each.
+    """
+    x, y, z = points.T
+    band = np.floor(z * np.sqrt(len(points)) / _BAND_HEIGHT)
+    return np.argsort(_BAND_STEP * band + np.arctan2(y, x))
