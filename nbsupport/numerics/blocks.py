@@ -17,7 +17,8 @@ Pairwise = Callable[[Array, Array], Array]
 
 def _upper_spans(count: int) -> Iterable[tuple[slice, slice]]:
     """Return the rows and columns of square blocks that cover the upper triangle."""
-    return combinations_with_replacement(spans(count, math.isqrt(BLOCK_ENTRIES)), 2)
+    cuts = spans(count, math.isqrt(BLOCK_ENTRIES))
+    return combinations_with_replacement(cuts, 2)
 
 
 def upper_blocks(pairwise: Pairwise, points: Array) -> Iterator[tuple[slice, slice, Array]]:
@@ -33,7 +34,8 @@ def symmetric_matrix(pairwise: Pairwise, points: Array) -> Array:
     def fill(span: tuple[slice, slice]) -> None:
         rows, columns = span
         block = pairwise(points[rows], points[columns])
-        matrix[rows, columns], matrix[columns, rows] = block, block.T
+        matrix[rows, columns] = block
+        matrix[columns, rows] = block.T
 
     in_parallel(fill, _upper_spans(len(points)), "kernel matrix")
     return matrix

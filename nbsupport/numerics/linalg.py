@@ -17,6 +17,11 @@ from ..common.types import Array
 from . import tiles
 
 _LANCZOS_SIZE = 300  # Below this order, a direct eigenvalue solver is as fast.
+_LANCZOS_TOLERANCE = 1e-2  # Loose, since an eigenvalue converges much sooner than its vector.
+_LANCZOS_RESTARTS = 10  # After these, the direct solver takes over.
+_EIGENVALUE_MARGIN = 0.005  # How far below Lanczos's estimate the bound is put, as a share of it.
+_NUDGES = (1e-13, 1e-11, 1e-9, 1e-7)  # From a little above rounding; the least that works is used.
+_TINY = 1e-300  # Stands in for a divisor of 0.
 
 
 def inner(a: Array, b: Array) -> float:
@@ -36,7 +41,8 @@ def dot(a: Array, b: Array) -> Array:
     a, trans_a = tiles.operand(a)
     if b.ndim == 1:
         return blas.dgemv(1.0, a, b, trans=trans_a)
-    flops, (b, trans_b) = 2 * a.size * b.shape[1], tiles.operand(b)
+    flops = 2 * a.size * b.shape[1]
+    b, trans_b = tiles.operand(b)
     with working("multiplying", flops):
         return blas.dgemm(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
 
@@ -45,7 +51,7 @@ def gram(a: Array, *, sign: float = 1.0, add_to: Array | None = None) -> Array:
     """Return the lower triangle of ``sign * a @ a.T``, added in place to `add_to` if given."""
     out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
     if a.size:
-        with working("multiplying", a.size * len(a)):
+        with working("multiplying", flops=a.size * len(a)):
             tiles.add_gram(out, sign, a)
     return out
 
@@ -54,19 +60,23 @@ def weighted_gram(a: Array, weights: Array, *, add_to: Array | None = None) -> A
     """Return the lower triangle of ``a @ diag(weights) @ a.T``, for weights of either sign."""
     if weights.min() >= 0:
         return gram(a * np.sqrt(weights), add_to=add_to)
-    for sign, chosen in ((1.0, weights > 0), (-1.0, weights < 0)):
+    # A negative weight has no square root, so each sign gets a Gram matrix of its own.
+    out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
+    for sign in (1.0, -1.0):
+        chosen = sign * weights > 0
         part = a[:, chosen]
         part *= np.sqrt(sign * weights[chosen])
-        add_to = gram(part, sign=sign, add_to=add_to)
-    assert add_to is not None
-    return add_to
+        gram(part, sign=sign, add_to=out)
+    return out
 
 
 def symmetric_dot(lower: Array, b: Array) -> Array:
     """Return ``a @ b`` from the lower triangle of a symmetric `a`."""
     if b.size == 0:
         return b
-    return (blas.dsymv if b.ndim == 1 else blas.dsymm)(1.0, lower, b, lower=1)
+    if b.ndim == 1:
+        return blas.dsymv(1.0, lower, b, lower=1)
+    return blas.dsymm(1.0, lower, b, lower=1)
 
 
 def diagonal(a: Array) -> Array:
@@ -81,6 +91,7 @@ def column_products(a: Array, b: Array) -> Array:
 
 def quadratic_forms(lower: Array, b: Array) -> Array:
     """Return the diagonal of ``b.T @ a @ b``, from the lower triangle of a symmetric `a`."""
+    # With H the lower triangle and half the diagonal, a = H + Hᵀ, and so xᵀa x = 2 xᵀH x.
     half = lower.copy(order="F")
     diagonal(half)[:] /= 2
     return 2 * column_products(b, blas.dtrmm(1.0, half, b, lower=1))
@@ -93,15 +104,24 @@ def least_eigenvalue(lower: Array) -> float:
     """
     lower = np.asfortranarray(lower)
     if len(lower) >= _LANCZOS_SIZE:
-        product = LinearOperator(lower.shape, partial(symmetric_dot, lower), dtype=float)
-        start = np.random.default_rng(0).standard_normal(len(lower))
         with suppress(ArpackError, LinAlgError):
-            estimate = eigsh(product, 1, which="SA", v0=start, tol=1e-2, maxiter=10)[0][0]
-            bound, shifted = estimate - 0.005 * abs(estimate), lower.copy(order="F")
-            diagonal(shifted)[:] -= bound
-            Cholesky(shifted)
-            return float(bound)
-    return float(eigvalsh(lower, subset_by_index=(0, 0), check_finite=False)[0])
+            return _lanczos_bound(lower)
+    (least,) = eigvalsh(lower, subset_by_index=(0, 0), check_finite=False)
+    return float(least)
+
+
+def _lanczos_bound(lower: Array) -> float:
+    """Return a bound just below the least eigenvalue, or raise ArpackError or LinAlgError."""
+    product = LinearOperator(lower.shape, partial(symmetric_dot, lower), dtype=float)
+    start = np.random.default_rng(0).standard_normal(len(lower))
+    (estimate,), _ = eigsh(
+        product, k=1, which="SA", v0=start, tol=_LANCZOS_TOLERANCE, maxiter=_LANCZOS_RESTARTS
+    )
+    bound = estimate - _EIGENVALUE_MARGIN * abs(estimate)
+    shifted = lower.copy(order="F")
+    diagonal(shifted)[:] -= bound
+    Cholesky(shifted)  # It succeeds only if every eigenvalue is above the bound.
+    return float(bound)
 
 
 class Cholesky:
@@ -112,7 +132,7 @@ class Cholesky:
 
     def __init__(self, matrix: Array) -> None:
         self.lower = np.asfortranarray(matrix)
-        with working("factoring", len(matrix) ** 3 / 3):
+        with working("factoring", flops=len(matrix) ** 3 / 3):
             rows = tiles.cholesky(self.lower)
         if rows < len(matrix) or not np.isfinite(diagonal(self.lower)).all():
             raise LinAlgError("the matrix is not positive definite")
@@ -123,7 +143,7 @@ class Cholesky:
 
         Scaling the diagonal by 1 + 1e-13 costs a Newton method nothing and keeps it going.
         """
-        for nudge in (1e-13, 1e-11, 1e-9, 1e-7):
+        for nudge in _NUDGES:
             trial = matrix.copy(order="F")
             diagonal(trial)[:] = (diagonal(trial) + shift) * (1 + nudge)
             try:
@@ -138,7 +158,7 @@ class Cholesky:
             return b
         if b.ndim == 1:
             return blas.dtrsv(self.lower, b, lower=1, trans=transpose)
-        with working("solving", b.size * len(b)):
+        with working("solving", flops=b.size * len(b)):
             return blas.dtrsm(1.0, self.lower, b, lower=1, trans_a=transpose)
 
     def solve(self, b: Array) -> Array:
@@ -147,5 +167,7 @@ class Cholesky:
 
     def condition(self) -> float:
         """Estimate the condition number of L Lᵀ, for a matrix whose norm is near its diagonal."""
+        # The largest entry on the diagonal of L Lᵀ, if the strict upper triangle holds zeros.
         size = column_products(self.lower.T, self.lower.T).max()
-        return 1 / max(lapack.dpocon(self.lower, size, uplo="L")[0], 1e-300)
+        reciprocal, _ = lapack.dpocon(self.lower, size, uplo="L")
+        return 1 / max(reciprocal, _TINY)

@@ -6,9 +6,10 @@ They come from ducc0, an optional dependency because its licence is the GPL.
 import math
 from functools import lru_cache
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.errors import InputError, the
 from ..common.limits import require_memory
@@ -16,15 +17,18 @@ from ..common.types import Array, Indices
 
 FAST_ABOVE = 5e7  # Entries of the harmonic matrix from which the transforms take over.
 DENSE_UP_TO = 4e8  # Entries up to which the matrix still serves, if they are absent or stall.
+_SOONER_WHEN_SOLVING = 5  # Solving with the matrix costs more than multiplying by it.
+_NUMBERS_PER_HARMONIC = 100  # The memory that is set aside for a transform, in doubles.
 _GET_DUCC = (
     "install nbsupport with its 'large' extra (pip install '.[large]' in a clone, or pip install "
     "ducc0)"
 )
 _ACCURACY = 2.1e-13  # The finest that ducc0 offers.
-_ALL_CORES = {"spin": 0, "nthreads": 0}
+_ALL_CORES = 0  # As a number of threads, in ducc0.
 
 
-def _sht() -> Any:
+def _sht() -> ModuleType:
+    """Return ducc0's spherical harmonic transforms, or raise ImportError."""
     return import_module("ducc0").sht
 
 
@@ -52,12 +56,15 @@ def dense_entries(*, solving: bool) -> int:
 
     They pay sooner when `solving` a system with it than when multiplying by it.
     """
-    return int(FAST_ABOVE / 5 if solving else FAST_ABOVE)
+    if solving:
+        return int(FAST_ABOVE / _SOONER_WHEN_SOLVING)
+    return int(FAST_ABOVE)
 
 
 def use_transforms(count: int, degree: int, *, solving: bool = False) -> bool:
     """Tell whether a job on `count` points at `degree` should go without the harmonic matrix."""
-    if count * (degree + 1) ** 2 <= dense_entries(solving=solving):
+    harmonics = (degree + 1) ** 2
+    if count * harmonics <= dense_entries(solving=solving):
         return False
     if not have_transforms():
         if dense_is_affordable(count, degree):
@@ -66,32 +73,48 @@ def use_transforms(count: int, degree: int, *, solving: bool = False) -> bool:
             f"Degree {degree} on {count:,} points needs the fast transforms of ducc0; {_GET_DUCC}, "
             f"or lower {the('degree')}."
         )
-    require_memory(
-        100 * (degree + 1) ** 2, f"A transform of degree {degree}", f"lower {the('degree')}"
-    )
+    job = f"A transform of degree {degree}"
+    require_memory(_NUMBERS_PER_HARMONIC * harmonics, job, f"lower {the('degree')}")
     return True
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=4)  # An iteration goes back and forth between a few degrees.
 def _layout(degree: int) -> tuple[Indices, Array]:
-    """Return where each real coefficient sits among ducc0's complex ones, and its factor."""
-    ell = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
-    k = np.arange(len(ell)) - ell * (ell + 1)
-    place = 2 * (abs(k) * (2 * degree + 1 - abs(k)) // 2 + ell) + (k < 0)
-    return place, np.where(k == 0, 1.0, np.sign(k) * (1 - 2 * (k % 2)) * math.sqrt(0.5))
+    """Return where each real coefficient sits among ducc0's complex ones, and its factor.
+
+    ducc0 lists its coefficients by the order m ≥ 0, and by the degree ℓ within each order. With c
+    for ours, they are a(ℓ, 0) = c(ℓ, 0) and a(ℓ, m) = (−1)ᵐ (c(ℓ, m) − i c(ℓ, −m)) / √2. A place
+    counts the real and the imaginary parts as separate numbers.
+    """
+    degrees = np.arange(degree + 1)
+    ell = np.repeat(degrees, 2 * degrees + 1)
+    k = np.arange(len(ell)) - ell * (ell + 1)  # Our row ℓ² + ℓ + k holds c(ℓ, k).
+    m = abs(k)
+    imaginary = k < 0
+
+    place = 2 * (m * (2 * degree + 1 - m) // 2 + ell)
+    place[imaginary] += 1
+
+    factor = np.where(m % 2 == 0, math.sqrt(0.5), -math.sqrt(0.5))
+    factor[imaginary] *= -1
+    factor[m == 0] = 1
+    return place, factor
 
 
-def _to_complex(coefficients: Array) -> dict[str, Any]:
+def _to_complex(coefficients: Array) -> tuple[NDArray[np.complex128], int]:
+    """Return our real coefficients as ducc0's complex ones, in one row, and their degree."""
     degree = math.isqrt(len(coefficients)) - 1
     place, factor = _layout(degree)
     parts = np.zeros((1, (degree + 1) * (degree + 2)))
     parts[0, place] = coefficients * factor
-    return {"alm": parts.view(complex), "lmax": degree}
+    return parts.view(complex), degree
 
 
-def _to_real(alm: Any, degree: int) -> Array:
+def _to_real(alm: NDArray[np.complex128], degree: int) -> Array:
+    """Return one row of ducc0's complex coefficients as our real ones."""
     place, factor = _layout(degree)
-    return alm[0].view(float)[place] / factor
+    parts = alm[0].view(float)
+    return parts[place] / factor
 
 
 class Transform:
@@ -102,12 +125,20 @@ class Transform:
 
     def __init__(self, points: Array, *, repeatable: bool = False) -> None:
         x, y, z = points.T
-        angles = np.column_stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)])
-        self._where = {"loc": angles, "epsilon": _ACCURACY, "spin": 0, "nthreads": int(repeatable)}
+        colatitude = np.arctan2(np.hypot(x, y), z)
+        longitude = np.arctan2(y, x) % (2 * np.pi)
+        self._where = {
+            "loc": np.column_stack([colatitude, longitude]),
+            "epsilon": _ACCURACY,
+            "spin": 0,
+            "nthreads": 1 if repeatable else _ALL_CORES,
+        }
 
     def evaluate(self, coefficients: Array) -> Array:
         """Return Yᵀc, the polynomial with these coefficients at the points."""
-        return _sht().synthesis_general(**_to_complex(coefficients), **self._where)[0]
+        alm, degree = _to_complex(coefficients)
+        (values,) = _sht().synthesis_general(alm=alm, lmax=degree, **self._where)
+        return values
 
     def moments(self, weights: Array, degree: int) -> Array:
         """Return Yw, the weighted sum of each harmonic up to `degree`."""
@@ -127,13 +158,24 @@ class GramOperator:
         from scipy.fft import next_fast_len
 
         self.degree = degree
-        rings, meridians = 2 * degree + 1, next_fast_len(4 * degree + 1, real=True)
-        self._grid = {"geometry": "GL", "ntheta": rings, "nphi": meridians, **_ALL_CORES}
-        density = _sht().synthesis_2d(**_to_complex(moments[: rings**2]), **self._grid)
-        self._density = density * _sht().get_gridweights("GL", rings)[:, None] / meridians
+        rings = 2 * degree + 1
+        meridians = next_fast_len(4 * degree + 1, real=True)
+        self._grid = {"ntheta": rings, "nphi": meridians}
+        density = self._on_grid(moments[: (2 * degree + 1) ** 2])
+        ring_weights = _sht().get_gridweights("GL", rings)
+        self._density = density * ring_weights[:, None] / meridians
 
     def __call__(self, coefficients: Array) -> Array:
-        values = _sht().synthesis_2d(**_to_complex(coefficients), **self._grid)
+        values = self._on_grid(coefficients)
         values *= self._density
-        alm = _sht().adjoint_synthesis_2d(map=values, lmax=self.degree, geometry="GL", **_ALL_CORES)
+        alm = _sht().adjoint_synthesis_2d(
+            map=values, lmax=self.degree, geometry="GL", spin=0, nthreads=_ALL_CORES
+        )
         return _to_real(alm, self.degree)
+
+    def _on_grid(self, coefficients: Array) -> Array:
+        """Return the polynomial with these coefficients on the Gauss–Legendre grid, "GL"."""
+        alm, degree = _to_complex(coefficients)
+        return _sht().synthesis_2d(
+            alm=alm, lmax=degree, geometry="GL", spin=0, nthreads=_ALL_CORES, **self._grid
+        )
