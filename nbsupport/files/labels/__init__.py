@@ -1,6 +1,11 @@
 """What names and units say about data, and how labelled data become plain arrays.
 
-`names` tells a coordinate and its unit, and `angles` applies that unit. `arrays` finds the points
-among the dimensions of an xarray object, and `tables` lays values of any kind out as columns.
-`adapter` offers these to the paper's part. xarray is never imported for data of another kind.
+- `tables` lays values of any kind out as columns, and gives results their labels back. Start there.
+- `arrays` does that work for xarray, and `text` spells its coordinates.
+- `dimensions` finds the points among the dimensions of the values.
+- `names` tells a coordinate and its unit, and `angles` applies that unit.
+- `kinds` tells the objects of pandas and xarray apart.
+- `adapter` offers all this to the paper's part.
+
+xarray is never imported for data of another kind.
 """

@@ -1,56 +1,103 @@
 """Latitudes and longitudes that carry a unit, or dimensions of their own."""
 
+from __future__ import annotations
+
 import math
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common.checks import as_array
 from ...common.errors import InputError
 from ...common.types import Array
+from .kinds import is_pandas
 from .names import degrees_in
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def is_labelled(data: object) -> bool:
-    """Tell an xarray DataArray or Dataset."""
-    xr = sys.modules.get("xarray")
-    return xr is not None and isinstance(data, xr.DataArray | xr.Dataset)
+# Angles beyond these are not in radians. They allow for a rounded pole, and for two full turns.
+_MOST_RADIANS_NORTH = math.pi / 2 + 1e-3
+_MOST_RADIANS_EAST = 4 * math.pi
+
+_POLE_ROUNDING = 1e-4  # Degrees. In single precision, π/2 is slightly beyond the pole.
 
 
-def in_degrees(lat: Any, lon: Any) -> tuple[Array, Array]:
+def is_labelled(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
+    """Tell an xarray DataArray or Dataset. There can be none until someone imports xarray."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
+
+
+class _Angles(NamedTuple):
+    """Plain numbers, and what is known of their unit."""
+
+    numbers: Array
+    degrees: float  # The size of the unit.
+    is_quantity: bool  # Whether the unit is part of the type, and so follows any arithmetic.
+
+
+def in_degrees(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
     """Return plain degrees, from numbers or from the types of astropy, pint, unyt and xarray."""
-    dims = [angle.dims for angle in (lat, lon) if is_labelled(angle)]
-    if len(set(dims)) == 2:  # Two axes make a grid, even if they are equally long.
+    if is_labelled(lat) and is_labelled(lon) and lat.dims != lon.dims:
+        # Two axes make a grid, even if they are equally long.
         lat, lon = sys.modules["xarray"].broadcast(lat, lon)
-    (lat, a, noted), (lon, b, _) = _with_unit(lat, "lat"), _with_unit(lon, "lon")
-    beyond = (abs(lat) > math.pi / 2 + 1e-3).any() or (abs(lon) > 4 * math.pi).any()
-    if noted and a == b == degrees_in("rad") and beyond:
-        return lat, lon  # The attribute has outlived a call of np.degrees.
-    north = lat * a
-    if a != 1:  # In single precision, π/2 is beyond the pole.
-        north = np.where(abs(north) < 90 + 1e-4, north.clip(-90, 90), north)
-    return north, lon * b
+    north = _with_unit(lat, "lat")
+    east = _with_unit(lon, "lon")
+    if _already_converted(north, east):
+        return north.numbers, east.numbers
+
+    latitude = north.numbers * north.degrees
+    if north.degrees != 1:
+        on_sphere = abs(latitude) < 90 + _POLE_ROUNDING
+        latitude = np.where(on_sphere, latitude.clip(-90, 90), latitude)
+    return latitude, east.numbers * east.degrees
 
 
-def _unit(angle: Any) -> str:
-    if hasattr(angle, "iloc"):  # There, an attribute may be an entry.
+def _already_converted(north: _Angles, east: _Angles) -> bool:
+    """Tell degrees whose attribute still says radians, as it does after `np.degrees`."""
+    said_to_be_radians = north.degrees == east.degrees == degrees_in("rad")
+    if north.is_quantity or not said_to_be_radians:
+        return False
+    beyond_pole = (abs(north.numbers) > _MOST_RADIANS_NORTH).any()
+    return bool(beyond_pole or (abs(east.numbers) > _MOST_RADIANS_EAST).any())
+
+
+def _with_unit(angle: ArrayLike, name: str) -> _Angles:
+    """Separate angles from their unit. Without one, they are in degrees."""
+    if isinstance(angle, list | tuple) and any(_unit_of_quantity(item) for item in angle):
+        raise InputError(f"{name} is a list of angles with units; make it one array with a unit.")
+
+    numbers = angle.data if is_labelled(angle) else angle  # A DataArray may wrap a quantity.
+    unit = _unit_of_quantity(numbers)
+    is_quantity = unit != ""
+    if is_quantity:
+        numbers = getattr(numbers, "magnitude", numbers)  # Those of pint are no arrays.
+    else:
+        unit = _unit_in_attributes(angle)
+
+    degrees = degrees_in(unit or "degrees")
+    if degrees is None:
+        raise InputError(
+            f"{name} has the unit {unit!r}, which is no unit of angle that is known here; "
+            "convert it to degrees."
+        )
+    return _Angles(as_array(numbers, name), degrees, is_quantity)
+
+
+def _unit_of_quantity(angle: object) -> str:
+    """Return the `unit` of astropy, the `units` of pint and unyt, or else nothing."""
+    if is_pandas(angle):  # There, `angle.unit` may be an entry with that label.
         return ""
     unit = getattr(angle, "unit", getattr(angle, "units", None))
     return "" if unit is None else str(unit)
 
 
-def _with_unit(angle: Any, name: str) -> tuple[Array, float, bool]:
-    """Return the numbers, the degrees in their unit, and whether a mere attribute names it."""
-    if isinstance(angle, list | tuple) and any(map(_unit, angle)):
-        raise InputError(f"{name} is a list of angles with units; make it one array with a unit.")
+def _unit_in_attributes(angle: object) -> str:
+    """Return the ``attrs["units"]`` of xarray and pandas, or else nothing."""
     attributes = getattr(angle, "attrs", None)
-    inner = angle.data if is_labelled(angle) else angle
-    if noted := not (unit := _unit(inner)):
-        unit = str(attributes.get("units", "")) if isinstance(attributes, dict) else ""
-    if (size := degrees_in(unit or "degrees")) is None:
-        raise InputError(
-            f"{name} has the unit {unit!r}, which is no unit of angle that is known here; "
-            "convert it to degrees."
-        )
-    return as_array(inner if noted else getattr(inner, "magnitude", inner), name), size, noted
+    if not isinstance(attributes, dict):
+        return ""
+    return str(attributes.get("units", ""))

@@ -5,14 +5,19 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
+_LONGEST_NAME = 200  # No coordinate has a longer name, and a cell of a file may be enormous.
+_MOST_HOLDERS = 12  # Of one role. The ways to combine them grow like the square or the cube.
+
+# These patterns see a name in lower case, with only its letters and digits. A plain name has up to
+# four parts, of which only the second is needed: "site" "lat" "wgs84" "deg".
 _BEFORE = "(decimal|geo|geographic|geocentric|geodetic|station|site|source|gps|pos|position)?"
 _FRAME = "(angle|[jb]?(2000|1950)|icrs|wgs84)?"
 _ANGLE = "(in)?(dd|dms|(decimal)?deg(rees?)?|rad(ians?)?)(n|north|e|east)?"
 _LENGTH = f"(in)?k?m|{_ANGLE}"
 _HOURS = "h|hrs?|hours?|hms|hourangle"
-_ROLES = {  # The names, and the units that may follow them.
+_ROLES = {  # The spellings of each coordinate, and the units that may follow them.
     "latitude": ("latitudes?|lats?", f"{_ANGLE}|n|north"),
     "colatitude": ("colatitude|colat", _ANGLE),
     "longitude": ("longitudes?|lons|long?|lng", f"{_ANGLE}|e|east"),
@@ -25,18 +30,30 @@ _ROLES = {  # The names, and the units that may follow them.
     "y": ("y", _LENGTH),
     "z": ("z", _LENGTH),
 }
+_PLAIN = {
+    role: re.compile(f"{_BEFORE}(?P<core>{spellings}){_FRAME}({units})?")
+    for role, (spellings, units) in _ROLES.items()
+}
+
 # What models and catalogues put around lat and lon: clat, nav_lat, GLAT, latCell, XLAT_M.
 _PREFIX = "[cegtuvx]|nav|gal|galactic|ecl|ecliptic|(grid|cell)?cent(er|re)|cell|face|edge|node"
 _SUFFIX = "[tuvm]|rho|psi|cell|edge|vertex"
-_PLAIN = {
-    role: re.compile(f"{_BEFORE}(?P<core>{names}){_FRAME}({units})?")
-    for role, (names, units) in _ROLES.items()
-}
 _SPECIAL = {
-    role: re.compile(f"({_PREFIX})?(?P<core>{_ROLES[role][0]})({_SUFFIX})?({_ANGLE})?")
-    for role in ("latitude", "longitude")
+    role: re.compile(f"({_PREFIX})?(?P<core>{spellings})({_SUFFIX})?({_ANGLE})?")
+    for role, (spellings, _) in _ROLES.items()
+    if role in ("latitude", "longitude")
 }
-_CF_UNITS = {"latitude": "n|north|s|south", "longitude": "e|east|w|west"}
+
+# What comes first in "dwc:decimalLatitude", "pos.lat" or "grid/cells/lat".
+_PATH = re.compile(r"[\w:./]+[:./](?=\w)")
+
+# The CF conventions tell a coordinate by its unit, such as degrees_north or degree_E.
+_CF_UNITS = {
+    "latitude": "deg(ree)?s?+[ _]?(n|north|s|south)",
+    "longitude": "deg(ree)?s?+[ _]?(e|east|w|west)",
+}
+
+# The spellings of each unit of angle, and its size. Degrees south and west count backwards.
 _DEGREES_IN = {
     r"(arc_?|decimal[ _]?)?(deg(ree)?s?|°)([ _]?(n|north|e|east))?": 1.0,
     r"deg(ree)?s?[ _]?(s|south|w|west)": -1.0,
@@ -55,27 +72,49 @@ SYSTEMS = {
     ("declination", "right ascension"): "latlon",
     ("x", "y", "z"): "xyz",
 }
+
+# A way to make a position: the kind of its coordinates, and the indices of their columns.
 Way = tuple[str, tuple[int, ...]]
 
 
-def _parse(name: str) -> tuple[str | None, str, bool]:
-    """Return a name's role, the rest of the name, and whether it is one of the plain names."""
-    text = unicodedata.normalize("NFKC", name[:200]).lower()
-    path = re.match(r"[\w:./]+[:./](?=\w)|", text)[0]  # type: ignore[index]  # As in dwc: or pos.
-    for patterns, before in ((_PLAIN, ""), (_SPECIAL, ""), (_PLAIN, path), (_SPECIAL, path)):
-        letters = re.sub(r"[\W_]", "", text[len(before) :])
-        for found, pattern in patterns.items():
-            if match := pattern.fullmatch(letters):
-                rest = letters[: match.start("core")] + "*" + letters[match.end("core") :]
-                return (
-                    found,
-                    before + re.sub(f"{_ANGLE}$", "", rest),
-                    patterns is _PLAIN and not before,
-                )
-    return None, re.sub("latitude|longitude|lat|long?|[xy]$", "*", text), False
+class _Name(NamedTuple):
+    """What a name says."""
+
+    role: str | None
+    rest: str  # The name with "*" for its coordinate and without its unit: "t*" for TLAT_deg.
+    is_plain: bool
 
 
-def role(name: str, attributes: Mapping[Any, Any] | None = None) -> str | None:
+def _parse(name: str) -> _Name:
+    """Read the whole name, and failing that, the part after its path."""
+    text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).lower()
+    whole = _match(text)
+    if whole is not None:
+        return whole
+    path = _PATH.match(text)
+    if path is not None:
+        last = _match(text[path.end() :])
+        if last is not None:
+            return _Name(last.role, path.group() + last.rest, is_plain=False)
+    # Its attributes may yet give it a role, and then the rest of the name finds its partner.
+    rest = re.sub("latitude|longitude|lat|long?|[xy]$", "*", text)
+    return _Name(None, rest, is_plain=False)
+
+
+def _match(text: str) -> _Name | None:
+    """Try the plain names, and then those of particular fields."""
+    letters = re.sub(r"[\W_]", "", text)
+    for patterns in (_PLAIN, _SPECIAL):
+        for coordinate, pattern in patterns.items():
+            match = pattern.fullmatch(letters)
+            if match:
+                start, end = match.span("core")
+                rest = re.sub(f"{_ANGLE}$", "", f"{letters[:start]}*{letters[end:]}")
+                return _Name(coordinate, rest, is_plain=patterns is _PLAIN)
+    return None
+
+
+def role(name: str, attributes: Mapping[str, object] | None = None) -> str | None:
     """Return the coordinate that a name stands for, unless its CF `attributes` know better.
 
     >>> role("LAT (°N)"), role("RAJ2000"), role("theta"), role("lat_error"), role("latCell")
@@ -83,57 +122,70 @@ def role(name: str, attributes: Mapping[Any, Any] | None = None) -> str | None:
     >>> role("Y", {"units": "degrees_N"}), role("lat", {"standard_name": "grid_latitude"})
     ('latitude', None)
     """
-    standard, units = (str((attributes or {}).get(key, "")) for key in ("standard_name", "units"))
+    attributes = attributes or {}
+    standard = str(attributes.get("standard_name", ""))
+    unit = str(attributes.get("units", "")).strip().lower()
     if standard.startswith(("grid_", "projection_")):  # About a rotated pole, or on a flat map.
         return None
-    for found, sides in _CF_UNITS.items():
-        if standard == found or re.fullmatch(f"deg(ree)?s?+[ _]?({sides})", units.strip().lower()):
-            return found
-    return _parse(name)[0]
+    for coordinate, cf_unit in _CF_UNITS.items():
+        if standard == coordinate or re.fullmatch(cf_unit, unit):
+            return coordinate
+    return _parse(name).role
 
 
 def is_plain(name: str) -> bool:
     """Tell a name that any field would use, such as lat, from one such as GLAT."""
-    return _parse(name)[2]
+    return _parse(name).is_plain
 
 
 def are_partners(names: Sequence[str]) -> bool:
     """Tell whether names differ only in their coordinate, as TLAT and TLONG do."""
-    return len({_parse(name)[1] for name in names}) == 1
+    return len({_parse(name).rest for name in names}) == 1
 
 
 def named_positions(names: Sequence[str]) -> list[Way]:
-    """Return every way the names make a position, as its kind and the indices of its columns."""
+    """Return every way the names make a position, as its kind and the indices of its columns.
+
+    Partners make one. So do plain names that are no partners, unless each of them has a partner.
+    """
     ways = positions_among([role(name) for name in names])
-    matched = [way for way in ways if are_partners([names[i] for i in way[1]])]
-    taken = {i for _, indices in matched for i in indices}
-    return [
-        way
-        for way in ways
-        if way in matched
-        or (all(is_plain(names[i]) for i in way[1]) and not taken.issuperset(way[1]))
-    ]
+    partners = {indices for _, indices in ways if are_partners([names[i] for i in indices])}
+    partnered = {i for indices in partners for i in indices}
+
+    positions = []
+    for kind, indices in ways:
+        all_plain = all(is_plain(names[i]) for i in indices)
+        if indices in partners or (all_plain and not partnered.issuperset(indices)):
+            positions.append((kind, indices))
+    return positions
 
 
 def positions_among(roles: Sequence[str | None]) -> list[Way]:
     """Return the ways to make a position from the first dozen holders of each role."""
-    return [
-        (kind, indices)
-        for system, kind in SYSTEMS.items()
-        for indices in product(
-            *([i for i, r in enumerate(roles) if r == part][:12] for part in system)
-        )
-    ]
+    ways = []
+    for system, kind in SYSTEMS.items():
+        candidates = []
+        for needed in system:
+            holders = [i for i, held in enumerate(roles) if held == needed]
+            candidates.append(holders[:_MOST_HOLDERS])
+        ways += [(kind, indices) for indices in product(*candidates)]
+    return ways
 
 
 def unit_in_name(text: str) -> str | None:
-    """Return "degrees", "radians" or "hours" if a column's name says so."""
+    """Return "degrees", "radians" or "hours" if a column's name says so.
+
+    >>> [unit_in_name(name) for name in ("Lat (°N)", "RA [h]", "lon_rad", "radius", "lon_grad")]
+    ['degrees', 'hours', 'radians', None, None]
+    """
     text = text.lower()
     if re.search(r"[°º]|deg(rees?)?(?![a-z])", text):
         return "degrees"
     if role(text) == "right ascension" and re.search(rf"({_HOURS})\W*$", text):
         return "hours"
-    return "radians" if re.search(r"(?<!g)rad(ians?)?(?![a-z])", text) else None
+    if re.search(r"(?<!g)rad(ians?)?(?![a-z])", text):
+        return "radians"
+    return None
 
 
 def degrees_in(unit: str) -> float | None:
@@ -143,4 +195,7 @@ def degrees_in(unit: str) -> float | None:
     (-1.0, 15.0, None)
     """
     unit = unit.strip(' []()"').lower()
-    return next((size for known, size in _DEGREES_IN.items() if re.fullmatch(known, unit)), None)
+    for spellings, size in _DEGREES_IN.items():
+        if re.fullmatch(spellings, unit):
+            return size
+    return None

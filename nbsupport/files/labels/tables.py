@@ -1,77 +1,94 @@
 """Values of any kind as one table, a row for each point."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ...common.adapter import Dim
+from ...common.adapter import Dim, LikeValues, number_or_array
 from ...common.checks import as_noise
 from ...common.errors import InputError
-from ...common.types import Array
-from ...means.request import Groups
+from ...common.types import Array, Numbers
+from ...means.request import Columns, Groups
 from .angles import is_labelled
-from .arrays import Labelled, upright
+from .arrays import Labelled
+from .dimensions import upright
+from .kinds import is_frame, is_nullable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Table(Columns, Protocol):
+    """Plain `Columns` that remember the shape and the labels of the values that they came from.
+
+    The numbers go out through `pieces`. What is computed from them comes back through `results` or
+    `per_value`. There are two kinds: `Labelled` for xarray, and `Plain` for all other values.
+    """
+
+    labels: list[str]  # What the results call each column.
+
+    def results(
+        self, table: np.ndarray, groups: np.ndarray | None = None, *, units: bool = False
+    ) -> LikeValues:
+        """Label an entry for each column, such as its mean.
+
+        `table` has a row for each of the `groups`, or only one. If the entries have the `units` of
+        the values, a result that can say so does.
+        """
+
+    def per_value(self, table: np.ndarray) -> LikeValues:
+        """Label an entry for each value, such as its weight."""
+
+
+def as_table(values: ArrayLike, points: Array, dim: Dim) -> Table:
+    """Return the values, with their points found."""
+    if is_labelled(values):
+        return Labelled(values, points, dim)
+    rows = upright(values, len(points), dim)
+    return Plain(rows, len(points))
 
 
 class Plain:
-    """An array or a pandas table, with the attributes and methods of `Labelled`."""
+    """The `Table` of an array or a pandas table. Its results are numbers or plain arrays."""
 
-    def __init__(self, values: Any, count: int) -> None:
+    def __init__(self, values: ArrayLike, count: int) -> None:
         array = as_measurements(values, count)
-        self.table, self.shape, self.dtype = array.reshape(count, -1), array.shape, array.dtype
-        if hasattr(values, "columns") or getattr(values, "name", None) is not None:
-            given = values.columns if hasattr(values, "columns") else [values.name]
-            self.labels = list(map(str, given))
-            self.names = [f"column {label!r}" for label in self.labels]
-        elif array.ndim == 1:
-            self.labels, self.names = ["values"], ["the data"]
-        else:
-            places = (", ".join(map(str, index)) for index in np.ndindex(array.shape[1:]))
-            self.labels = self.names = [f"values[:, {place}]" for place in places]
+        self.table = array.reshape(count, -1)
+        self.shape = array.shape
+        self.dtype: np.dtype = array.dtype
+        self.labels, self.names = _labels_and_names(values, array.shape[1:])
         self.units = units(values, len(self.names))
 
-    def pieces(self) -> Iterator[NDArray[Any]]:
+    def pieces(self) -> Iterator[Numbers]:
         """Yield all the columns at once."""
         yield self.table
 
-    def results(self, table: NDArray[Any], groups: Any = None, *, units: bool = False) -> Any:
+    def results(
+        self, table: np.ndarray, groups: np.ndarray | None = None, *, units: bool = False
+    ) -> LikeValues:
         """Give an entry for each column the shape of a row of values, after the `groups`."""
-        shape = (() if groups is None else (len(groups),)) + self.shape[1:]
-        return table.reshape(shape) if shape else table.item()
+        shape = self.shape[1:]
+        if groups is not None:
+            shape = (len(groups), *shape)
+        return number_or_array(table.reshape(shape))
 
-    def per_value(self, table: NDArray[Any]) -> NDArray[Any]:
+    def per_value(self, table: np.ndarray) -> np.ndarray:
         """Give an entry for each value the shape of the values."""
         return table.reshape(self.shape)
 
 
-Table = Plain | Labelled
-
-
-def as_table(values: Any, points: Array, dim: Dim) -> Table:
-    """Return the values, with their points found."""
-    if is_labelled(values):
-        return Labelled(values, points, dim)
-    return Plain(upright(values, len(points), dim), len(points))
-
-
-def noise_table(noise: ArrayLike, values: Table, count: int) -> Array:
-    """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
-    if isinstance(values, Labelled) and (is_labelled(noise) or np.ndim(noise) > 1):
-        return values.alike(noise)
-    if isinstance(values, Plain) and np.shape(noise) == values.shape:
-        return as_measurements(noise, count).reshape(count, -1)
-    return np.broadcast_to(as_noise(noise, count)[:, None], (count, len(values.names)))
-
-
-def as_measurements(values: ArrayLike, count: int) -> NDArray[Any]:
+def as_measurements(values: ArrayLike, count: int) -> Numbers:
     """Return real or complex numbers with one row for each point, and NaN for each gap."""
     try:
-        if hasattr(values, "isna"):  # The nullable types of pandas.
+        if is_nullable(values):
             values = _from_pandas(values)
-        masked: Any = np.ma.asanyarray(values)
-        array = np.ma.filled(masked.astype(complex if masked.dtype.kind == "c" else float), np.nan)
+        masked: np.ma.MaskedArray = np.ma.asanyarray(values)
+        dtype = complex if masked.dtype.kind == "c" else float
+        array = np.ma.filled(masked.astype(dtype), np.nan)
         if masked.dtype.kind in "mM":
             raise TypeError("they are dates or times")
     except (TypeError, ValueError) as error:
@@ -85,20 +102,53 @@ def as_measurements(values: ArrayLike, count: int) -> NDArray[Any]:
     return np.asarray(array)
 
 
-def _from_pandas(table: Any) -> NDArray[Any]:
+def _from_pandas(table: pd.DataFrame | pd.Series) -> np.ndarray:
+    """Return the entries, with NaN in place of `pd.NA`."""
     array = table.to_numpy()
     if array.dtype != object:
         return array
-    return np.array(np.where(table.isna(), np.nan, array).tolist())
+    entries = np.where(table.isna(), np.nan, array).tolist()
+    return np.array(entries)  # From a list, NumPy finds out whether they are real or complex.
 
 
-def units(values: Any, count: int) -> list[str]:
-    """Return the unit of each column, where a table's ``attrs["units"]`` tells it."""
+def _labels_and_names(values: object, row_shape: tuple[int, ...]) -> tuple[list[str], list[str]]:
+    """Return what the results call each column, and what messages call it."""
+    series_name = getattr(values, "name", None)
+    if is_frame(values):
+        labels = [str(column) for column in values.columns]
+    elif series_name is not None:
+        labels = [str(series_name)]
+    elif row_shape == ():
+        return ["values"], ["the data"]
+    else:
+        places = [", ".join(map(str, index)) for index in np.ndindex(row_shape)]
+        labels = [f"values[:, {place}]" for place in places]
+        return labels, labels
+    return labels, [f"column {label!r}" for label in labels]
+
+
+def units(values: object, count: int) -> list[str]:
+    """Return the unit of each column, where a table's ``attrs["units"]`` tells it.
+
+    That is one unit for all the columns, or a dictionary with a unit under each column's name.
+    """
     stated = getattr(values, "attrs", {}).get("units", "")
-    if not isinstance(stated, dict):
-        return [str(stated)] * count
-    names = values.columns if hasattr(values, "columns") else [values.name] * count
-    return [str(stated.get(name, "")) for name in names]
+    if isinstance(stated, dict):
+        if is_frame(values):
+            return [str(stated.get(column, "")) for column in values.columns]
+        stated = stated.get(getattr(values, "name", None), "")
+    return [str(stated) for _ in range(count)]
+
+
+def noise_table(noise: ArrayLike, values: Table, count: int) -> Array:
+    """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
+    if isinstance(values, Labelled) and (is_labelled(noise) or np.ndim(noise) > 1):
+        return values.alike(noise)
+    if isinstance(values, Plain) and np.shape(noise) == values.shape:
+        per_value: np.ndarray = as_measurements(noise, count)
+        return per_value.reshape(count, -1)
+    per_point = as_noise(noise, count)
+    return np.broadcast_to(per_point[:, None], (count, len(values.names)))
 
 
 def as_groups(by: ArrayLike | None, count: int) -> Groups:

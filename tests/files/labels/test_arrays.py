@@ -100,6 +100,23 @@ def test_values_in_another_order_than_the_points_draw_a_warning():
         RULE.integrate(data[::-1])
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda values: nb.mean(X, values, method="voronoi"),
+        lambda values: RULE.integrate(values),
+        lambda values: RULE.hyperinterpolate(values, 0),
+    ],
+)
+def test_that_warning_points_at_the_caller(call):
+    data = xr.DataArray(X[:, 2], {"lat": ("p", LAT), "lon": ("p", LON)}, "p")
+    with pytest.warns(nb.DataWarning, match="not those of the points") as caught:
+        call(data[::-1])
+    (warning,) = caught
+    assert warning.filename == __file__
+    assert warning.lineno == call.__code__.co_firstlineno
+
+
 def test_an_array_that_was_opened_raw_is_unpacked():
     stored = np.r_[-9, np.full(59, 40)].astype("i2")
     raw = xr.DataArray(stored, attrs={"_FillValue": -9, "scale_factor": 0.5})
