@@ -1,7 +1,11 @@
-"""The ``nbsupport`` command."""
+"""The ``nbsupport`` command.
+
+`arguments` reads the flags, and then `mean` or `weights` does the work.
+"""
 
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,30 +15,41 @@ from .mean import run_mean
 from .messages import say
 from .weights import run_weights
 
+_FAILED = 2
+# A shell reports a program that a signal has ended as 128 plus the number of the signal.
+_INTERRUPTED = 130  # SIGINT
+_PIPE_CLOSED = 141  # SIGPIPE
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, or 2 after one line on standard error."""
     try:
         options = parse(argv)
-        if options.command == "weights":
-            run_weights(options)
-        elif options.command == "mean":
+        if options.command == "mean":
             run_mean(options)
+        elif options.command == "weights":
+            run_weights(options)
         else:
-            from ..site.copy_book import copy_book
-
-            copy_book(Path(options.directory), solutions=not options.without_solutions)
-            say(f"The book is in {options.directory}.")
+            _run_copy_book(options)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        # Python flushes standard output as it exits, which must not fail again.
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())
+        return _PIPE_CLOSED
     except (InputError, InfeasibleError, SolverError, OSError) as error:
         say("error: ", error)
-        return 2
+        return _FAILED
     except MemoryError:
         say("error: out of memory; use fewer points, a lower --degree or --method voronoi.")
-        return 2
+        return _FAILED
     except KeyboardInterrupt:
         say("interrupted")
-        return 130
+        return _INTERRUPTED
     return 0
+
+
+def _run_copy_book(options: Namespace) -> None:
+    from ..site.copy_book import copy_book
+
+    copy_book(Path(options.directory), solutions=not options.without_solutions)
+    say(f"The book is in {options.directory}.")

@@ -12,7 +12,7 @@ from ..solvers.choice import DEGREE_LIMIT, KERNEL_LIMIT
 from .methods import KERNELS, METHODS
 from .regions import FORMS
 
-_EXAMPLES = """examples:
+_WEIGHTS_EXAMPLES = """examples:
   nbsupport weights stations.csv -o weights.csv
   nbsupport weights orbit.dat --columns 2,3 --coordinates latlon --degree 8
   nbsupport weights survey.xlsx --method chi-square --integrate temperature"""
@@ -24,7 +24,9 @@ _MEAN_EXAMPLES = """examples:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
+    """A parser that raises its errors, and knows a negative number in any notation."""
+
+    def __init__(self, **options: Any) -> None:  # Any: they are only passed on to argparse.
         super().__init__(**options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # Or -1.6e30 is taken for a flag.
 
@@ -32,22 +34,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see '{self.prog} --help'.")
 
 
-def _version() -> str:
-    try:
-        return version("nbsupport")
-    except PackageNotFoundError:
-        return "(not installed)"
-
-
-def _degree(text: str) -> int | str:
-    try:
-        return text if text == "stable" else int(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither an integer nor 'stable'") from None
-
-
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or raise an InputError."""
+    options = _parser().parse_args(argv)
+    if getattr(options, "missing", None):  # copy-book has no such flag.
+        options.missing = _fillers(options.missing)
+    return options
+
+
+def _parser() -> _Parser:
     parser = _Parser(
         prog="nbsupport",
         description="Quadrature weights for scattered points on the sphere.",
@@ -57,7 +52,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(
         dest="command", required=True, metavar="{mean,weights,copy-book}"
     )
+    _add_mean(commands)
+    _add_weights(commands)
+    _add_copy_book(commands)
+    return parser
 
+
+def _add_mean(commands: argparse._SubParsersAction) -> None:
     mean = commands.add_parser(
         "mean",
         help="estimate the mean of measurements, with an error bar",
@@ -93,13 +94,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--plot", metavar="FILE.png", help="draw the series, or the weights of a single mean")
     _add_reading(mean)
 
+
+def _add_weights(commands: argparse._SubParsersAction) -> None:
     weights = commands.add_parser(
         "weights",
         help="compute weights for a file of positions",
         usage="%(prog)s FILE [-o OUT] [options]",
         description="Write the CSV row,latitude,longitude,weight for the positions in FILE, and a\n"
         "summary to standard error. The weights sum to 4 pi, or to the area of --region.",
-        epilog=_EXAMPLES,
+        epilog=_WEIGHTS_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -113,6 +116,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_reading(weights)
     _add_model(weights)
 
+
+def _add_copy_book(commands: argparse._SubParsersAction) -> None:
     book = commands.add_parser(
         "copy-book",
         help="copy the book's sources and notebooks to a folder",
@@ -121,22 +126,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     book.add_argument("directory", metavar="DIR", help="the folder to write to")
     book.add_argument("--without-solutions", action="store_true", help="make a handout")
-    options = parser.parse_args(argv)
-    if getattr(options, "missing", None):
-        options.missing = _fillers(options.missing)
-    return options
-
-
-def _fillers(texts: list[str]) -> list[float] | bool:
-    if texts == ["none"]:
-        return False
-    try:
-        return [float(part) for text in texts for part in text.split(",")]
-    except ValueError:
-        raise InputError("--missing takes numbers such as -999.9, or 'none' by itself.") from None
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
+    """Add the first flags of both ``mean`` and ``weights``."""
     add = parser.add_argument
     add(
         "file",
@@ -165,13 +158,19 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that go to `read_points`, under the names of its keywords."""
     group = parser.add_argument_group("reading the file (needed only where the command asks)")
-    add, unit = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
     add("--columns", metavar="A,B[,C]", help="the position's columns, by name or position from 1")
     add("--coordinates", choices=KINDS, help="what those columns hold, in their order")
-    unit("--radians", action="store_const", const=True, help="the angles are in radians")
-    unit("--degrees", action="store_const", const=False, dest="radians", help="they are in degrees")
-    unit("--hours", action="store_true", help="the right ascension is in hours")
+    unit = group.add_mutually_exclusive_group()
+    unit.add_argument(
+        "--radians", action="store_const", const=True, help="the angles are in radians"
+    )
+    unit.add_argument(
+        "--degrees", action="store_const", const=False, dest="radians", help="they are in degrees"
+    )
+    unit.add_argument("--hours", action="store_true", help="the right ascension is in hours")
     add("--drop-invalid", action="store_true", help="leave out invalid rows instead of stopping")
     add("--delimiter", metavar="CHAR", help="the character between cells, or 'tab' or 'space'")
     add("--widths", metavar="W1,W2,...", help="the widths of fixed-width columns")
@@ -189,6 +188,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose a rule. `METHODS` says which of them go together."""
     add = parser.add_argument_group("the rule").add_argument
     add(
         "--method",
@@ -213,3 +213,29 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--regularizer", choices=("l2", "chi-square"), help="bandlimited: the penalty on weights")
     add("--regularization", metavar="LAMBDA", type=float, help="bandlimited, d-optimal, spectral")
     add("--mz-degree", metavar="N", type=int, help="d-optimal, spectral: the Gram matrix's degree")
+
+
+def _version() -> str:
+    try:
+        return version("nbsupport")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
+def _degree(text: str) -> int | str:
+    if text == "stable":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an integer nor 'stable'") from None
+
+
+def _fillers(texts: list[str]) -> list[float] | bool:
+    """Return the numbers of each ``--missing A,B``, or False if there are said to be none."""
+    if texts == ["none"]:
+        return False
+    try:
+        return [float(part) for text in texts for part in text.split(",")]
+    except ValueError:
+        raise InputError("--missing takes numbers such as -999.9, or 'none' by itself.") from None

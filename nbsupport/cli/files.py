@@ -13,6 +13,8 @@ from ..files.write import check_output
 from ..regions import Region
 from .regions import polygon_file
 
+_EXACT_AREA = 1e-10  # A smaller relative error is far below the digits that the summary shows.
+
 
 def to_file(options: Namespace) -> bool:
     """Tell whether the result goes to a file, and not to standard output."""
@@ -21,31 +23,47 @@ def to_file(options: Namespace) -> bool:
 
 def check_target(target: str, options: Namespace) -> None:
     """Refuse a file that cannot be written, or that the command reads."""
-    regions = filter(None, map(polygon_file, options.region or ()))
-    names = filter(None, (options.file, options.mesh, *(path for path, _ in regions)))
-    paths = (os.path.expanduser("/dev/stdin" if name == "-" else name) for name in names)
-    check_output(target, *map(Path, paths))
+    inputs = [options.file, options.mesh]
+    for region in options.region or ():
+        polygons = polygon_file(region)
+        if polygons is not None:
+            inputs.append(polygons.path)
+    paths = [_input_path(name) for name in inputs if name]
+    check_output(target, *paths)
+
+
+def _input_path(name: str) -> Path:
+    if name == "-":
+        return Path("/dev/stdin")
+    return Path(os.path.expanduser(name))
 
 
 def read(options: Namespace) -> PointTable:
     """Read the file. Each flag of the reader has the name of a keyword of `read_points`."""
-    names = list(inspect.signature(read_points).parameters)[1:]
+    parameters = inspect.signature(read_points).parameters
+    keywords = {name: value for name, value in vars(options).items() if name in parameters}
     with working("reading"):
-        return read_points(options.file, **{k: v for k, v in vars(options).items() if k in names})
+        return read_points(options.file, **keywords)
 
 
 def describe(source: PointTable, region: Region | None, sites: int | None = None) -> list[str]:
     """Return the first lines of a summary."""
     count = len(source.points)
-    lines = [
-        f"points: {count}" + (f" at {sites} distinct sites" if sites and sites < count else ""),
-        f"columns: {source.notes[0]}",
-        *(Message("note: ", note) for note in source.notes[1:]),
-    ]
+    points_line = f"points: {count}"
+    if sites and sites < count:
+        points_line += f" at {sites} distinct sites"
+    columns, *notes = source.notes
+    lines = [points_line, f"columns: {columns}"]
+    for note in notes:
+        lines.append(Message("note: ", note))  # An f-string would lose the options that it names.
     if region:
-        accuracy = (
-            f" to within {region.accuracy:.0e}" if region.accuracy > 1e-10 * region.area else ""
-        )
-        share = f"{100 * region.area / (4 * math.pi):.3g}% of the sphere"
-        lines.append(f"region: {region}, of area {region.area:.7g}{accuracy} ({share})")
+        lines.append(_region_line(region))
     return lines
+
+
+def _region_line(region: Region) -> str:
+    area = f"{region.area:.7g}"
+    if region.accuracy > _EXACT_AREA * region.area:
+        area += f" to within {region.accuracy:.0e}"
+    percent = 100 * region.area / (4 * math.pi)
+    return f"region: {region}, of area {area} ({percent:.3g}% of the sphere)"

@@ -8,8 +8,10 @@ from contextlib import contextmanager
 
 from ..common.errors import CoverageWarning, DataWarning, Message, Option
 
-_RENAMED = {"s": "smoothness"}
+_RENAMED = {"s": "smoothness"}  # Keywords whose flag has another name.
+# The flags that set a keyword to False.
 _OPPOSITES = {"radians": "--degrees", "missing": "--missing none", "transpose": "--no-transpose"}
+_NEEDS_NO_QUOTES = re.compile(r"[\w.,:+/=-]+")  # In a shell.
 
 
 def flag(option: Option) -> str:
@@ -24,15 +26,23 @@ def flag(option: Option) -> str:
     if option.value is None or option.value is True:
         return name
     value = str(option.value)
-    return f"{name} {value}" if re.fullmatch(r"[\w.,:+/=-]+", value) else f"{name} {value!r}"
+    if _NEEDS_NO_QUOTES.fullmatch(value):
+        return f"{name} {value}"
+    return f"{name} {value!r}"
 
 
 def say(*texts: str | Exception) -> None:
     """Print one line on standard error."""
-    parts = (
-        text if isinstance(text, str) else getattr(text, "message", str(text)) for text in texts
-    )
-    print(re.sub(r"[\r\n]", " ", Message(*parts).spelled(flag)), file=sys.stderr)
+    parts = [_text_of(text) for text in texts]
+    line = Message(*parts).spelled(flag)
+    print(re.sub(r"[\r\n]", " ", line), file=sys.stderr)
+
+
+def _text_of(text: str | Exception) -> str:
+    """The package's own errors and warnings have a `message`, which keeps their options."""
+    if isinstance(text, str):
+        return text
+    return getattr(text, "message", str(text))
 
 
 @contextmanager
@@ -42,5 +52,6 @@ def relayed_warnings() -> Iterator[None]:
         for category in (CoverageWarning, DataWarning):
             warnings.simplefilter("always", category)
         yield
-    for warning in {str(item.message): item.message for item in caught}.values():
+    by_text = {str(item.message): item.message for item in caught}
+    for warning in by_text.values():
         say("warning: ", warning)

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from ..common.errors import InputError
-from ..kernels import CuiFreeden, GeneralizedDistance, Matern, TruncatedSobolev, Wahba
+from ..kernels import CuiFreeden, GeneralizedDistance, Kernel, Matern, TruncatedSobolev, Wahba
 from ..rule import Rule
 from ..solvers.bandlimited import bandlimited_rule
 from ..solvers.chi_square import chi_square_rule
@@ -17,27 +17,36 @@ from ..solvers.min_norm import min_norm_rule
 from ..solvers.spectral import spectral_rule
 from ..solvers.voronoi import voronoi_rule
 
-MATRIX_FREE = ("min-norm", "chi-square", "kernel")  # With a degree, and for millions of points.
 
-_MZ = ("degree", "mz_degree", "regularization")
-METHODS: dict[str, tuple[Callable[..., Rule], tuple[str, ...]]] = {
-    "voronoi": (voronoi_rule, ("region",)),
-    "min-norm": (min_norm_rule, ("degree",)),
-    "nonnegative": (partial(min_norm_rule, nonnegative=True), ("degree",)),
-    "l1": (l1_rule, ("degree",)),
-    "chi-square": (chi_square_rule, ("degree", "region")),
-    "kernel": (
-        kernel_rule,
-        ("degree", "region", "kernel", "smoothness", "truncation", "length"),
-    ),
-    "bandlimited": (
+class Method(NamedTuple):
+    """The function that computes a rule, and the options that it takes."""
+
+    solver: Callable[..., Rule]
+    options: tuple[str, ...]
+
+
+_KERNEL_OPTIONS = ("kernel", "smoothness", "truncation", "length")  # Together they make a kernel.
+_MZ_OPTIONS = ("degree", "mz_degree", "regularization")
+_DEFAULT_OPTIONS = ("degree", "region")  # Both of the default methods take these.
+
+METHODS = {
+    "voronoi": Method(voronoi_rule, ("region",)),
+    "min-norm": Method(min_norm_rule, ("degree",)),
+    "nonnegative": Method(partial(min_norm_rule, nonnegative=True), ("degree",)),
+    "l1": Method(l1_rule, ("degree",)),
+    "chi-square": Method(chi_square_rule, ("degree", "region")),
+    "kernel": Method(kernel_rule, ("degree", "region", *_KERNEL_OPTIONS)),
+    "bandlimited": Method(
         bandlimited_rule,
         ("degree", "bandwidth", "smoothness", "regularization", "regularizer"),
     ),
-    "d-optimal": (d_optimal_rule, _MZ),
-    "spectral": (spectral_rule, _MZ),
+    "d-optimal": Method(d_optimal_rule, _MZ_OPTIONS),
+    "spectral": Method(spectral_rule, _MZ_OPTIONS),
 }
-KERNELS: dict[str, Callable[..., Any]] = {
+MATRIX_FREE = ("min-norm", "chi-square", "kernel")  # With a degree, and for millions of points.
+
+DEFAULT_KERNEL = "cui-freeden"
+KERNELS: dict[str, Callable[..., Kernel]] = {
     "cui-freeden": CuiFreeden,
     "generalized-distance": GeneralizedDistance,
     "wahba": Wahba,
@@ -48,28 +57,50 @@ KERNELS: dict[str, Callable[..., Any]] = {
 
 def fixed_method(options: Namespace) -> str | None:
     """Return the method that the flags ask for, or None to leave it to the number of points."""
-    return options.method or ("kernel" if options.kernel else None)
+    if options.method:
+        return options.method
+    if options.kernel:
+        return "kernel"
+    return None
 
 
-def keywords(options: Namespace) -> dict[str, Any]:
+def keywords(options: Namespace) -> dict[str, object]:
     """Return the rule's keyword arguments; refuse an option that the method would ignore."""
     method = fixed_method(options)
-    every = dict.fromkeys(name for _, names in METHODS.values() for name in names)
-    given = {name: value for name in every if (value := getattr(options, name)) is not None}
+    given = _given(options)
+    allowed = METHODS[method].options if method else _DEFAULT_OPTIONS
     for name in given:
-        if name not in (METHODS[method][1] if method else ("degree", "region")):
-            owners = " or ".join(owner for owner, (_, names) in METHODS.items() if name in names)
-            instead = f", not {method}" if method else ""
-            raise InputError(f"--{name.replace('_', '-')} belongs to --method {owners}{instead}.")
+        if name not in allowed:
+            raise _misplaced(name, method)
     if method == "kernel":
-        parts = (given.pop(name, None) for name in ("kernel", "smoothness", "truncation", "length"))
-        given["kernel"] = _kernel(*parts)
+        given = {name: value for name, value in given.items() if name not in _KERNEL_OPTIONS}
+        given["kernel"] = _kernel(
+            options.kernel, options.smoothness, options.truncation, options.length
+        )
     return given
+
+
+def _given(options: Namespace) -> dict[str, object]:
+    """Return the options that the flags have set, to whichever method they belong."""
+    given = {}
+    for method in METHODS.values():
+        for name in method.options:
+            value = getattr(options, name)
+            if value is not None:
+                given[name] = value
+    return given
+
+
+def _misplaced(name: str, method: str | None) -> InputError:
+    """Return the error for an option that belongs to other methods."""
+    owners = " or ".join(owner for owner in METHODS if name in METHODS[owner].options)
+    instead = f", not {method}" if method else ""
+    return InputError(f"--{name.replace('_', '-')} belongs to --method {owners}{instead}.")
 
 
 def _kernel(
     name: str | None, smoothness: float | None, truncation: int | None, length: float | None
-) -> object:
+) -> Kernel:
     if truncation is not None and name != "truncated-sobolev":
         raise InputError("--truncation belongs to --kernel truncated-sobolev.")
     if length is not None and name != "matern":
@@ -82,4 +113,8 @@ def _kernel(
         return CuiFreeden()
     if smoothness is None:
         raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
-    return KERNELS[name](smoothness, *(part for part in (truncation, length) if part is not None))
+    if truncation is not None:
+        return TruncatedSobolev(smoothness, truncation)
+    if length is not None:
+        return Matern(smoothness, length)
+    return KERNELS[name](smoothness)

@@ -3,7 +3,6 @@
 import math
 import sys
 from argparse import Namespace
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -26,6 +25,7 @@ def run_weights(options: Namespace) -> None:
     keywords = methods.keywords(options)
     if to_file(options):
         check_target(options.output, options)
+
     with relayed_warnings():
         source = read(options)
         points = mirrored(source.points) if options.even else source.points
@@ -34,55 +34,92 @@ def run_weights(options: Namespace) -> None:
         if options.region:
             keywords["region"] = parse_regions(options.region, points)
         with working("weights"):
-            large = degree_limit(len(sites)) > choice.DEGREE_LIMIT and not options.region
-            if large and method in methods.MATRIX_FREE and options.degree is None:
+            large = degree_limit(len(sites)) > choice.DEGREE_LIMIT
+            if large and _limits_degree(method, options) and not options.region:
                 keywords["degree"] = choice.default_degree(sites)
-            rule = methods.METHODS[method][0](points, **keywords)
+            rule = methods.METHODS[method].solver(points, **keywords)
         weights = folded(rule.weights) if options.even else rule.weights
-        lines = describe(source, rule.region, len(sites) // (1 + options.even))
-        lines += _summary(method, rule, weights, options) + _integrals(source, rule, weights)
-        with working("writing") if to_file(options) else nullcontext():
-            output = options.output if to_file(options) else sys.stdout
-            write_weights(output, source, weights, attributes=_attributes(method, rule, options))
+
+        site_count = len(sites) // 2 if options.even else len(sites)
+        lines = [
+            *describe(source, rule.region, site_count),
+            *_summary(method, rule, weights, options),
+            *_integrals(source, rule, weights),
+        ]
+        attributes = _attributes(method, rule, options)
+        if to_file(options):
+            with working("writing"):
+                write_weights(options.output, source, weights, attributes=attributes)
+        else:
+            write_weights(sys.stdout, source, weights, attributes=attributes)
         sys.stdout.flush()
         for line in lines:
             say(line)
 
 
+def _limits_degree(method: str, options: Namespace) -> bool:
+    """Tell whether the degree is left to a search that ends at `choice.DEGREE_LIMIT`."""
+    return method in methods.MATRIX_FREE and options.degree is None
+
+
 def _attributes(method: str, rule: Rule, options: Namespace) -> dict[str, str | float]:
     """Return the method, and the options that shaped its weights."""
-    given = {name: getattr(options, name) for name in methods.METHODS[method][1]}
-    given |= {"degree": rule.degree, "region": str(rule.region or "the whole sphere")}
-    given |= {"kernel": options.kernel or "cui-freeden"} if method == "kernel" else {}
-    given |= {"symmetry": "even"} if options.even else {}
-    return {"method": method} | {name: x for name, x in given.items() if x is not None}
+    given = {name: getattr(options, name) for name in methods.METHODS[method].options}
+    given["degree"] = rule.degree
+    given["region"] = str(rule.region or "the whole sphere")
+    if method == "kernel":
+        given["kernel"] = options.kernel or methods.DEFAULT_KERNEL
+    if options.even:
+        given["symmetry"] = "even"
+    known = {name: value for name, value in given.items() if value is not None}
+    return {"method": method, **known}
 
 
 def _summary(method: str, rule: Rule, weights: Array, options: Namespace) -> list[str]:
-    norm, negative = abs(weights).sum(), (weights < 0).sum()
-    capped = method in methods.MATRIX_FREE and options.degree is None
-    capped = capped and rule.degree == choice.DEGREE_LIMIT
+    """Return the lines that say which rule was found, and how good it is."""
+    method_line = f"method: {method}"
+    if method == "kernel":
+        method_line += f" ({options.kernel or methods.DEFAULT_KERNEL})"
+
+    degree_line = f"degree: {rule.degree}"
+    if options.even:
+        degree_line += ", for even functions only"
+    if _limits_degree(method, options) and rule.degree == choice.DEGREE_LIMIT:
+        degree_line += " (the default stops here; --degree may go higher)"
+
+    norm = abs(weights).sum()
     whole = "the area" if rule.region else "4 pi"
-    hole = f"largest hole: {math.degrees(rule.mesh_norm):.3g} degrees in radius"
-    return [
-        f"method: {method}" + f" ({options.kernel or 'cui-freeden'})" * (method == "kernel"),
-        f"degree: {rule.degree}"
-        + ", for even functions only" * options.even
-        + " (the default stops here; --degree may go higher)" * capped,
+    norm_line = (
         f"sum of |w|: {norm:.6f} = {norm / area_of(rule.region):.4f} * {whole} "
-        f"({negative} negative weights)",
-    ] + [hole] * (not rule.region)
+        f"({np.count_nonzero(weights < 0)} negative weights)"
+    )
+
+    lines = [method_line, degree_line, norm_line]
+    if not rule.region:
+        lines.append(f"largest hole: {math.degrees(rule.mesh_norm):.3g} degrees in radius")
+    return lines
 
 
 def _integrals(source: PointTable, rule: Rule, weights: Array) -> list[str]:
+    """Return the lines about each column of ``--integrate``."""
+    if source.measurements is None:
+        return []
     lines = []
-    for name, column in () if source.measurements is None else source.measurements.items():
+    for name, column in source.measurements.items():
         values = column.to_numpy()
-        integral, sizes = weights @ values, abs(values) if np.iscomplexobj(values) else values
+        integral = weights @ values
+        title = repr(name) if isinstance(name, str) else f"column {name}"
         lines += [
-            f"integrated: {name!r}" if isinstance(name, str) else f"integrated: column {name}",
-            f"values: {sizes.min():.6g} to {sizes.max():.6g}" + " in size" * (sizes is not values),
+            f"integrated: {title}",
+            f"values: {_range_of(values)}",
             f"integral: {integral:.12g}",
             f"mean: {integral / area_of(rule.region):.12g}",
         ]
     return lines
+
+
+def _range_of(values: np.ndarray) -> str:
+    if np.iscomplexobj(values):
+        sizes = abs(values)
+        return f"{sizes.min():.6g} to {sizes.max():.6g} in size"
+    return f"{values.min():.6g} to {values.max():.6g}"
