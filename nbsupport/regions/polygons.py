@@ -1,18 +1,17 @@
-"""Regions from GeoJSON."""
+"""Regions from rings of longitude and latitude, which may cross the date line or circle a pole."""
 
-import json
-import os
 import warnings
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
-from . import flat
+from . import flat, geojson
 from .base import Region
+
+_LIMITS = np.array([360, 90])  # Of a corner's longitude and latitude, on either side of zero.
+_OVERSHOOT = 1e-6  # Degrees. A corner that is no farther beyond them is put down to rounding.
 
 
 class Polygons(Region):
@@ -35,17 +34,13 @@ class Polygons(Region):
     0.174533
     """
 
-    def __init__(self, source: Any, name: str | None = None) -> None:
+    def __init__(self, source: object, name: str | None = None) -> None:
         import shapely
 
-        is_path = isinstance(source, str | os.PathLike)
-        where = Path(source).name if is_path else "the source"
+        where = geojson.title(source)
         self._name = f"Polygons({name or where})"
         try:
-            found = _load(Path(source)) if is_path else getattr(source, "__geo_interface__", source)
-            features = found["features"] if found["type"] == "FeatureCollection" else [found]
-            chosen = features if name is None else _named(features, name)
-            parts = [_polygon(rings) for item in chosen for rings in _rings_of(item) if len(rings)]
+            parts = [_polygon(rings) for rings in geojson.polygons_in(source, name)]
         except InputError as error:
             raise error.about(where) from None
         except (TypeError, ValueError, LookupError, AttributeError, RecursionError):
@@ -58,94 +53,77 @@ class Polygons(Region):
         self._shape = flat.polygons(shapely.union_all(parts))
 
 
-def _load(path: Path) -> Any:
-    try:
-        return json.loads(path.expanduser().read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot open it: {error.strerror}.") from None
-
-
-def _named(features: list[Any], name: str) -> list[Any]:
-    """Match a property called "name" if possible, so that France does not bring its territories."""
-    from difflib import get_close_matches
-
-    tables = [
-        {key.casefold(): str(value) for key, value in (item.get("properties") or {}).items()}
-        | ({"feature id": str(item["id"])} if "id" in item else {})
-        for item in features
-    ]
-    wanted = str(name).casefold()
-    for texts in ([[t.get("name", "")] for t in tables], [list(t.values()) for t in tables]):
-        matches = [wanted in map(str.casefold, text) for text in texts]
-        if any(matches):
-            return [item for item, match in zip(features, matches, strict=True) if match]
-    similar = get_close_matches(str(name), sorted({text for t in tables for text in t.values()}))
-    hint = f"the closest are {', '.join(map(repr, similar))}" if similar else "check its properties"
-    raise InputError(f"no feature is called {name!r}; {hint}.")
-
-
-def _rings_of(item: Mapping[str, Any] | None) -> Iterator[Any]:
-    """Yield each polygon's list of rings."""
-    if item is None:
-        return
-    if item["type"] == "Feature":
-        yield from _rings_of(item["geometry"])
-    elif item["type"] == "GeometryCollection":
-        for part in item["geometries"]:
-            yield from _rings_of(part)
-    elif item["type"] == "MultiPolygon":
-        yield from item["coordinates"]
-    elif item["type"] == "Polygon":
-        yield item["coordinates"]
-
-
-def _polygon(rings: Any) -> flat.Shape:
+def _polygon(rings: Sequence[geojson.Ring]) -> flat.Shape:
+    """Return what the first ring encloses, less the holes that the others make."""
     import shapely
 
-    outer, *holes = (_inside(np.array([corner[:2] for corner in ring], float)) for ring in rings)
-    return flat.polygons(outer - shapely.union_all(holes)) if holes else outer
+    outer, *holes = (_inside(geojson.corners(ring)) for ring in rings)
+    if not holes:
+        return outer
+    return flat.polygons(outer - shapely.union_all(holes))
 
 
 def _inside(ring: Array) -> flat.Shape:
     """Return what one ring encloses."""
     import shapely
 
-    if not (abs(ring) <= (360 + 1e-6, 90 + 1e-6)).all():
-        lon, lat = ring[np.argmin((abs(ring) <= (360, 90)).all(axis=1))]
+    if not (abs(ring) <= _LIMITS + _OVERSHOOT).all():
+        is_position = (abs(ring) <= _LIMITS).all(axis=1)
+        lon, lat = ring[~is_position][0]
         raise InputError(
             f"({lon:g}, {lat:g}) is no position; give degrees, with the longitude first."
         )
-    ring = np.vstack([ring, ring[:1]]).clip((-360, -90), (360, 90))
-    filled = shapely.make_valid(shapely.Polygon(_unwrapped(ring)))
+    closed = np.vstack([ring, ring[:1]]).clip(-_LIMITS, _LIMITS)
+    filled = shapely.make_valid(shapely.Polygon(_unwrapped(closed)))
     return flat.wrapped(flat.polygons(filled))
 
 
 def _unwrapped(ring: Array) -> Array:
-    """Remove the jumps at the date line, and close the ring over a pole if it goes around one."""
+    """Remove the jumps at the date line, and close the ring over a pole if it goes around one.
+
+    An edge that spans more than 180° is either as long as it is drawn, or a jump that stands for
+    the short way round.
+    """
     import shapely
 
     lon, lat = ring.T
-    step, literal = np.diff(lon), shapely.Polygon(ring)
+    step = np.diff(lon)
+    as_drawn = shapely.Polygon(ring)
     along_pole = (abs(lat[1:]) == 90) & (lat[1:] == lat[:-1])
-    turns = np.round(step / 360) * ~along_pole
-    if not turns.any() or (literal.is_valid and np.allclose(abs(step[turns != 0]), 360)):
+    turns = np.where(along_pole, 0, np.round(step / 360))
+    jumps = np.flatnonzero(turns)
+    if len(jumps) == 0:
         return ring
-    short = np.column_stack([lon - 360 * np.cumsum([0, *turns]), lat])
-    if literal.is_valid:
+    if as_drawn.is_valid and np.allclose(abs(step[jumps]), 360):
+        return ring  # Its long edges run right across the map, as those of a band do.
+
+    turns_so_far = np.append(0, np.cumsum(turns))
+    short = np.column_stack([lon - 360 * turns_so_far, lat])
+    around_pole = turns.sum() != 0
+    if as_drawn.is_valid:
         # Both readings make sense. GeoJSON asks for anticlockwise rings, which may settle it.
-        as_drawn = literal.exterior.is_ccw and not turns.sum()
-        as_drawn = as_drawn and not shapely.LinearRing(short).is_ccw
-        west, east = lon[np.flatnonzero(turns)[0] :][:2]
+        long_way = (
+            not around_pole and as_drawn.exterior.is_ccw and not shapely.LinearRing(short).is_ccw
+        )
+        first = jumps[0]
+        way = "long way round" if long_way else "short way round"
         warnings.warn(
-            f"The edge from longitude {west:g} to {east:g} is taken the "
-            f"{'long way round' if as_drawn else 'short way round'}; to settle this, add a corner "
-            "in its middle, and write longitudes beyond the date line as 190 rather than -170.",
+            f"The edge from longitude {lon[first]:g} to {lon[first + 1]:g} is taken the {way}; "
+            "to settle this, add a corner in its middle, and write longitudes beyond the date line "
+            "as 190 rather than -170.",
             stacklevel=2,
         )
-        if as_drawn:
+        if long_way:
             return ring
-    if not turns.sum():
-        return short
-    height = np.trapezoid(np.sin(np.radians(lat)), short[:, 0]) / (short[-1, 0] - short[0, 0])
-    pole = 90 if height >= 0 else -90
-    return np.vstack([short, [short[-1, 0], pole], [short[0, 0], pole]])
+    return _closed_over_pole(short) if around_pole else short
+
+
+def _closed_over_pole(ring: Array) -> Array:
+    """Join the ends of a ring that goes around the sphere, by way of the pole on its smaller side.
+
+    The area to its north is 2π (1 − z), where z is the mean of sin(latitude) over its longitudes.
+    """
+    lon, lat = ring.T
+    z = np.trapezoid(np.sin(np.radians(lat)), lon) / (lon[-1] - lon[0])
+    pole = 90 if z >= 0 else -90
+    return np.vstack([ring, [lon[-1], pole], [lon[0], pole]])
