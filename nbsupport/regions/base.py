@@ -1,8 +1,8 @@
 """What every region offers, and how two are combined."""
 
 import math
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,21 @@ from .curves import Curves, from_great_circle
 from .harmonics import harmonic_integrals_within
 
 SPHERE = 4 * math.pi
+
+_ROUNDING = 1e-15  # No point on the sphere is placed much better than this.
+_TINY = 1e-300  # It stands in for a perimeter of zero, in a division.
+# A share of the perimeter. The width sets the steps along a boundary, and a sliver's would be tiny.
+_LEAST_WIDTH = 1e-4
+_OUTLINE_ERROR = 1e-5  # How far the outline may stray, in widths. Less takes more arcs.
+_PARTS_NAMED = 4  # The name of a longer combination ends in "…", to fit in a message.
+
+
+@dataclass
+class _Store:
+    """What `integrals` has computed for a region, and can use again for another kernel."""
+
+    simplified: "Region | None" = None  # The region with fewer corners.
+    series: dict[int, Array] = field(default_factory=dict)  # Its harmonic integrals, by degree.
 
 
 class Region:
@@ -32,7 +47,7 @@ class Region:
 
     # A subclass defines `_shape`, its polygons on the map, and may define the rest more exactly.
     _name = "Region"
-    _tolerance = 1e-15  # How far the boundary on the map may be from the true one.
+    _tolerance = _ROUNDING  # How far the boundary on the map may be from the true one.
 
     @cached_property
     def _shape(self) -> flat.Shape:
@@ -45,7 +60,8 @@ class Region:
     @cached_property
     def area(self) -> float:
         """The area on the unit sphere, in steradians."""
-        return min(max(0.0, flat.edges(self._shape).area()), SPHERE)
+        on_map = flat.edges(self._shape).area()
+        return min(max(0.0, on_map), SPHERE)
 
     @cached_property
     def accuracy(self) -> float:
@@ -74,7 +90,8 @@ class Region:
         import shapely
 
         shapely.prepare(self._shape)
-        return shapely.intersects_xy(self._shape, *to_latlon(points)[::-1])
+        lat, lon = to_latlon(points)
+        return shapely.intersects_xy(self._shape, lon, lat)
 
     @property
     def _perimeter(self) -> float:
@@ -83,20 +100,23 @@ class Region:
     @property
     def _width(self) -> float:
         """The scale of the region or of its complement: half the radius, for a small cap."""
-        perimeter = max(self._perimeter, 1e-300)
-        return min(max(min(self.area, SPHERE - self.area) / perimeter, 1e-4 * perimeter), 1.0)
+        perimeter = max(self._perimeter, _TINY)
+        smaller_side = min(self.area, SPHERE - self.area)
+        width = max(smaller_side / perimeter, _LEAST_WIDTH * perimeter)
+        return min(width, 1.0)
 
     @cached_property
     def _outline(self) -> tuple[Array, Array]:
-        """The boundary as arcs of great circles."""
-        return self._boundary.segments(from_great_circle, max(1e-5 * self._width, 1e-15))
+        """The boundary as arcs of great circles: their starts, and their ends."""
+        tolerance = max(_OUTLINE_ERROR * self._width, _ROUNDING)
+        return self._boundary.segments(from_great_circle, tolerance)
 
     @cached_property
-    def _store(self) -> dict[Any, Any]:
-        """What others have computed for this region. It is not pickled."""
-        return {}
+    def _store(self) -> _Store:
+        return _Store()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out of a pickle what is large, and can be computed again."""
         derived = ("_store", "_outline")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
@@ -104,10 +124,14 @@ class Region:
         return Complement(self)
 
     def __and__(self, other: "Region") -> "Region":
-        return Combination(self, "&", other) if isinstance(other, Region) else NotImplemented
+        if not isinstance(other, Region):
+            return NotImplemented
+        return Combination(self, "&", other)
 
     def __or__(self, other: "Region") -> "Region":
-        return Combination(self, "|", other) if isinstance(other, Region) else NotImplemented
+        if not isinstance(other, Region):
+            return NotImplemented
+        return Combination(self, "|", other)
 
     def __repr__(self) -> str:
         return self._name
@@ -124,9 +148,12 @@ class Complement(Region):
     """All that is not in another region."""
 
     def __init__(self, rest: Region) -> None:
-        self._rest, self._name = rest, f"~{rest}"
-        self.area, self.accuracy = SPHERE - rest.area, rest.accuracy
-        self._boundary, self._tolerance = rest._boundary.reversed(), rest._tolerance
+        self._rest = rest
+        self._name = f"~{rest}"
+        self.area = SPHERE - rest.area
+        self.accuracy = rest.accuracy
+        self._boundary = rest._boundary.reversed()
+        self._tolerance = rest._tolerance
 
     @cached_property
     def _shape(self) -> flat.Shape:
@@ -144,18 +171,19 @@ class Combination(Region):
 
     def __init__(self, first: Region, sign: str, second: Region) -> None:
         self._union = sign == "|"
-        # A chain such as a | b | c stays flat, however long it is.
-        self._parts: list[Region] = [
-            part
-            for side in (first, second)
-            for part in (side._parts if self._continues(side) else [side])  # type: ignore[attr-defined]
-        ]
-        names = [str(part) for part in self._parts[:4]] + ["…"] * (len(self._parts) > 4)
-        self._name = f"({f' {sign} '.join(names)})"
+        self._parts: list[Region] = self._parts_of(first) + self._parts_of(second)
+        names = [str(part) for part in self._parts[:_PARTS_NAMED]]
+        if len(self._parts) > _PARTS_NAMED:
+            names.append("…")
+        chain = f" {sign} ".join(names)
+        self._name = f"({chain})"
         self._tolerance = max(first._tolerance, second._tolerance)
 
-    def _continues(self, side: Region) -> bool:
-        return isinstance(side, Combination) and side._union == self._union
+    def _parts_of(self, side: Region) -> list[Region]:
+        """Keep a chain such as a | b | c flat, so that no length of it makes a deep recursion."""
+        if isinstance(side, Combination) and side._union == self._union:
+            return side._parts
+        return [side]
 
     @cached_property
     def _shape(self) -> flat.Shape:

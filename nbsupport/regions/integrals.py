@@ -1,8 +1,12 @@
-"""Integrals of harmonics and of kernels over a region, as sums along its boundary.
+"""Integrals of a kernel over a region, as sums along its boundary.
 
-Write L f = y × ∇f. Stokes's theorem says that the integral of L f over the region is ∮ f dy, and
-L · L is the Laplacian. So a function with no constant term is integrated by inverting the
-Laplacian: a division for a harmonic, and two integrals in one variable for a kernel.
+Let Ψ be the potential of the kernel K, so that its Laplacian is K, and let n be the outward normal.
+The chapter "Regions and gaps" proves from Stokes's theorem that
+
+    z(x) = ∫ K(x, y) dω(y) = ∮ ∂Ψ(x, y)/∂n |dy|,        z̄ = ∫ z dω = −∮∮ Ψ(x, y) dx · dy.
+
+These sums take time in proportion to the pairs of points in them. Where there are very many, the
+region's series of harmonics may be cheaper.
 """
 
 import math
@@ -22,10 +26,29 @@ from ..numerics.zonal import Profile
 from . import harmonics
 from .base import Drawn, Region
 from .curves import Edges
+from .potential import potential
 
-_KNOTS = 8192
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
 _SLIVER = 1e-3  # The share of the width by which that may move it.
+_MOST_PANELS = (
+    2000  # No step along the boundary is shorter than the perimeter over this, for speed.
+)
+
+_LEVELS = (256, 512, 1024, 2048)  # The degrees at which the series may stop, cheapest first.
+# The cost of a series, counted in pairs. One part grows with its terms, and one is fixed.
+_PAIRS_PER_TERM = 100
+_PAIRS_TO_START = 3e7
+_PANEL = 4  # Radians of the series' shortest wave on one panel. Fewer take more nodes.
+_LOOK_AHEAD = 16  # At least so many further coefficients of the kernel speak for all the rest.
+_ROUNDING = 1e-15  # A tail so far below the largest coefficient is always small enough.
+
+# How large the tail of the series may be, beside the squared error of the rule. The higher the
+# price of going on, the more is accepted.
+_CHEAP_LEVEL = 512
+_TOO_MANY_PAIRS = 3e9
+_TAIL = 1e-4  # Up to the cheap level.
+_TAIL_BEYOND_CHEAP = 3e-3
+_TAIL_AS_LAST_RESORT = 0.3  # At the last level, if the pairs are too many.
 
 
 def kernel_integrals(
@@ -37,94 +60,82 @@ def kernel_integrals(
     enough to judge a rule with that many points `inside`. For an `even` function, the region is
     averaged with its mirror image.
     """
-    if region is None or not region._perimeter:
+    if region is None or region._perimeter == 0:
         return np.zeros(len(points)), 0.0
     if not has_profile(kernel):
         raise InputError(f"{type(kernel).__name__} needs a method profile(chord) on a region.")
     kernel = Prepared(kernel)
-    spacing, coarse = math.sqrt(region.area / max(inside, 1)), _simplified(region)
-    y, dy = coarse._boundary.gauss(max(min(spacing, region._width), region._perimeter / 2000))
+    spacing = math.sqrt(region.area / max(inside, 1))
+    coarse = _simplified(region)
+    finest_scale = min(spacing, region._width)
+    y, dy = coarse._boundary.gauss(max(finest_scale, region._perimeter / _MOST_PANELS))
     if even:
-        y, dy = np.vstack([y, -y]), np.vstack([dy, dy]) / 2
-    pairs = len(y) * (len(points) + len(y) / 2)
-    if have_transforms() and (series := _by_series(region, kernel, points, spacing, pairs, even)):
-        return series
-    slope, height = _antiderivatives(kernel.profile)
-    outward, z, c = np.cross(dy, y), np.empty(len(points)), np.empty(len(y))
+        # The mirror image runs the other way round, so its steps −dy change sign once more.
+        y = np.vstack([y, -y])
+        dy = np.vstack([dy, dy]) / 2
 
-    def from_points(at: slice) -> None:
-        flux = np.einsum("ij,kj->ik", slope(cdist(points[at], y)), normals)
-        z[at] = -np.einsum("ik,ik->i", points[at], flux)
+    if have_transforms():
+        pairs = len(y) * (len(points) + len(y) / 2)
+        series = _by_series(region, kernel, points, spacing, pairs, even)
+        if series is not None:
+            return series
 
-    def from_boundary(at: slice) -> None:
-        chords = cdist(y[at], y[at.start :])
-        block = height(chords) * chords**2  # Twice H, for the two triangles of the matrix.
-        block[:, : at.stop - at.start] /= 2
-        flux = np.einsum("ij,kj->ik", block, tangents[:, at.start :])
-        c[at] = -np.einsum("ik,ik->i", dy[at], flux)
-
-    normals, tangents, rows = outward.T.copy(), dy.T.copy(), BLOCK_ENTRIES // 2 // len(y) + 1
-    in_parallel(from_points, spans(len(points), rows), "integrating the kernel")
-    in_parallel(from_boundary, spans(len(y), rows), "integrating the kernel")
+    slope, height = potential(kernel.profile)
     scale = region.area / coarse.area
-    total = math.fsum(c) * scale**2
+    z = _from_points(slope, points, y, dy) * scale
+    total = _from_boundary(height, y, dy) * scale**2
     if coarse is not region:
         # The border has moved by half the tolerance on average. What it swept counts as error, at
         # the size of the field's variation over the region.
-        total += (_SLIVER / 2) ** 2 * (kernel.profile(np.zeros(1))[0] * region.area**2 - total)
-    return z * scale, total
+        variance = kernel.profile(np.zeros(1))[0]
+        total += (_SLIVER / 2) ** 2 * (variance * region.area**2 - total)
+    return z, total
 
 
 def _simplified(region: Region) -> Region:
     """Return the region, or one with fewer corners that differs from it by slivers."""
     if len(region._boundary.start) <= _MOST_EDGES or not isinstance(region._boundary, Edges):
         return region
-    if "simplified" not in region._store:
-        shape = region._shape.simplify(math.degrees(_SLIVER * region.area / region._perimeter))
-        region._store["simplified"] = Drawn(shape)
-    return region._store["simplified"]
+    store = region._store
+    if store.simplified is None:
+        tolerance = _SLIVER * region.area / region._perimeter
+        store.simplified = Drawn(region._shape.simplify(math.degrees(tolerance)))
+    return store.simplified
 
 
-def _antiderivatives(profile: Profile) -> tuple[Profile, Profile]:
-    """Return H′ and H/u as functions of the chord d, where ΔH is the kernel and u = d²/2.
+def _from_points(slope: Profile, points: Array, y: Array, dy: Array) -> Array:
+    """Return z at each point x. With u = 1 − x · y and n |dy| = dy × y, it is −x · ∮ Ψ′ dy × y."""
+    normals = np.cross(dy, y).T.copy()
+    z = np.empty(len(points))
 
-    In u the Laplacian is (u (2 − u) H′)′. The tables are even in √d, which resolves a sharp peak.
-    """
-    from scipy.interpolate import CubicSpline  # Slow to import.
+    def fill(rows: slice) -> None:
+        flux = np.einsum("ij,kj->ik", slope(cdist(points[rows], y)), normals)
+        z[rows] = -np.einsum("ik,ik->i", points[rows], flux)
 
-    s = np.linspace(0, 1, _KNOTS + 1)
-    u = 2 * s**4
-
-    def average(values: Array) -> Array:
-        """Return the mean from 0 to each u, keeping its relative accuracy near 0."""
-        spline, (t, w) = CubicSpline(s, values), np.polynomial.legendre.leggauss(4)
-        nodes = s[:-1, None] + (t + 1) / (2 * _KNOTS)
-        sums = np.cumsum((spline(nodes) * nodes**3 * w).sum(axis=1), dtype=np.longdouble)
-        return np.append(values[0], (sums * 4 / _KNOTS / u[1:]).astype(float))
-
-    k = profile(2 * s**2)
-    mean = average(k)
-    slope = np.append((mean[:-1] - mean[-1]) / (2 - u[:-1]), (mean[-1] - k[-1]) / 2)
-    return _table(slope), _table(average(slope))
+    in_parallel(fill, _blocks(len(points), len(y)), "integrating the kernel")
+    return z
 
 
-def _table(values: Array) -> Profile:
-    """Return the spline through the knots. Even spacing saves SciPy's search for the interval."""
-    from scipy.interpolate import CubicSpline
+def _from_boundary(height: Profile, y: Array, dy: Array) -> float:
+    """Return z̄. The matrix of Ψ is symmetric, so only its upper triangle is formed."""
+    tangents = dy.T.copy()
+    terms = np.empty(len(y))
 
-    powers = CubicSpline(np.arange(_KNOTS + 1), values).c
+    def fill(rows: slice) -> None:
+        onwards = slice(rows.start, None)
+        chords = cdist(y[rows], y[onwards])
+        block = height(chords) * chords**2  # Twice Ψ, for the two triangles of the matrix.
+        block[:, : len(block)] /= 2  # The square on the diagonal holds both already.
+        flux = np.einsum("ij,kj->ik", block, tangents[:, onwards])
+        terms[rows] = -np.einsum("ik,ik->i", dy[rows], flux)
 
-    def evaluate(chord: Array) -> Array:
-        t = np.sqrt(chord * (_KNOTS**2 / 2))
-        knot = np.minimum(t.astype(np.intp), _KNOTS - 1)
-        t -= knot
-        total = powers[0].take(knot)
-        for power in powers[1:]:
-            total *= t
-            total += power.take(knot)
-        return total
+    in_parallel(fill, _blocks(len(y), len(y)), "integrating the kernel")
+    return math.fsum(terms)
 
-    return evaluate
+
+def _blocks(rows: int, columns: int) -> list[slice]:
+    """Divide the rows of a matrix into blocks of about half the usual number of entries."""
+    return spans(rows, BLOCK_ENTRIES // 2 // columns + 1)
 
 
 def _by_series(
@@ -132,24 +143,44 @@ def _by_series(
 ) -> tuple[Array, float] | None:
     """Sum the region's harmonic series instead, if that is cheaper than so many `pairs`.
 
-    Parseval's identity bounds the terms left out. That bound must be small beside the squared error
-    of a rule with this `spacing`, and is added to it.
+    If χ holds the region's integrals of the harmonics Y, and a the kernel's coefficients, then
+    z = Σ a χ Y and z̄ = Σ a χ². Parseval's identity, Σ χ² = area, bounds the terms left out. That
+    bound must be small beside the squared error of a rule with this `spacing`, and is added to it.
     """
-    resolved = math.ceil(2 * math.pi / spacing)
-    for level in (256, 512, 1024, 2048):
-        if 100 * level**2 + 3e7 > pairs or resolved > 2 * level:
+    resolved = math.ceil(2 * math.pi / spacing)  # The degree whose waves are one spacing long.
+    for level in _LEVELS:
+        cost = _PAIRS_PER_TERM * level**2 + _PAIRS_TO_START
+        if cost > pairs or resolved > 2 * level:  # It is too dear, or too coarse for the points.
             continue
-        a = kernel.coefficients(max(level + 16, resolved))
-        if ("series", level) not in region._store:
-            y, dy = region._boundary.gauss(4 / level, exact=True)
-            sums = partial(Transform(y, repeatable=True).moments, degree=level)
-            region._store["series", level] = harmonics.from_boundary(region.area, level, sums, dy)
-        chi, ell = region._store["series", level], harmonic_degrees(level)
+        a = kernel.coefficients(max(level + _LOOK_AHEAD, resolved))
+        chi = _series(region, level)
         tail = abs(a[level:]).max() * max(region.area - np.sum(chi**2), 0)
-        allowed = 0.3 if level == 2048 and pairs > 3e9 else 3e-3 if level > 512 else 1e-4
-        if tail <= max(allowed * abs(a[resolved]), 1e-15 * a.max()) * region.area:
-            terms = a[ell] * chi * (ell % 2 == 0 if even else 1)
-            return Transform(points, repeatable=True).evaluate(terms), float(
-                np.sum(terms * chi) + tail
-            )
+        # The rule's squared error is about a[resolved] times the area.
+        allowed = max(_allowed_tail(level, pairs) * abs(a[resolved]), _ROUNDING * a.max())
+        if tail <= allowed * region.area:
+            ell = harmonic_degrees(level)
+            terms = a[ell] * chi
+            if even:
+                terms[ell % 2 == 1] = 0
+            z = Transform(points, repeatable=True).evaluate(terms)
+            return z, float(np.sum(terms * chi) + tail)
     return None
+
+
+def _allowed_tail(level: int, pairs: float) -> float:
+    """Return the share of a rule's squared error that a series may leave out at this level."""
+    if level == _LEVELS[-1] and pairs > _TOO_MANY_PAIRS:
+        return _TAIL_AS_LAST_RESORT
+    if level > _CHEAP_LEVEL:
+        return _TAIL_BEYOND_CHEAP
+    return _TAIL
+
+
+def _series(region: Region, degree: int) -> Array:
+    """Return the region's integrals of the harmonics, by a fast transform, and keep them."""
+    known = region._store.series
+    if degree not in known:
+        y, dy = region._boundary.gauss(_PANEL / degree, exact=True)
+        sums = partial(Transform(y, repeatable=True).moments, degree=degree)
+        known[degree] = harmonics.from_boundary(region.area, degree, sums, dy)
+    return known[degree]

@@ -32,27 +32,30 @@ REGIONS = {
 
 def gauss_box(south, north, west, east, count):
     t, w = leggauss(count)
-    lat, lon = south + (north - south) * (t + 1) / 2, west + (east - west) * (t + 1) / 2
+    lat = south + (north - south) * (t + 1) / 2
+    lon = west + (east - west) * (t + 1) / 2
     scale = np.radians(north - south) * np.radians(east - west) / 4
-    return nb.from_latlon(lat[:, None], lon), scale * np.outer(
-        w * np.cos(np.radians(lat)), w
-    ).ravel()
+    weights = scale * np.outer(w * np.cos(np.radians(lat)), w)
+    return nb.from_latlon(lat[:, None], lon), weights.ravel()
 
 
 @pytest.mark.parametrize("name", REGIONS)
 @pytest.mark.parametrize("points", [nb.halton(1), nb.halton(2), nb.halton(150), GRID], ids=len)
 def test_voronoi_weights_are_the_nearest_parts(name, points):
-    region, sites = REGIONS[name], Sites(points)
+    region = REGIONS[name]
+    sites = Sites(points)
     rule = nb.voronoi_rule(points, region=region)
-    owners = KDTree(sites.points).query(SAMPLE[region.contains(SAMPLE)])[1]
+    _, owners = KDTree(sites.points).query(SAMPLE[region.contains(SAMPLE)])
     counted = np.bincount(owners, minlength=len(sites)) * 4 * np.pi / len(SAMPLE)
     assert_allclose(sites.collect(rule.weights), counted, rtol=2e-3, atol=8e-4)
-    assert rule.weights.sum() == pytest.approx(region.area, rel=1e-13) and rule.weights.min() >= 0
+    assert rule.weights.sum() == pytest.approx(region.area, rel=1e-13)
+    assert rule.weights.min() >= 0
 
 
 @given(st.integers(0, 10**6), st.integers(3, 300), st.floats(0.01, 179))
 def test_a_region_and_its_complement_share_out_every_cell(scatter, seed, count, radius):
-    points, cap = scatter(count, seed), nb.Cap(seed % 180 - 90, seed % 360, radius)
+    points = scatter(count, seed)
+    cap = nb.Cap(seed % 180 - 90, seed % 360, radius)
     inside, outside = (nb.voronoi_rule(points, region=part).weights for part in (cap, ~cap))
     assert_allclose(inside + outside, nb.voronoi_areas(points), rtol=1e-4)
 
@@ -61,18 +64,22 @@ def test_a_region_and_its_complement_share_out_every_cell(scatter, seed, count, 
 def test_a_survey_of_a_small_field(size):
     """Its outer cells reach across the sphere."""
     lat, lon = np.array([[48], [11]]) + size * np.random.default_rng(0).random((2, 200))
-    points, bounds = nb.from_latlon(lat, lon), (48, 48 + size, 11, 11 + size)
+    points = nb.from_latlon(lat, lon)
+    bounds = (48, 48 + size, 11, 11 + size)
     k = np.arange(832_040) + 0.5  # A Fibonacci lattice.
-    lat, lon = 48 + size * k / len(k), 11 + size * (k * (5**0.5 - 1) / 2 % 1)
+    lat = 48 + size * k / len(k)
+    lon = 11 + size * (k * (5**0.5 - 1) / 2 % 1)
     weights = np.radians(size) ** 2 * np.cos(np.radians(lat)) / len(k)
-    counted = np.bincount(KDTree(points).query(nb.from_latlon(lat, lon))[1], weights)
+    _, owners = KDTree(points).query(nb.from_latlon(lat, lon))
+    counted = np.bincount(owners, weights)
     found = nb.voronoi_rule(points, region=nb.Box(*bounds)).weights
     assert_allclose(found, counted, atol=0.01 * counted.mean())
 
 
 def test_cells_as_a_region(scatter):
     for points in (scatter(200), Sites(GRID).points):
-        diagram, kept = Sites(points).diagram, nb.relief(points) < 0
+        diagram = Sites(points).diagram
+        kept = nb.relief(points) < 0
         cells = Cells(diagram, kept)
         both = cells & nb.Box(-90, 90)
         assert abs(both.area - diagram.areas[kept].sum()) < both.accuracy < 1e-3
@@ -98,12 +105,14 @@ def test_harmonics_over_a_box(bounds):
 )
 @pytest.mark.parametrize("even", [False, True])
 def test_a_kernel_over_a_cap_is_the_series_of_funk_and_hecke(kernel, even, scatter):
-    ell, t, points = np.arange(1, 1500), np.cos(np.radians(35)), scatter(40)
-    a = (
-        kernel.coefficients(1499)[1:]
-        * (ell <= (kernel.truncation or np.inf))
-        * (1 - even * (ell % 2))
-    )
+    ell = np.arange(1, 1500)
+    t = np.cos(np.radians(35))
+    points = scatter(40)
+    a = kernel.coefficients(1499)[1:].copy()
+    if kernel.truncation:
+        a[ell > kernel.truncation] = 0
+    if even:
+        a[ell % 2 == 1] = 0
     chi = 2 * np.pi * (eval_legendre(ell - 1, t) - eval_legendre(ell + 1, t)) / (2 * ell + 1)
     terms = (2 * ell + 1) / (4 * np.pi) * a * chi
     z, c = integrals.kernel_integrals(nb.Cap(20, -60, 35), kernel, points, 2000, even=even)
@@ -117,15 +126,16 @@ def test_the_series_and_the_boundary_agree_on_land(monkeypatch, even):
     pytest.importorskip("ducc0")
     problem = nb.land(), nb.Matern(1.5, 0.5), nb.halton(300), 100
     z, c = integrals.kernel_integrals(*problem, even=even)
-    assert any(key[0] == "series" for key in nb.land()._store)
+    assert nb.land()._store.series
     monkeypatch.setattr(integrals, "have_transforms", lambda: False)
-    direct = integrals.kernel_integrals(*problem, even=even)
-    assert_allclose(z, direct[0], rtol=0, atol=1e-5)
-    assert c == pytest.approx(direct[1], abs=1e-6)
+    direct_z, direct_c = integrals.kernel_integrals(*problem, even=even)
+    assert_allclose(z, direct_z, rtol=0, atol=1e-5)
+    assert c == pytest.approx(direct_c, abs=1e-6)
 
 
 def test_turning_the_points_and_the_cap_together_changes_nothing(scatter):
-    points, turn = scatter(100), Rotation.from_euler("y", 70, degrees=True)
+    points = scatter(100)
+    turn = Rotation.from_euler("y", 70, degrees=True)
     here = nb.kernel_rule(points, 2, region=nb.Cap(90, 0, 50))
     there = nb.kernel_rule(turn.apply(points), 2, region=nb.Cap(20, 0, 50))
     assert_allclose(here.weights, there.weights, atol=1e-5)
