@@ -1,16 +1,23 @@
 """Regions as shapely's polygons, on a map of longitude (−180 to 180) and latitude in degrees."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..common.types import Array
+from ..common.types import Array, Mask
 from ..points import from_latlon, to_latlon
 from .curves import Curves, Edges
 
-Shape = Any
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry as Shape
+else:
+    Shape = object  # Annotations alone are no reason to import shapely.
+
+# Degrees of longitude. The middle of a wider segment says too little about the rest of it: the
+# segment may pass a pole, or a point of inflection.
+_WIDEST_SEGMENT = 2
+_TINY = 1e-300  # It stands in for a length of zero, in a division.
 
 
 def world() -> Shape:
@@ -24,8 +31,9 @@ def polygons(shape: Shape) -> Shape:
     """Return the parts of a shape that have an area, with every outer ring anticlockwise."""
     import shapely
 
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.orient_polygons(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])))
+    parts = shapely.get_parts(shapely.get_parts(shape))  # A collection may hold multipolygons.
+    with_area = parts[shapely.area(parts) > 0]
+    return shapely.orient_polygons(shapely.MultiPolygon(list(with_area)))
 
 
 def wrapped(shape: Shape) -> Shape:
@@ -33,10 +41,13 @@ def wrapped(shape: Shape) -> Shape:
     import shapely
     from shapely.affinity import translate
 
-    if shape.is_empty or (shape.bounds[0] >= -180 and shape.bounds[2] <= 180):
+    if shape.is_empty:
         return shape
-    first, last = (round(shape.bounds[k] / 360) for k in (0, 2))
-    copies = (translate(shape, -360 * turn) & world() for turn in range(first, last + 1))
+    west, _, east, _ = shape.bounds
+    if west >= -180 and east <= 180:
+        return shape
+    turns = range(round(west / 360), round(east / 360) + 1)
+    copies = (translate(shape, -360 * turn) & world() for turn in turns)
     return shapely.union_all([polygons(copy) for copy in copies])
 
 
@@ -44,40 +55,55 @@ def edges(shape: Shape) -> Edges:
     """Return the boundary of what `polygons` returned."""
     import shapely
 
-    corners, ring = shapely.get_coordinates(
-        shapely.get_rings(shapely.get_parts(shape)), return_index=True
-    )
-    joined = np.diff(ring) == 0
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    joined = np.diff(ring) == 0  # No edge leads from one ring to the next.
     return Edges(np.radians(corners[:-1][joined]), np.radians(corners[1:][joined]))
 
 
-def _from_map_line(p: Array, m: Array, q: Array) -> Array:
-    """Return about how far a curve strays from the line that joins its ends on the map."""
-    (lat_p, lon_p), (lat_q, lon_q) = to_latlon(p), to_latlon(q)
-    across = (lon_q - lon_p + 180) % 360 - 180
-    offset, chord = from_latlon((lat_p + lat_q) / 2, lon_p + across / 2) - m, q - p
-    length = np.linalg.norm(chord, axis=1)
-    sideways = np.linalg.norm(np.cross(offset, chord), axis=1) / length.clip(1e-300)
-    # Around a pole, or through a point of inflection, the middle alone says too little.
-    return np.where(abs(across) > 2, length, sideways)
-
-
-def enclosed(
-    curves: Curves, tolerance: float, contains: Callable[[Array], NDArray[np.bool_]]
-) -> Shape:
+def enclosed(curves: Curves, tolerance: float, contains: Callable[[Array], Mask]) -> Shape:
     """Draw the curves on the map, and keep those of the faces between them that are inside.
 
     The curves may cross each other, and need no special care at the date line or the poles.
     """
     import shapely
 
-    p, q = (np.column_stack(to_latlon(x)[::-1]) for x in curves.segments(_from_map_line, tolerance))
-    jump = np.round((q - p) / [360, np.inf]) * 360
-    over = jump.any(axis=1)  # These segments are drawn twice, once at each side of the map.
-    lines = np.vstack([np.stack([p, q - jump], axis=1), np.stack([p + jump, q], axis=1)[over]])
-    chains = shapely.line_merge(shapely.multilinestrings(lines))
-    network = shapely.union_all([chains, world().boundary])
+    chains = shapely.line_merge(shapely.multilinestrings(_lines(curves, tolerance)))
+    network = shapely.union_all([chains, world().boundary])  # This cuts lines where they cross.
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(network)))
+    # A face is inside or outside as a whole, so one point of it decides.
     lon, lat = shapely.get_coordinates(shapely.point_on_surface(faces)).T
-    inside = contains(from_latlon(lat.clip(-90, 90), lon)) & (abs(lon) < 180)
-    return polygons(shapely.union_all(faces[inside]))
+    inside = contains(from_latlon(lat.clip(-90, 90), lon))
+    on_map = abs(lon) < 180
+    return polygons(shapely.union_all(faces[inside & on_map]))
+
+
+def _lines(curves: Curves, tolerance: float) -> Array:
+    """Return straight lines that follow the curves, each as two rows of longitude and latitude.
+
+    A line that crosses the date line is drawn twice, once at each side of the map.
+    """
+    start, end = (_on_map(points) for points in curves.segments(_from_map_line, tolerance))
+    turns = np.round((end[:, 0] - start[:, 0]) / 360)
+    jump = np.outer(turns, [360, 0])
+    from_start = np.stack([start, end - jump], axis=1)
+    to_end = np.stack([start + jump, end], axis=1)[turns != 0]
+    return np.vstack([from_start, to_end])
+
+
+def _on_map(points: Array) -> Array:
+    """Return a row of longitude and latitude for each point."""
+    lat, lon = to_latlon(points)
+    return np.column_stack([lon, lat])
+
+
+def _from_map_line(p: Array, m: Array, q: Array) -> Array:
+    """Return about how far a curve from p through m to q strays from a straight line on the map."""
+    lat_p, lon_p = to_latlon(p)
+    lat_q, lon_q = to_latlon(q)
+    across = (lon_q - lon_p + 180) % 360 - 180  # The short way round.
+    offset = from_latlon((lat_p + lat_q) / 2, lon_p + across / 2) - m
+    chord = q - p
+    length = np.linalg.norm(chord, axis=1)
+    sideways = np.linalg.norm(np.cross(offset, chord), axis=1) / length.clip(_TINY)
+    return np.where(abs(across) > _WIDEST_SEGMENT, length, sideways)

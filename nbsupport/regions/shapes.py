@@ -18,13 +18,26 @@ from .base import Region
 from .curves import Arcs, Edges, around
 
 _EDGE = 1e-12  # Degrees. A point that was given on the boundary is inside, despite rounding.
-_CORNERS = 120_000  # About how many the circles of a neighbourhood may have together.
+_LEAST_TOLERANCE = 1e-14  # A circle is drawn no more finely, because rounding would show.
+_CAP_ARCS = 16  # The arcs of a cap's circle. Any number from 4 on makes the same circle.
+_CAP_TOLERANCE = 1e-6  # How far a cap on the map may be from its circle, in radii of that circle.
+
+# The circles of a neighbourhood become polygons. More corners are more accurate, but slower.
+_CORNERS = 120_000  # About how many the circles may have together.
+_FEWEST_CORNERS = 24  # Of one circle, however many circles there are.
+_MOST_CORNERS = 2048  # With these, a polygon is within about a millionth of its radius.
 
 
 def _angle(value: object, name: str, low: float, high: float) -> float:
+    """Return `value` if it is a number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must be a number of degrees from {low} to {high}, not {value!r}.")
     return float(value)
+
+
+def _spokes(centres: Array, count: int) -> Array:
+    """Return that many unit tangents, evenly spread around each centre: (N, count, 3)."""
+    return around(centres, np.arange(count) * 2 * np.pi / count)
 
 
 class Cap(Region):
@@ -37,15 +50,21 @@ class Cap(Region):
     """
 
     def __init__(self, lat: float, lon: float, radius: float) -> None:
-        lat, lon = _angle(lat, "The cap's latitude", -90, 90), _angle(lon, "lon", -360, 360)
+        lat = _angle(lat, "The cap's latitude", -90, 90)
+        lon = _angle(lon, "lon", -360, 360)
         radius = _angle(radius, "The cap's radius", 0, 180)
         self._name = f"Cap({lat:g}, {lon:g}, {radius:g})"
-        self._centre, self._radius = from_latlon(lat, lon), math.radians(radius)
-        self.area, self.accuracy = 4 * math.pi * math.sin(self._radius / 2) ** 2, 0.0
-        spokes = around(self._centre, np.arange(16) * np.pi / 8)[0]
-        middle, across = math.cos(self._radius) * self._centre, math.sin(self._radius)
-        self._boundary = Arcs(spokes, np.roll(spokes, -1, axis=0), middle, across)
-        self._tolerance = max(1e-6 * across, 1e-14)
+        self._centre = from_latlon(lat, lon)
+        self._radius = math.radians(radius)
+        self.area = 4 * math.pi * math.sin(self._radius / 2) ** 2
+        self.accuracy = 0.0
+
+        # The boundary is a circle in space, whose own centre lies inside the sphere.
+        circle_centre = math.cos(self._radius) * self._centre
+        circle_radius = math.sin(self._radius)
+        spokes = _spokes(self._centre, _CAP_ARCS)[0]
+        self._boundary = Arcs(spokes, np.roll(spokes, -1, axis=0), circle_centre, circle_radius)
+        self._tolerance = max(_CAP_TOLERANCE * circle_radius, _LEAST_TOLERANCE)
 
     @cached_property
     def _shape(self) -> flat.Shape:
@@ -67,19 +86,32 @@ class Box(Region):
     """
 
     def __init__(self, south: float, north: float, west: float = -180, east: float = 180) -> None:
-        south, north = _angle(south, "south", -90, 90), _angle(north, "north", -90, 90)
-        west, east = _angle(west, "west", -360, 360), _angle(east, "east", -360, 360)
+        south = _angle(south, "south", -90, 90)
+        north = _angle(north, "north", -90, 90)
+        west = _angle(west, "west", -360, 360)
+        east = _angle(east, "east", -360, 360)
         if south > north:
             raise InputError(f"south is {south:g} and north is {north:g}; give the south first.")
         if east - west > 360:
             raise InputError(f"From {west:g} to {east:g} is more than once around; narrow the box.")
         self._name = f"Box({south:g}, {north:g}, {west:g}, {east:g})"
-        span = (east - west) % 360 or 360 * (east != west)
-        west = -180 if span == 360 else west - 360 * math.floor((west + 180) / 360)
-        self._bounds = west, south, west + span, north
-        corners = np.radians(self._bounds)[[[0, 1], [2, 1], [2, 3], [0, 3]]]
+
+        span = (east - west) % 360
+        if span == 0 and east != west:
+            span = 360
+        # Start the box on the map. Its east side may then lie beyond the date line.
+        if span == 360:
+            west = -180
+        else:
+            west -= 360 * math.floor((west + 180) / 360)
+        east = west + span
+        self._bounds = (west, south, east, north)
+        corners = np.radians([[west, south], [east, south], [east, north], [west, north]])
         self._boundary = Edges(corners, np.roll(corners, -1, axis=0))
-        middle, half = math.radians(north + south) / 2, math.radians(north - south) / 2
+
+        # The area is span × (sin north − sin south). As a product, a thin box loses no digits.
+        middle = math.radians(north + south) / 2
+        half = math.radians(north - south) / 2
         self.area = 2 * math.radians(span) * math.cos(middle) * math.sin(half)
         self.accuracy = 0.0
 
@@ -90,9 +122,12 @@ class Box(Region):
         return flat.polygons(flat.wrapped(shapely.box(*self._bounds)))
 
     def _contains(self, points: Array) -> Mask:
-        (west, south, east, north), (lat, lon) = self._bounds, to_latlon(points)
-        along = ((lon - west + _EDGE) % 360 <= east - west + 2 * _EDGE) | (abs(lat) == 90)
-        return along & (south - _EDGE <= lat) & (lat <= north + _EDGE)
+        west, south, east, north = self._bounds
+        lat, lon = to_latlon(points)
+        between_parallels = (south - _EDGE <= lat) & (lat <= north + _EDGE)
+        between_meridians = (lon - west + _EDGE) % 360 <= east - west + 2 * _EDGE
+        at_pole = abs(lat) == 90  # A pole has every longitude.
+        return between_parallels & (between_meridians | at_pole)
 
 
 class Near(Region):
@@ -108,30 +143,45 @@ class Near(Region):
     """
 
     def __init__(self, points: ArrayLike, radius: float) -> None:
-        sites, radius = Sites(points), _angle(radius, "The radius", 0, 180)
+        sites = Sites(points)
+        radius = _angle(radius, "The radius", 0, 180)
         self._name = f"Near({len(sites):,} sites, {radius:g})"
-        self._tree, self._radius = KDTree(sites.points), math.radians(radius)
+        self._tree = KDTree(sites.points)
+        self._radius = math.radians(radius)
+        # A circle that holds the whole of its site's cell adds nothing to the boundary.
         self._exposed = sites.points[sites.diagram.reach > self._radius]
-        self._corners = int(np.clip(_CORNERS // max(len(self._exposed), 1), 24, 2048))
+        corners_each = _CORNERS // max(len(self._exposed), 1)
+        self._corners = int(np.clip(corners_each, _FEWEST_CORNERS, _MOST_CORNERS))
         # The distance from the middle of a side to the circle.
-        self._tolerance = max(math.sin(self._radius) * (math.pi / self._corners) ** 2 / 2, 1e-14)
+        gap = math.sin(self._radius) * (math.pi / self._corners) ** 2 / 2
+        self._tolerance = max(gap, _LEAST_TOLERANCE)
 
     @cached_property
     def _shape(self) -> flat.Shape:
-        if not len(self._exposed):
+        if len(self._exposed) == 0:
             return flat.polygons(flat.world())
-        if not self._radius:
-            return flat.polygons(flat.world().boundary)
+        if self._radius == 0:
+            return flat.polygons(flat.world().boundary)  # A line has no area, so this is empty.
+        # The map may add only a part of the error that the polygons have already.
+        return flat.enclosed(self._sides(), self._tolerance / 4, self._contains)
+
+    def _sides(self) -> Arcs:
+        """Return the sides of the polygons that stand for the circles."""
+        # On the sphere a side's gap is smaller by cos(radius), and its mean is 2/3 of that at the
+        # middle. Moving the corners out by this mean gives the polygon the area of the circle.
         radius = self._radius + 2 / 3 * self._tolerance * math.cos(self._radius)
-        spokes = around(self._exposed, np.arange(self._corners) * 2 * np.pi / self._corners)
+        spokes = _spokes(self._exposed, self._corners)
         corners = math.cos(radius) * self._exposed[:, None] + math.sin(radius) * spokes
-        start, end = corners.reshape(-1, 3), np.roll(corners, -1, axis=1).reshape(-1, 3)
+        start = corners.reshape(-1, 3)
+        end = np.roll(corners, -1, axis=1).reshape(-1, 3)
         # Sides that lie deep inside other circles would only make work.
         shown = self._distance(start) > self._radius - 2 * angle(start, end)
-        return flat.enclosed(Arcs(start[shown], end[shown]), self._tolerance / 4, self._contains)
+        return Arcs(start[shown], end[shown])
 
     def _distance(self, points: Array) -> Array:
-        return angle(points, self._tree.data[self._tree.query(points)[1]])
+        """Return the angle from each point to the nearest site."""
+        _, nearest = self._tree.query(points)
+        return angle(points, self._tree.data[nearest])
 
     def _contains(self, points: Array) -> Mask:
         return self._distance(points) <= self._radius + math.radians(_EDGE)

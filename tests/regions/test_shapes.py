@@ -33,16 +33,15 @@ def rectangle(south, north, west, east):
 def lens(radius, distance):
     """The area that two equal caps share, from the angles of a spherical triangle."""
     r, d = np.radians([radius, distance])
-    at_centre, at_corner = (
-        np.arccos(np.tan(d / 2) / np.tan(r)),
-        np.arcsin(np.sin(d / 2) / np.sin(r)),
-    )
+    at_centre = np.arccos(np.tan(d / 2) / np.tan(r))
+    at_corner = np.arcsin(np.sin(d / 2) / np.sin(r))
     return 2 * np.pi - 4 * at_corner - 4 * at_centre * np.cos(r)
 
 
 @pytest.mark.parametrize("radius", [1e-5, 1, 60, 90, 179, 180])
 def test_the_area_of_a_cap(radius):
-    exact = 2 * np.pi * quad(np.sin, 0, np.radians(radius))[0]
+    integral, _ = quad(np.sin, 0, np.radians(radius))
+    exact = 2 * np.pi * integral
     cap = nb.Cap(12, 179, radius)
     assert cap.area == pytest.approx(exact, rel=1e-13) and cap.accuracy == 0
     assert (~cap).area == pytest.approx(4 * np.pi - exact) and ~~cap is cap
@@ -60,7 +59,8 @@ def test_a_box_runs_eastwards(west, east):
 
 @given(st.one_of(caps, boxes), st.one_of(caps, boxes))
 def test_combinations_obey_the_algebra_of_sets(a, b):
-    both, either = a & b, a | b
+    both = a & b
+    either = a | b
     slack = both.accuracy + either.accuracy + 1e-12
     assert both.area + either.area == pytest.approx(a.area + b.area, abs=slack)
     assert (a & ~b).area == pytest.approx(a.area - both.area, abs=2 * slack + (a & ~b).accuracy)
@@ -73,7 +73,8 @@ def test_combinations_obey_the_algebra_of_sets(a, b):
 @pytest.mark.parametrize("radius", [0.05, 40])
 def test_small_and_large_overlaps_get_the_same_digits(lat, lon, radius):
     other = lat + radius if lat <= 0 else lat - radius
-    a, b = nb.Cap(lat, lon, radius), nb.Cap(other, lon, radius)
+    a = nb.Cap(lat, lon, radius)
+    b = nb.Cap(other, lon, radius)
     exact = lens(radius, radius)
     assert abs((a & b).area - exact) <= (a & b).accuracy < 1e-5 * exact
     near = nb.Near(nb.from_latlon([lat, other], lon), radius)
@@ -81,7 +82,8 @@ def test_small_and_large_overlaps_get_the_same_digits(lat, lon, radius):
 
 
 def test_a_neighbourhood_of_many_points(scatter):
-    apart, crowded = nb.equal_area(300), scatter(300)
+    apart = nb.equal_area(300)
+    crowded = scatter(300)
     assert nb.Near(apart, 2).area == pytest.approx(300 * nb.Cap(0, 0, 2).area, rel=1e-5)
     inside = (SAMPLE @ crowded.T).max(axis=1) > np.cos(np.radians(8))
     near = nb.Near(crowded, 8)
@@ -92,10 +94,11 @@ def test_a_neighbourhood_of_many_points(scatter):
 
 @pytest.mark.parametrize("size", [1e-4, 1, 30])
 def test_a_polygon_with_a_hole_and_a_slanted_edge(size):
-    outer, hole = np.array([[0, 0], [2, 0], [0, 2]]), rectangle(0.2, 0.6, 0.2, 0.6)
+    outer = np.array([[0, 0], [2, 0], [0, 2]])
+    hole = rectangle(0.2, 0.6, 0.2, 0.6)
     region = polygon(outer * size + (175, 20), np.array(hole) * size + (175, 20))
     side, base = np.radians([2 * size, 20])
-    triangle = quad(lambda t: (side - t) * np.cos(base + t), 0, side)[0]
+    triangle, _ = quad(lambda t: (side - t) * np.cos(base + t), 0, side)
     cut = nb.Box(*(size * np.array([0.2, 0.6, 0.2, 0.6]) + (20, 20, 175, 175)))
     assert region.area == pytest.approx(triangle - cut.area, rel=1e-8)
     lon, lat = (size * np.array([[0.1, 0.1], [0.4, 0.4], [1.5, 1.5]]) + (175, 20)).T
@@ -136,7 +139,8 @@ def test_every_kind_of_source(tmp_path):
         "type": "FeatureCollection",
         "features": [*features, {"type": "Feature", "geometry": None}],
     }
-    (path := tmp_path / "two.geojson").write_text(json.dumps(collection), encoding="utf-8-sig")
+    path = tmp_path / "two.geojson"
+    path.write_text(json.dumps(collection), encoding="utf-8-sig")
     for source in (path, str(path), collection, shapely.GeometryCollection(list(shapes.values()))):
         assert nb.Polygons(source).area == pytest.approx(nb.Box(-20, 20, 0, 20).area)
     assert nb.Polygons(path, "north").area == pytest.approx(nb.Box(0, 20, 0, 20).area)
@@ -155,9 +159,9 @@ def test_the_earth():
     places = nb.from_latlon([-90, 48.9, 66, 90, 0], [0, 2.3, -175, 0, -150])
     assert nb.land().contains(places).tolist() == [True, True, True, False, False]
     assert nb.country("bra").area == nb.country("Brazil").area
-    assert (
-        nb.relief(nb.from_latlon(33, 88))[0] > 4500 > -5000 > nb.relief(nb.from_latlon(30, 160))[0]
-    )
+    tibet, pacific = nb.relief(nb.from_latlon([33, 30], [88, 160]))
+    assert tibet > 4500
+    assert pacific < -5000
 
 
 @pytest.mark.parametrize(

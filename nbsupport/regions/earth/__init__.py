@@ -4,7 +4,6 @@ import gzip
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +16,15 @@ _FOLDER = Path(__file__).parent
 
 
 @cache
-def _countries() -> Any:
-    return json.loads(gzip.decompress((_FOLDER / "countries.geojson.gz").read_bytes()))
+def _countries() -> dict[str, object]:
+    """Return the map, as GeoJSON with a feature for each country."""
+    packed = (_FOLDER / "countries.geojson.gz").read_bytes()
+    return json.loads(gzip.decompress(packed))
 
 
 @cache
 def _heights() -> Array:
+    """Return metres on a grid of 180 rows from the south, and 360 columns from the date line."""
     with np.load(_FOLDER / "relief.npz") as file:
         return file["metres"].astype(float)
 
@@ -65,4 +67,6 @@ def relief(points: ArrayLike) -> Array:
     -2.4 km
     """
     lat, lon = to_latlon(points)
-    return _heights()[np.minimum(lat + 90, 179).astype(int), (lon + 180).astype(int) % 360]
+    row = np.minimum(lat + 90, 179).astype(int)  # The north pole belongs to the last row.
+    column = (lon + 180).astype(int) % 360
+    return _heights()[row, column]
