@@ -30,9 +30,7 @@ from .potential import potential
 
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
 _SLIVER = 1e-3  # The share of the width by which that may move it.
-_MOST_PANELS = (
-    2000  # No step along the boundary is shorter than the perimeter over this, for speed.
-)
+_MOST_PANELS = 2000  # For speed, the step along the boundary is at least its length over this.
 
 _LEVELS = (256, 512, 1024, 2048)  # The degrees at which the series may stop, cheapest first.
 # The cost of a series, counted in pairs. One part grows with its terms, and one is fixed.
