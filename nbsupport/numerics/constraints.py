@@ -24,6 +24,11 @@ from .linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
 WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
 _NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.
 
+# A solve is repeated on what rounding left of the last. At the condition number above, each pass
+# gains about 8 digits. The weights themselves, which must be exact, get one to spare.
+_PASSES = 2
+_PASSES_FOR_WEIGHTS = 3
+
 Splitter = Callable[[Array], tuple[Array, Array]]
 
 
@@ -32,50 +37,61 @@ class Constraints:
 
     Symmetric points make rows of Y depend on each other, and there may be more rows than points.
     The singular value decomposition then supplies independent rows with the same solutions.
+    The formulas below write M for diag(metric).
 
     Attributes
     ----------
     rows : independent rows A that span those of Y.
-    factor : the Cholesky factorization of A diag(metric) Aᵀ.
+    factor : the Cholesky factorization of A M Aᵀ.
     obstruction : the part of b that no weights reach.
     """
 
     def __init__(self, Y: Array, metric: Array | None = None, b: Array | None = None) -> None:
-        self.Y, self.rows, self._mixing = Y, Y, None
+        self.Y = Y
         self.b = sphere_integrals(top_degree(len(Y))) if b is None else b
         self.metric = np.ones(Y.shape[1]) if metric is None else metric
-        self.obstruction = np.zeros(len(Y))
-        if len(Y) <= Y.shape[1]:
-            try:
-                self.factor = Cholesky(gram(Y) if metric is None else weighted_gram(Y, metric))
-                if self.factor.condition() < WELL_CONDITIONED:
-                    return
-            except LinAlgError:
-                pass
-        self._orthonormalize()
+        self._mixing: Array | None = None  # The matrix that turns Y into A, where they differ.
+
+        factor = _well_conditioned_factor(Y, metric)
+        if factor is None:
+            self._orthonormalize()
+        else:
+            self.rows = Y
+            self.factor = factor
+            self.obstruction = np.zeros(len(Y))
 
     def _orthonormalize(self) -> None:
+        """Take the rows from the singular value decomposition Y √M = U Σ Vᵀ, cut at its rank.
+
+        They are A = Vᵀ/√M = Σ⁻¹UᵀY, so that A M Aᵀ is the identity. The obstruction is b − U Uᵀb.
+        """
+        shorter_side = min(self.Y.shape)
         job = "Reducing these nearly dependent exactness conditions"
-        require_memory(4 * self.Y.size + 5 * min(self.Y.shape) ** 2, job, f"lower {the('degree')}")
+        factors_and_workspace = 4 * self.Y.size + 5 * shorter_side**2
+        require_memory(factors_and_workspace, job, f"lower {the('degree')}")
         scale = np.sqrt(self.metric)
-        with working("reducing nearly dependent conditions", 30 * self.Y.size * min(self.Y.shape)):
-            right, sigma, left = svd((self.Y * scale).T, full_matrices=False, overwrite_a=True)
+        with working("reducing nearly dependent conditions", flops=30 * self.Y.size * shorter_side):
+            V, sigma, Ut = svd((self.Y * scale).T, full_matrices=False, overwrite_a=True)
+
         rank = int(np.count_nonzero(sigma > _NEGLIGIBLE * sigma[0]))
-        left = np.ascontiguousarray(left[:rank])
-        self.rows, self._mixing = right[:, :rank].T / scale, left / sigma[:rank, None]
+        Ut = np.ascontiguousarray(Ut[:rank])
+        self.rows = V[:, :rank].T / scale
+        self._mixing = Ut / sigma[:rank, None]
         self.factor = Cholesky(np.eye(rank, order="F"))
         self.obstruction = self.b.copy()
-        for _ in range(2):  # The second pass removes what rounding left of the first.
-            self.obstruction -= dot(left.T, dot(left, self.obstruction))
+        for _ in range(_PASSES):
+            self.obstruction -= dot(Ut.T, dot(Ut, self.obstruction))
 
     def violation(self, weights: Array) -> Array:
         """Return Y w − b, expressed in the independent rows."""
-        residual = errors_on_harmonics(self.Y, weights, self.b)
-        return residual if self._mixing is None else dot(self._mixing, residual)
+        errors = errors_on_harmonics(self.Y, weights, self.b)
+        if self._mixing is None:
+            return errors
+        return dot(self._mixing, errors)
 
     def project(self, weights: Array) -> Array:
-        """Return the exact weights nearest to `weights`."""
-        for _ in range(3):
+        """Return the exact weights nearest to `weights`: w − M Aᵀ(A M Aᵀ)⁻¹ violation(w)."""
+        for _ in range(_PASSES_FOR_WEIGHTS):
             multipliers = self.factor.solve(self.violation(weights))
             weights = weights - self.metric * dot(self.rows.T, multipliers)
         return weights
@@ -88,20 +104,24 @@ class Constraints:
     @cached_property
     def consistent(self) -> bool:
         """Whether any weights are exact, in floating point."""
-        size = (self.b[0] / ROOT_AREA) ** 0.5  # On a small region, every integral is small.
-        return exactness_residual(self.Y, self.smallest, self.b) <= EXACTNESS * size
+        share_of_sphere = self.b[0] / ROOT_AREA
+        tolerance = EXACTNESS * share_of_sphere**0.5  # On a small region, every integral is small.
+        return exactness_residual(self.Y, self.smallest, self.b) <= tolerance
 
     def _multipliers(self, values: Array) -> Array:
+        """Return λ = (A M Aᵀ)⁻¹A M values, for which Aᵀλ is the fit by weighted least squares."""
         return self.factor.solve(dot(self.rows, self.metric * values))
 
     def fit(self, values: Array) -> Array:
         """Return the coefficients of the polynomial nearest to `values` at the points."""
         multipliers = self._multipliers(values)
-        return multipliers if self._mixing is None else dot(self._mixing.T, multipliers)
+        if self._mixing is None:
+            return multipliers
+        return dot(self._mixing.T, multipliers)
 
     def remainder(self, values: Array) -> Array:
         """Return what no polynomial explains of `values`: nothing, for an optimum's gradient."""
-        for _ in range(2):
+        for _ in range(_PASSES):
             values = values - dot(self.rows.T, self._multipliers(values))
         return values
 
@@ -121,43 +141,68 @@ class Constraints:
         split, solved here among the rows or in their null space, whichever is smaller.
         """
         rank, count = self.rows.shape
-        if 2 * rank <= count:
-            factor = Cholesky.nudged(weighted_gram(self.rows, 1 / d))
+        if rank <= count - rank:
+            return self._splitter_among_rows(d)
+        return self._splitter_in_null_space(d)
 
-            def among_rows(g: Array) -> tuple[Array, Array]:
-                p = np.zeros(count)
-                for _ in range(2):
-                    p = p + dot(self.rows.T, factor.solve(dot(self.rows, (g - p) / d)))
-                return (g - p) / d, p
+    def _splitter_among_rows(self, d: Array) -> Splitter:
+        """Find the polynomial Aᵀλ first. With D = diag(d), A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
+        factor = Cholesky.nudged(weighted_gram(self.rows, 1 / d))
 
-            return among_rows
+        def split(g: Array) -> tuple[Array, Array]:
+            polynomial = np.zeros(len(d))
+            for _ in range(_PASSES):
+                multipliers = factor.solve(dot(self.rows, (g - polynomial) / d))
+                polynomial = polynomial + dot(self.rows.T, multipliers)
+            return (g - polynomial) / d, polynomial
+
+        return split
+
+    def _splitter_in_null_space(self, d: Array) -> Splitter:
+        """Find the step Z y first. With D = diag(d), Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
         null = self.null_space
-        factor = Cholesky.nudged(weighted_gram(null.coupling, d[null.bound]), d[null.free])
+        factor = Cholesky.nudged(weighted_gram(null.coupling, d[null.bound]), shift=d[null.free])
 
-        def in_null_space(g: Array) -> tuple[Array, Array]:
-            step = np.zeros(count)
-            for _ in range(2):
+        def split(g: Array) -> tuple[Array, Array]:
+            step = np.zeros(len(d))
+            for _ in range(_PASSES):
                 step = step + null.solve(factor, g - d * step)
             return step, g - d * step
 
-        return in_null_space
+        return split
+
+
+def _well_conditioned_factor(Y: Array, metric: Array | None) -> Cholesky | None:
+    """Factor Y diag(metric) Yᵀ, or return None if the rows of Y (nearly) depend on each other."""
+    rows, count = Y.shape
+    if rows > count:
+        return None
+    try:
+        factor = Cholesky(gram(Y) if metric is None else weighted_gram(Y, metric))
+    except LinAlgError:
+        return None
+    return factor if factor.condition() < WELL_CONDITIONED else None
 
 
 class NullSpace:
     """A basis Z of the null space of independent rows, by Gaussian elimination.
 
     The weights numbered `free` change at will, and those numbered `bound` follow by
-    ``-coupling.T`` times that change.
+    ``-coupling.T`` times that change. With X for the coupling, Zᵀg = g[free] − X g[bound].
     """
 
     def __init__(self, rows: Array) -> None:
         rank, count = rows.shape
         lu = rows.T.copy(order="F")
         order = tiles.lu(lu)
-        self.bound, self.free = order[:rank], order[rank:]
-        self.coupling = lu[rank:]
+        self.bound = order[:rank]
+        self.free = order[rank:]
+        # In that order Aᵀ = L U, where L is a triangle L₁ on top of a block L₂. So A w = 0 means
+        # L₁ᵀ w[bound] + L₂ᵀ w[free] = 0, and X = L₂ L₁⁻¹.
         if rank < count:
             self.coupling = blas.dtrsm(1.0, lu[:rank], lu[rank:], side=1, lower=1, diag=1)
+        else:
+            self.coupling = np.empty((0, rank))
 
     def solve(self, factor: Cholesky, g: Array) -> Array:
         """Return Z (Zᵀ H Z)⁻¹ Zᵀ g, given the factorization of Zᵀ H Z."""
@@ -169,20 +214,30 @@ class NullSpace:
     def factor_hessian(self, whitened: list[Array], shift: Array) -> Cholesky:
         """Factor Zᵀ H Z for H = diag(shift) + Σ (UᵀU) ⊙ (UᵀU), summed over the U in `whitened`.
 
-        H is formed as three blocks, and only one triangle of the two that are symmetric.
+        H is formed as three blocks, and only one triangle of the two that are symmetric. Then
+
+            Zᵀ H Z = H_free + X Bᵀ + B Xᵀ,    where B = ½ X H_bound − H_mixed.
         """
         if self.free.size == 0:
             return Cholesky(np.empty((0, 0)))
-        blocks: list[Array] = []
-        for U in whitened:
-            bound, free = U.T[self.bound], U.T[self.free]
-            squares = [np.square(M, out=M) for M in (gram(bound), dot(free, bound.T), gram(free))]
-            for square, earlier in zip(squares, blocks, strict=False):
-                square += earlier
-            blocks = squares
+        first, *others = whitened
+        blocks = self._squared_blocks(first)
+        for U in others:
+            for total, block in zip(blocks, self._squared_blocks(U), strict=True):
+                total += block
         H_bound, H_mixed, H_free = blocks
         diagonal(H_bound)[:] += shift[self.bound]
+
         X = self.coupling
         B = blas.dsymm(0.5, H_bound, X, beta=-1.0, c=H_mixed, side=1, lower=1, overwrite_c=1)
         tiles.add_symmetrized(H_free, X, B)
         return Cholesky.nudged(H_free, shift[self.free])
+
+    def _squared_blocks(self, U: Array) -> list[Array]:
+        """Return the blocks (bound, bound), (free, bound) and (free, free) of (UᵀU) ⊙ (UᵀU)."""
+        bound = U.T[self.bound]
+        free = U.T[self.free]
+        blocks = [gram(bound), dot(free, bound.T), gram(free)]
+        for block in blocks:
+            np.square(block, out=block)
+        return blocks

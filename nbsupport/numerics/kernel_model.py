@@ -1,6 +1,7 @@
 """The kernel rule's objective, and its minimum by a Cholesky factorization."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, blas
@@ -11,6 +12,9 @@ from .linalg import Cholesky, diagonal, dot, gram, inner
 from .zonal import ZonalKernel
 
 _ROUNDING = 1e-13  # Of c. The objective is a difference, and cannot be known better.
+_SINGULAR = 1e14  # At this condition number a solve keeps two digits, too few to refine.
+_MAX_PASSES = 5  # The first solves the problem, and the others remove what rounding has left.
+_SATISFIED = 1e-14  # Of the largest entry of b. An error in A w below this is rounding.
 
 
 @dataclass
@@ -23,6 +27,14 @@ class Model:
     c: float
 
 
+class Minimum(NamedTuple):
+    """What `KernelSystem.minimize` finds."""
+
+    weights: Array
+    objective: float
+    gap: float  # How far the objective can be above its minimum.
+
+
 class KernelSystem:
     """A model's matrix K and its Cholesky factor L, in the two triangles of one array.
 
@@ -30,35 +42,49 @@ class KernelSystem:
     """
 
     def __init__(self, model: Model, points: Array, exact_to: int = 0) -> None:
+        self.model = model
         # The matrix is symmetric, so its transpose is the same matrix in Fortran order, for free.
         K = symmetric_matrix(model.kernel._pairwise(points, exact_to), points).T
         diagonal(K)[:] += model.variances
-        self.model, self._diagonal = model, diagonal(K).copy()
+        self._diagonal = diagonal(K).copy()  # L's diagonal takes its place in the array.
         self.factor = Cholesky(K)
 
     def times(self, w: Array) -> Array:
         """Return K w, from the triangle that the factorization left alone."""
-        both = self.factor.lower
-        return blas.dsymv(1.0, both, w, lower=0) + (self._diagonal - diagonal(both)) * w
+        triangles = self.factor.lower
+        product = blas.dsymv(1.0, triangles, w, lower=0)  # With L's diagonal instead of K's.
+        return product + (self._diagonal - diagonal(triangles)) * w
 
-    def minimize(self, A: Array, b: Array) -> tuple[Array, float, float]:
-        """Minimize the objective subject to A w = b; return w, the objective and the gap.
+    def minimize(self, A: Array, b: Array) -> Minimum:
+        """Minimize the objective subject to A w = b.
 
-        The optimum has K w − z = Aᵀν. With B = L⁻¹Aᵀ and h = −L⁻¹z, that gives BᵀB ν = b + Bᵀh and
-        w = L⁻ᵀ(B ν − h). The first pass below is this formula, and the others apply it to what
-        rounding left over.
+        At the optimum, the residual e = K w − z − Aᵀν is zero. With B = L⁻¹Aᵀ and h = L⁻¹e, the
+        step that leads there from any w and ν is
+
+            BᵀB dν = b − A w + Bᵀh,    dw = L⁻ᵀ(B dν − h).
+
+        The gap is eᵀK⁻¹e = ‖h‖².
         """
-        B, z, c = self.factor.half_solve(A.T), self.model.z, self.model.c
-        schur = Cholesky(gram(B.T))
-        if schur.condition() > 1e14:
+        z = self.model.z
+        c = self.model.c
+        B = self.factor.half_solve(A.T)
+        schur = Cholesky(gram(B.T))  # BᵀB = A K⁻¹Aᵀ
+        if schur.condition() > _SINGULAR:
             raise LinAlgError("the constraints depend on each other")
-        w, nu, h = np.zeros(len(B)), np.zeros(len(b)), -self.factor.half_solve(z)
-        for _ in range(5):
-            change = schur.solve(b - dot(A, w) + dot(B.T, h))
-            w, nu = w + self.factor.half_solve(dot(B, change) - h, transpose=True), nu + change
-            gradient = self.times(w) - z
+
+        w = np.zeros(len(B))
+        nu = np.zeros(len(b))
+        h = -self.factor.half_solve(z)
+        for _ in range(_MAX_PASSES):
+            d_nu = schur.solve(b - dot(A, w) + dot(B.T, h))
+            w = w + self.factor.half_solve(dot(B, d_nu) - h, transpose=True)
+            nu = nu + d_nu
+            gradient = self.times(w) - z  # Of half the objective.
             h = self.factor.half_solve(gradient - dot(A.T, nu))
-            if abs(dot(A, w) - b).max() <= 1e-14 * abs(b).max():
+            if abs(dot(A, w) - b).max() <= _SATISFIED * abs(b).max():
                 break
+
         objective = inner(w, gradient - z) + c
-        return w, max(objective, _ROUNDING * c) if c else objective, inner(h, h)
+        if c != 0:
+            objective = max(objective, _ROUNDING * c)
+        return Minimum(w, objective, gap=inner(h, h))
