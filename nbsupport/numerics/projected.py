@@ -1,9 +1,17 @@
-"""The kernel rule with few conditions of exactness, by conjugate gradients among exact weights."""
+"""The kernel rule with few conditions of exactness, by conjugate gradients among exact weights.
+
+The weights move by U x, where Vecchia's factor U makes UᵀK U nearly the identity. They stay exact
+if A U x = 0. With P for the orthogonal projection on those x, the best move from exact weights w is
+
+    P UᵀK U P x = −P Uᵀ(K w − z).
+"""
 
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
+from scipy.sparse import csc_array
 
 from ..common.progress import progress
 from ..common.types import Array
@@ -13,6 +21,18 @@ from .saddle import SAFETY, Plan, neighbour_count
 from .split import Product, Split, near_pairs
 from .vecchia import inverse_factor
 from .zonal import ZonalKernel
+
+_CUSHION = 10  # The least variance, in units of the split's largest error.
+_MARGIN = 4  # The steps go this far below the gap allowed, to leave room for the split's share.
+
+
+class ProjectedMinimum(NamedTuple):
+    """What `Projected.minimize` finds."""
+
+    weights: Array
+    objective: float
+    gap: float  # An estimate of how far the objective can be above its minimum.
+    history: list[float]  # The residual at each step.
 
 
 class Projected:
@@ -24,41 +44,74 @@ class Projected:
 
     def __init__(self, plan: Plan, kernel: ZonalKernel, variances: Array, *, cushion: bool) -> None:
         plan.require_memory()
-        self.order, self.split = plan.order, Split(kernel, plan.level).finer()
-        variances = np.maximum(variances[plan.order], 10 * self.split.error * cushion)
+        self.order = plan.order
+        self.split = Split(kernel, plan.level).finer()
+        least_variance = _CUSHION * self.split.error if cushion else 0.0
+        variances = np.maximum(variances[plan.order], least_variance)
         self.U = inverse_factor(kernel, plan.points, neighbour_count(self.split), variances)
         pairs = near_pairs(plan.tree, self.split.radius)
-        self._product = Product(self.split, plan.points, pairs, 0, variances, repeatable=True)
+        self._product = Product(
+            self.split, plan.points, pairs, degree=0, variances=variances, repeatable=True
+        )
 
     def times(self, w: Array) -> Array:
         """Return the product with the matrix."""
-        return self._product(w, np.zeros(1))[0]
+        product, _ = self._product(w, nu=np.zeros(1))
+        return product
 
     def minimize(
         self, A: Array, b: Array, z: Array, c: float, start: Array, relative_gap: float, steps: int
-    ) -> tuple[Array, float, float, list[float]]:
-        """Return exact weights, their objective, their gap and the residual at each step."""
-        A, z, w, U = A[:, self.order], z[self.order], start[self.order], self.U
-        Q, R = qr(U.T @ A.T, mode="economic")
-
-        def exact(w: Array) -> Array:
-            return w + U @ dot(Q, solve_triangular(R, b - dot(A, w), trans="T"))
-
-        def along(x: Array) -> Array:
-            return x - dot(Q, dot(Q.T, x))
+    ) -> ProjectedMinimum:
+        """Iterate from `start` until the gap is that share of the objective, or the steps end."""
+        U = self.U
+        z = z[self.order]
+        conditions = _Conditions(A[:, self.order], b, U)
 
         def measure(w: Array) -> tuple[float, Array]:
+            """Return the objective, and the right side −P Uᵀ(K w − z)."""
             gradient = self.times(w) - z
-            return inner(w, gradient - z) + c, -along(along(U.T @ gradient))
+            objective = inner(w, gradient - z) + c
+            # Near the optimum P removes nearly everything, so what it leaves is projected again.
+            descent = -conditions.tangent(U.T @ gradient)
+            return objective, conditions.tangent(descent)
 
-        w, history = exact(w), list[float]()
+        def operator(x: Array) -> Array:
+            move = U @ conditions.tangent(x)
+            return conditions.tangent(U.T @ self.times(move))
+
+        w = conditions.enforce(start[self.order])
         objective, descent = measure(w)
-        iterates = cg(lambda x: along(U.T @ self.times(U @ along(x))), descent)
-        for x, residual in progress(islice(iterates, steps), "conjugate gradients"):
+        history = []
+        iterates = islice(cg(operator, descent), steps)
+        for x, residual in progress(iterates, "conjugate gradients"):
             history.append(residual)
-            if 4 * SAFETY * residual**2 <= relative_gap * (objective - inner(x, descent)):
+            reached = objective - inner(x, descent)  # The objective at w + U x, with no product.
+            if _MARGIN * SAFETY * residual**2 <= relative_gap * reached:
                 break
-        w = exact(exact(w + U @ along(x)))
+
+        w = w + U @ conditions.tangent(x)
+        for _ in range(2):  # The second pass removes what rounding left of the first.
+            w = conditions.enforce(w)
         objective, descent = measure(w)
         gap = SAFETY * norm(descent) ** 2 + self.split.noise(U.data, w)
-        return w[np.argsort(self.order)], objective, gap, history[1:]
+        return ProjectedMinimum(w[np.argsort(self.order)], objective, gap, history[1:])
+
+
+class _Conditions:
+    """The conditions A w = b on weights that move by U x, through the factorization UᵀAᵀ = Q R."""
+
+    def __init__(self, A: Array, b: Array, U: csc_array) -> None:
+        self._A = A
+        self._b = b
+        self._U = U
+        self._Q, self._R = qr(U.T @ A.T, mode="economic")
+
+    def enforce(self, w: Array) -> Array:
+        """Return w + U x for the shortest x that makes it exact, which is Q R⁻ᵀ(b − A w)."""
+        shortfall = self._b - dot(self._A, w)
+        x = dot(self._Q, solve_triangular(self._R, shortfall, trans="T"))
+        return w + self._U @ x
+
+    def tangent(self, x: Array) -> Array:
+        """Return P x = x − Q Qᵀx, the part of a move that leaves A w as it is."""
+        return x - dot(self._Q, dot(self._Q.T, x))

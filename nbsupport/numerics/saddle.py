@@ -1,12 +1,13 @@
 """The kernel rule's optimality conditions, solved by MINRES with products alone.
 
-They are K w + Yᵀν = 0 and Y w = b. The weights are scaled by Vecchia's factor U, which makes UᵀK U
-nearly the identity, and each multiplier by √a, which does the same for Y K⁻¹Yᵀ.
+They are K w + Yᵀν = 0 and Y w = b, as in the chapter "A million points", whose ν has the other
+sign. The weights are scaled by Vecchia's factor U, which makes UᵀK U nearly the identity, and each
+multiplier by about √a, for the kernel's coefficient a, which does the same for Y K⁻¹Yᵀ.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,9 +27,24 @@ from .vecchia import inverse_factor
 from .vectors import spatial_order
 from .zonal import ZonalKernel, is_definite
 
-MAX_STEPS = 1500
+MAX_STEPS = 1500  # Even points need a few dozen. More would only delay a refusal.
+_LEAST_STEPS = 400  # Once begun, the iteration gets this many before it gives way to the matrix.
+_PAIRS_PER_POINT = 50  # A step's work for each point, in pairs of the near part.
+_FLOPS_PER_ENTRY = 400  # Filling in an entry of the kernel matrix, in dense operations.
+_MAX_LEVEL_RATIO = 10  # How far above the cheapest degree a split may go, to hold a whole series.
+
+# A smooth kernel needs more neighbours in Vecchia's factor, whose cost grows faster than they do.
+_SMOOTH_ABOVE = 2.25  # The Sobolev index s.
+_ROUGH_NEIGHBOURS = 25
+_SMOOTH_NEIGHBOURS = 36
+
 _TOLERANCE = 5e-8  # Of the discrepancy. It settles the weights to about 1e-7 of their mean.
+_SLACK = 20  # The finer split's residual may be this many times what MINRES aimed for.
+_USEFUL_GAIN = 10  # A run of MINRES that divides the residual by less is not worth repeating.
+_PATIENCE = 100  # A run ends if this many steps do not halve the residual.
+
 SAFETY = 100  # Must exceed 1/λ for the least eigenvalue of UᵀK U: about 2, in hard cases 12.
+_SPLIT_SAFETY = 10  # The finer split's error is an estimate, so the gap counts it this many times.
 
 
 class Scattered(Protocol):
@@ -45,11 +61,13 @@ class Plan:
     """The points in an order that suits the cache, and the split's degree and cost on them."""
 
     def __init__(self, sites: Scattered, degree: int) -> None:
-        self.sites, self.degree, self.order = sites, degree, spatial_order(sites.points)
+        self.sites = sites
+        self.degree = degree
+        self.order = spatial_order(sites.points)
         self.points = sites.points[self.order]
         self.tree = KDTree(self.points, balanced_tree=False)
-        self.level, self.pairs = cheapest_level(self.tree, degree + 1)
-        self.flops = product_cost(self.level, self.pairs + 50 * len(self.points))
+        self.level, self.pairs = cheapest_level(self.tree, lowest=degree + 1)
+        self.flops = product_cost(self.level, self.pairs + _PAIRS_PER_POINT * len(self.points))
 
     def areas(self) -> Array:
         """Return the Voronoi areas, in this order."""
@@ -57,21 +75,28 @@ class Plan:
 
     def numbers(self, level: int) -> int:
         """Return the peak memory, in doubles, with a split of that degree."""
-        return 5 * self.pairs + 170 * len(self.points) + 25 * level**2
+        near_parts = 5 * self.pairs
+        factor_and_vectors = 170 * len(self.points)
+        transforms = 25 * level**2
+        return near_parts + factor_and_vectors + transforms
 
     def steps(self, usual: int = 70) -> int:
         """Return how many steps are worth taking: none, if the matrix beats the `usual` number."""
         if not self.matrix_fits():
             return MAX_STEPS
-        N, M = len(self.points), (self.degree + 1) ** 2
-        affordable = round((N**3 / 3 + N**2 * (M + 400) + N * M**2) / self.flops)
+        N = len(self.points)
+        M = (self.degree + 1) ** 2
+        # The direct way factors K = L Lᵀ, forms K itself and B = L⁻¹Yᵀ, and multiplies BᵀB.
+        matrix_flops = N**3 / 3 + N**2 * (_FLOPS_PER_ENTRY + M) + N * M**2
+        affordable = round(matrix_flops / self.flops)
         if affordable < usual or not fits_in_memory(self.numbers(self.level)):
             return 0
-        return min(MAX_STEPS, max(affordable, 400))
+        return min(MAX_STEPS, max(affordable, _LEAST_STEPS))
 
     def matrix_fits(self) -> bool:
-        """Tell whether there is memory to solve the problem directly."""
-        N, M = len(self.points), (self.degree + 1) ** 2
+        """Tell whether there is memory to solve the problem directly: for K, Y, B and BᵀB."""
+        N = len(self.points)
+        M = (self.degree + 1) ** 2
         return fits_in_memory(N**2 + 2 * M * N + min(M, N) ** 2)
 
     def require_memory(self) -> None:
@@ -84,58 +109,102 @@ class Plan:
         """Yield the cheapest split, then one that holds the ripples of a truncated series."""
         self.require_memory()
         yield Split(kernel, self.level)
-        whole = kernel.truncation or 0
-        if self.level < whole <= 10 * self.level and fits_in_memory(self.numbers(whole)):
-            yield Split(kernel, whole)
+        truncation = kernel.truncation
+        if truncation is None:
+            return
+        within_reach = self.level < truncation <= _MAX_LEVEL_RATIO * self.level
+        if within_reach and fits_in_memory(self.numbers(truncation)):
+            yield Split(kernel, truncation)
 
 
 def neighbour_count(split: Split) -> int:
-    """Return the neighbours that Vecchia's factor needs: more from s = 2.25 on."""
-    a, level = split.kernel.coefficients(split.level // 2), split.level
-    return 36 if a[level // 4] > 2**4.5 * a[level // 2] else 25
+    """Return the neighbours that Vecchia's factor needs.
+
+    A kernel of smoothness s has coefficients that fall by 2^(2s) when the degree doubles.
+    """
+    degree = split.level // 2
+    a = split.kernel.coefficients(degree)
+    if a[degree // 2] > 2 ** (2 * _SMOOTH_ABOVE) * a[degree]:
+        return _SMOOTH_NEIGHBOURS
+    return _ROUGH_NEIGHBOURS
+
+
+class Measurement(NamedTuple):
+    """How near some weights and multipliers are to the optimum."""
+
+    residual: Array  # Uᵀ(K w + Yᵀν), followed by the scaled Y w − b.
+    objective: float
+    gap: float
 
 
 class Saddle:
-    """The scaled system. One split takes the steps, and a finer one judges the result."""
+    """The scaled system. One split takes the steps, and a finer one judges the result.
+
+    A step x = (y, z) moves the weights by U y, and the multipliers by ``scale * z``. Both products
+    leave the low degrees out of K. The steps put them back, with the coefficients `hidden`, so that
+    U meets the matrix that it was made for.
+    """
 
     def __init__(self, plan: Plan, split: Split, variances: Array | float = 0.0) -> None:
         a = split.kernel.coefficients(plan.degree + 1)
+        self.hidden = a[row_degrees(plan.degree).clip(min=1)]  # With a₀ = a₁, as in U.
+        self.b = sphere_integrals(plan.degree)
         self.U, areas = together(
             lambda: inverse_factor(split.kernel, plan.points, neighbour_count(split), variances),
             plan.areas,
         )
-        pairs, self.b = near_pairs(plan.tree, split.radius), sphere_integrals(plan.degree)
+        pairs = near_pairs(plan.tree, split.radius)
         self.coarse = Product(split, plan.points, pairs, plan.degree, variances)
         self.fine = Product(split.finer(), plan.points, pairs, plan.degree, variances)
-        # The steps put the low degrees back, so that U meets the matrix that it was made for.
-        self.hidden = a[row_degrees(plan.degree).clip(1)]
-        # The points alias high degrees onto low ones, which matters for a rough kernel.
+
+        # The points alias high degrees onto low ones, which matters for a rough kernel. That adds
+        # to a in proportion to a point's area times the variance 1/Uⱼⱼ² that its neighbours leave
+        # unexplained. The 4 and the 2 are tuned: they change the steps, and not the solution.
         aliased = np.median(areas / self.U.diagonal() ** 2) / 4
-        self.scale = np.sqrt((self.hidden.clip(0) + aliased) / 2)
+        self.scale = np.sqrt((self.hidden.clip(min=0) + aliased) / 2)
 
     def __call__(self, x: Array) -> Array:
-        y, z = np.split(x, [-len(self.b)])
-        gradient, low = self.coarse(self.U @ y, self.scale * z, self.hidden)
-        return np.concatenate([self.U.T @ gradient, self.scale * low])
+        """Return the product of the scaled matrix with the step x."""
+        y, z = self._parts(x)
+        gradient, moments = self.coarse(self.U @ y, self.scale * z, self.hidden)
+        return np.concatenate([self.U.T @ gradient, self.scale * moments])
+
+    def _parts(self, x: Array) -> tuple[Array, Array]:
+        """Return the entries that belong to the points, and those that belong to the harmonics."""
+        count = len(x) - len(self.b)
+        return x[:count], x[count:]
 
     def moved(self, w: Array, nu: Array, x: Array, residual: Array) -> tuple[Array, Array]:
-        """Return the weights and the multipliers after the step x, which cancels `residual`."""
-        y, z = np.split(x, [len(w)])
-        return w + self.U @ y, nu + self.scale * z - self.hidden * residual[len(w) :] / self.scale
+        """Return the weights and the multipliers after the step x, which cancels `residual`.
 
-    def measure(self, w: Array, nu: Array) -> tuple[Array, float, float]:
-        """Return the scaled residual, the objective and the gap.
-
-        The gap is rᵀK⁻¹r, with K⁻¹ bounded by a multiple of U Uᵀ. The two splits disagree on the
-        objective by the coarser one's error. The gap takes ten times the finer one's share of that,
-        and the effect of whatever errors both have in common.
+        The step changes Y w by b − Y w, and its matrix adds Yᵀ times `hidden` times that change to
+        the gradient. `measure` leaves those degrees out, so the multipliers take the term over.
         """
-        (gradient, low), (other, _) = self.fine(w, nu), self.coarse(w, nu)
-        residual = np.concatenate([self.U.T @ gradient, self.scale * (low - self.b)])
-        gap = SAFETY * norm(residual[: len(w)]) ** 2 + 2 * abs(inner(nu, low - self.b))
-        gain = self.fine.split.error / max(self.coarse.split.error, 1e-300)
-        gap += abs(inner(w, gradient - other)) * min(1, 10 * gain) + self.noise(w)
-        return residual, inner(w, gradient) - inner(nu, low), gap
+        y, z = self._parts(x)
+        _, scaled_errors = self._parts(residual)
+        hidden_term = -self.hidden * scaled_errors / self.scale
+        return w + self.U @ y, nu + self.scale * z + hidden_term
+
+    def measure(self, w: Array, nu: Array) -> Measurement:
+        """Return the scaled residual, the objective and the gap, by the finer split."""
+        gradient, moments = self.fine(w, nu)
+        coarse_gradient, _ = self.coarse(w, nu)
+        scaled_gradient = self.U.T @ gradient
+        errors = moments - self.b
+        residual = np.concatenate([scaled_gradient, self.scale * errors])
+        objective = inner(w, gradient) - inner(nu, moments)  # wᵀK w
+
+        # Exact weights have the gap eᵀK⁻¹e for e = K w + Yᵀν, and K⁻¹ is at most SAFETY · U Uᵀ.
+        # Errors on the harmonics move the minimum by 2 ν · (Y w − b).
+        iteration_gap = SAFETY * norm(scaled_gradient) ** 2 + 2 * abs(inner(nu, errors))
+
+        # The two splits disagree on the objective by the coarser one's error. The finer one's is
+        # a share of that, and the noise stands for whatever errors they have in common.
+        disagreement = abs(inner(w, gradient - coarse_gradient))
+        coarse_error = max(self.coarse.split.error, 1e-300)  # It may be exactly zero.
+        share = self.fine.split.error / coarse_error
+        split_gap = disagreement * min(1, _SPLIT_SAFETY * share) + self.noise(w)
+        return Measurement(residual, objective, iteration_gap + split_gap)
 
     def noise(self, w: Array) -> float:
         """Return the part of the gap that no further step can remove."""
@@ -149,40 +218,55 @@ def minimize(
     steps: int = MAX_STEPS,
     variances: Array | None = None,
 ) -> Solution | None:
-    """Return the kernel rule, or None if that many `steps` do not bring the gap down."""
+    """Return the kernel rule, or None if that many `steps` do not bring the gap down.
+
+    From the Voronoi areas, MINRES runs again and again on what the finer split finds left over.
+    If that gets stuck, the plan may have another split to try.
+    """
     for split in plan.splits(kernel._prepared()):
         if not is_definite(split.kernel.coefficients(split.level)):
             return None  # MINRES would find a saddle point as happily as a minimum.
         system = Saddle(plan, split, 0.0 if variances is None else variances[plan.order])
-        w, nu, history = plan.areas(), np.zeros_like(system.b), list[float]()
+        w = plan.areas()
+        nu = np.zeros_like(system.b)
+        history: list[float] = []
         residual, objective, gap = system.measure(w, nu)
+
         while system.noise(w) < relative_gap * objective:
-            before, target = norm(residual), _TOLERANCE * math.sqrt(objective)
-            step = _iterate(system, -residual, target, history, steps)
+            size_before = norm(residual)
+            target = _TOLERANCE * math.sqrt(objective)
+            step = _run_minres(system, -residual, target, history, steps)
             w, nu = system.moved(w, nu, step, residual)
+
             # MINRES leaves errors of its own size on the harmonics. The χ² projection removes them.
-            if not (exact := project(plan.points, plan.degree, plan.areas(), w)):
+            exact = project(plan.points, plan.degree, prior=plan.areas(), start=w)
+            if exact is None:
                 return None
-            w, errors = exact[0], exact[2]
+            w = exact.weights
+
             residual, objective, gap = system.measure(w, nu)
-            stuck = len(history) >= steps or not norm(residual) < before / 10
-            if gap <= relative_gap * objective and (stuck or norm(residual) < 20 * target):
-                return Solution(
-                    w[np.argsort(plan.order)], objective, gap, history, float(abs(errors).max())
-                )
+            size = norm(residual)
+            settled = size < _SLACK * target
+            gained = size < size_before / _USEFUL_GAIN
+            stuck = len(history) >= steps or not gained
+            if gap <= relative_gap * objective and (settled or stuck):
+                largest_error = float(abs(exact.errors).max())
+                return Solution(w[np.argsort(plan.order)], objective, gap, history, largest_error)
             if stuck:
                 break
-        del system
+        del system  # The next one needs its memory.
     return None
 
 
-def _iterate(system: Saddle, b: Array, target: float, history: list[float], steps: int) -> Array:
+def _run_minres(system: Saddle, b: Array, target: float, history: list[float], steps: int) -> Array:
     """Run MINRES until the residual meets `target`, or stops falling; add each to `history`."""
-    first, iterates = len(history), minres(system, b)
+    iterates = minres(system, b)
     x, residual = next(iterates)
-    for taken in progress(range(steps - first), "MINRES"):
-        if residual <= target or (taken > 100 and residual > history[-100] / 2):
+    steps_left = steps - len(history)
+    for taken in progress(range(steps_left), "MINRES"):
+        stalled = taken > _PATIENCE and residual > history[-_PATIENCE] / 2
+        if residual <= target or stalled:
             break
-        x, residual = next(iterates, (x, 0.0))
+        x, residual = next(iterates, (x, 0.0))  # If MINRES has ended, it has no more to remove.
         history.append(residual)
     return x
