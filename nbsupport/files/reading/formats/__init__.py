@@ -1,13 +1,32 @@
-"""The table of formats. A file's first bytes choose its row, since names such as .dat say nothing.
+"""The table of formats, and `load`, which brings any file to a `Sheet`.
 
-Each module here brings one format to a `Sheet`.
+A file's first bytes choose its row of `FORMATS`, since names such as .dat say nothing. A CSV file
+has no signature, so it falls through to the last row, and `text.read` reads it.
+
+To add a format:
+
+1. Write a module in this folder with a function ``read(source: Source, request: Request) -> Sheet``
+   that raises an `InputError` for a bad file. `matlab.py` is a short example. Rows of text become a
+   sheet through `layout.from_rows`, named arrays through `arrays.from_named`, and a DataFrame
+   through `frames.from_frame`.
+2. Import the module here, and add a row to the first part of `FORMATS`. If the second part has a
+   row of advice for the format, delete that.
+3. If the reader needs an optional library, import it inside the function. Name its extra in the
+   row, in `_MODULES_OF_EXTRA` and in pyproject.toml.
+4. Add the format to the table in book/files.md, and a test to tests/files/reading/formats.
+
+An option that no format has yet also needs a field of `Request`, a place in `_SPECIFIC_OPTIONS`, a
+keyword of `read_points` and a flag of the command.
 """
+
+from __future__ import annotations
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 from ....common.errors import InputError, lacking, option
 from ...labels.angles import is_labelled
@@ -15,33 +34,93 @@ from ..sheet import Sheet
 from ..source import HEAD, Request, Source, as_source
 from . import arrays, frames, matlab, netcdf, packed, records, text, workbook
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+Reader = Callable[[Source, Request], Sheet]
+File = Path | IO[bytes] | IO[str]
+
 
 class Format(NamedTuple):
-    """A kind of file: how it begins, and its reader with the options that apply, or advice."""
+    """A kind of file: how it begins, and how it is read.
 
-    name: str
+    The signature is a regular expression that must match at the start of the first `HEAD` bytes.
+    In it, a dot matches any byte and ^ the start of any line. A zip archive is matched by the names
+    of its members instead: it is seen as PK: and then each name with a newline after it.
+    """
+
+    name: str  # As it reads in a message, after "this is".
     signature: bytes
-    read: Callable[[Source, Request], Sheet] | str
-    options: tuple[str, ...] = ()
-    extra: str = ""
+    read: Reader | str  # For a format that is not read, the advice on what to do instead.
+    options: tuple[str, ...] = ()  # Those of `_SPECIFIC_OPTIONS` that the reader uses.
+    extra: str = ""  # The extra of the package that installs the reader's libraries.
+
+    def reader(self) -> Reader:
+        """Return the function that reads this format, or say why it cannot be read here."""
+        if isinstance(self.read, str):
+            raise InputError(f"this is {self.name}, which is not read; {self.read}.")
+        require_extra(self.extra, f"this is {self.name}, and reading it")
+        return self.read
 
 
-_EXTRAS = {"netcdf": ("xarray", "netCDF4"), "parquet": ("pyarrow",)}
-_SPECIFIC = ("skip_lines", "delimiter", "widths", "encoding", "sheet", "variable", "member", "mesh")
-_FOR_TEXT, _FOR_NETCDF = _SPECIFIC[:4], ("variable", "mesh")
-_OGR = "convert it with ogr2ogr -f GeoJSON -t_srs EPSG:4326 points.geojson FILE"
+_MODULES_OF_EXTRA = {"netcdf": ("xarray", "netCDF4"), "parquet": ("pyarrow",)}
+
+# The fields of a `Request` that only some formats use. The other formats refuse them.
+_TEXT_OPTIONS = ("skip_lines", "delimiter", "widths", "encoding")
+_NETCDF_OPTIONS = ("variable", "mesh")
+_SPECIFIC_OPTIONS = (*_TEXT_OPTIONS, "sheet", "variable", "member", "mesh")
+
+_WITH_OGR = "convert it with ogr2ogr -f GeoJSON -t_srs EPSG:4326 points.geojson FILE"
 _AS_CSV = "export its table as CSV"
 
-# The first row that matches holds. A zip archive is seen as PK: and its members, each on a line.
+_TEXT = Format(name="a text file", signature=rb"", read=text.read, options=_TEXT_OPTIONS)
+
+# The first row that matches holds, so a special case stands above the general one. A signature must
+# not match the header of a table. So a word such as PAR1 or CDF needs a byte after it that text
+# lacks.
 FORMATS = (
-    Format("a netCDF file", rb"CDF[\1\2\5]|\x89HDF", netcdf.read, _FOR_NETCDF, "netcdf"),
-    Format("a Parquet file", rb"PAR1[\0-\x08\x0e-\x1f]", frames.read_parquet, (), "parquet"),
-    Format("a .npy file", rb"\x93NUMPY", arrays.read_npy),
-    Format("a .npz file", rb"PK:([^\n]*\.npy\n)+\Z", arrays.read_npz, ("variable",)),
+    # Part 1: the formats that have a signature and a reader.
+    Format(
+        name="a netCDF file",
+        signature=rb"CDF[\1\2\5]|\x89HDF",  # netCDF 4 is stored as HDF5.
+        read=netcdf.read,
+        options=_NETCDF_OPTIONS,
+        extra="netcdf",
+    ),
+    Format(
+        name="a Parquet file",
+        signature=rb"PAR1[\0-\x08\x0e-\x1f]",
+        read=frames.read_parquet,
+        extra="parquet",
+    ),
+    Format(
+        name="a .npy file",
+        signature=rb"\x93NUMPY",
+        read=arrays.read_npy,
+    ),
+    Format(
+        name="a .npz file",
+        signature=rb"PK:([^\n]*\.npy\n)+\Z",  # A zip archive of nothing but .npy files.
+        read=arrays.read_npz,
+        options=("variable",),
+    ),
+    # This version is not read, and the row below would match it.
     Format("a MATLAB 7.3 file", rb"MATLAB 7\.3", "save it in MATLAB with save(..., '-v7')"),
-    Format("a MATLAB file", rb"MATLAB.*\0", matlab.read, ("variable",)),
-    Format("a workbook", rb"PK:.*xl/workbook\.xml\n", workbook.read, ("skip_lines", "sheet")),
-    Format("a zipped shapefile", rb"PK:.*\.(?i:shp)\n", f"unpack it and {_OGR}"),
+    Format(
+        name="a MATLAB file",
+        signature=rb"MATLAB.*\0",
+        read=matlab.read,
+        options=("variable",),
+    ),
+    Format(
+        name="a workbook",
+        signature=rb"PK:.*xl/workbook\.xml\n",
+        read=workbook.read,
+        options=("skip_lines", "sheet"),
+    ),
+    # Part 2: the formats that are only recognized. Each has advice in place of a reader.
+    Format("a zipped shapefile", rb"PK:.*\.(?i:shp)\n", f"unpack it and {_WITH_OGR}"),
     Format("an office document", rb"PK:.*(mimetype|Content_Types\]\.xml)\n", _AS_CSV),
     Format("an old or encrypted Excel file", rb"\xd0\xcf\x11\xe0", "save it as plain .xlsx or CSV"),
     Format(
@@ -49,8 +128,8 @@ FORMATS = (
         rb"SIMPLE  =",
         "convert it with astropy: Table.read(FILE).write('points.csv')",
     ),
-    Format("a shapefile", rb"\0\0\x27\x0a", _OGR),
-    Format("a GeoPackage or SQLite database", rb"SQLite format 3\0", f"{_OGR}, or {_AS_CSV}"),
+    Format("a shapefile", rb"\0\0\x27\x0a", _WITH_OGR),
+    Format("a GeoPackage or SQLite database", rb"SQLite format 3\0", f"{_WITH_OGR}, or {_AS_CSV}"),
     Format(
         "an IES photometric file",
         rb"(\xef\xbb\xbf)?(IESNA|IES:LM-63)|.*^TILT=",
@@ -64,71 +143,91 @@ FORMATS = (
     Format("an Arrow or Feather file", rb"ARROW1\0", "save it as Parquet"),
     Format("a Python pickle", rb"\x80[\2-\5]", "save it as .npz or CSV, which run no code"),
     Format("an R data file", rb"RD[XA]\d\n|X\n\0\0\0", _AS_CSV),
-    Format("an XML file", rb"(\xef\xbb\xbf)?<\?xml", f"{_AS_CSV}; for KML or GPX, {_OGR}"),
+    Format("an XML file", rb"(\xef\xbb\xbf)?<\?xml", f"{_AS_CSV}; for KML or GPX, {_WITH_OGR}"),
     Format("a tar archive", rb".{257}ustar[ \0]", "unpack it"),
     Format("a 7z, RAR or Zstandard archive", rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "unpack it"),
-    # The zeros are those of UTF-16.
+    # Part 3: text. These stay last, since they match so much.
     Format(
-        "a JSON file",
-        rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[\[{]",
-        records.read,
-        (*_FOR_TEXT, "variable"),
+        name="a JSON file",
+        # Perhaps a byte-order mark, then blanks or the zeros of UTF-16, then [ or {.
+        signature=rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[\[{]",
+        read=records.read,
+        options=(*_TEXT_OPTIONS, "variable"),
     ),
-    Format("a text file", rb"", text.read, _FOR_TEXT),
+    _TEXT,
 )
 
 
-def load(file: Any, request: Request) -> Sheet:
+def load(
+    file: File | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray, request: Request
+) -> Sheet:
     """Return the sheet of a path, an open file, or a table of pandas or xarray."""
-    if request.mesh is not None:
-        request = replace(request, mesh=_mesh(request.mesh))
+    if request.mesh is not None and not is_labelled(request.mesh):
+        request = replace(request, mesh=_open_mesh(request.mesh))
     if is_labelled(file):
-        _refuse_options(request, _FOR_NETCDF, "a Dataset")
+        _refuse_options(request, _NETCDF_OPTIONS, "a Dataset")
         return netcdf.from_dataset(file, request)
-    if hasattr(file, "iloc"):
+    if hasattr(file, "iloc"):  # This tells a table of pandas, without importing pandas.
         _refuse_options(request, (), "a DataFrame")
         return frames.from_frame(file)
-    source, found, notes = _identify(file, request.member)
-    _refuse_options(request, found.options + ("member",) * bool(notes), found.name)
-    sheet = found.read(source, request)  # type: ignore[operator]
-    sheet.notes += notes
+
+    source, file_format, unpacking_notes = _identify(as_source(file), request.member)
+    read = file_format.reader()
+    allowed = file_format.options
+    if unpacking_notes:
+        allowed = (*allowed, "member")
+    _refuse_options(request, allowed, file_format.name)
+
+    sheet = read(source, request)
+    sheet.notes += unpacking_notes
     return sheet
 
 
-def _identify(file: Any, member: str | None) -> tuple[Source, Format, list[str]]:
-    """Unpack a file until a format is reached that can be read."""
-    source, notes = as_source(file), list[str]()
+def _identify(source: Source, member: str | None) -> tuple[Source, Format, list[str]]:
+    """Return the file inside any archives, its format, and a note on each archive."""
+    notes: list[str] = []
     while True:
-        if not (head := packed.listing(source) or source.read(HEAD)):
-            raise InputError("the file is empty.")
-        if source.name.lower().endswith(".mat") and b"\0" in head[:4] and head[:2] != b"\x1f\x8b":
-            head = b"MATLAB\0"  # Version 4 has no signature.
-        found = next(row for row in FORMATS if re.match(row.signature, head, re.S | re.M))
-        if found is not FORMATS[-1] or not (inner := packed.unpack(source, head, member, notes)):
-            break
+        head = _head(source)
+        file_format = next(
+            row for row in FORMATS if re.match(row.signature, head, re.DOTALL | re.MULTILINE)
+        )
+        if file_format is not _TEXT:
+            return source, file_format, notes
+        # A plain archive has no row in the table, so it has fallen through like text.
+        inner = packed.unpack(source, head, member, notes)
+        if inner is None:
+            return source, _TEXT, notes
         source = inner
-    if isinstance(found.read, str):
-        raise InputError(f"this is {found.name}, which is not read; {found.read}.")
-    require_extra(found.extra, f"this is {found.name}, and reading it")
-    return source, found, notes
+
+
+def _head(source: Source) -> bytes:
+    """Return the bytes that the signatures are matched against."""
+    head = packed.listing(source) or source.read(HEAD)
+    if not head:
+        raise InputError("the file is empty.")
+    # MATLAB's version 4 has no signature, so it is given one. It begins with a small integer of
+    # four bytes, which has a zero among them. So may gzip.
+    is_gzip = head.startswith(b"\x1f\x8b")
+    if source.name.lower().endswith(".mat") and b"\0" in head[:4] and not is_gzip:
+        return b"MATLAB\0"
+    return head
 
 
 def require_extra(extra: str, job: str) -> None:
     """Refuse a job whose libraries are not installed."""
     try:
-        for module in _EXTRAS.get(extra, ()):
+        for module in _MODULES_OF_EXTRA.get(extra, ()):
             import_module(module)
     except ImportError as error:
         raise lacking(job, error, extra) from None
 
 
-def _mesh(file: Any) -> Any:
-    if is_labelled(file):
-        return file
+def _open_mesh(file: File) -> xr.Dataset:
+    """Open the netCDF file that holds the positions of another file's variables."""
     try:
-        source, found, _ = _identify(file, None)
-        if found.read is not netcdf.read:
-            raise InputError(f"this is {found.name}; give the mesh as netCDF.")
+        source, file_format, _ = _identify(as_source(file), member=None)
+        if file_format.reader() is not netcdf.read:
+            raise InputError(f"this is {file_format.name}; give the mesh as netCDF.")
         return netcdf.open_dataset(source)
     except OSError as error:
         raise InputError(f"{option('mesh')}: cannot open it: {error.strerror}.") from None
@@ -137,7 +236,10 @@ def _mesh(file: Any) -> Any:
 
 
 def _refuse_options(request: Request, allowed: tuple[str, ...], kind: str) -> None:
-    for name in _SPECIFIC:
+    """Refuse an option that this kind of file would silently ignore."""
+    for name in _SPECIFIC_OPTIONS:
+        if name in allowed:
+            continue
         value = getattr(request, name)
-        if name not in allowed and (is_labelled(value) or value):
+        if is_labelled(value) or value:  # The truth value of a mesh does not say if it was given.
             raise InputError(f"{option(name)} does not apply to {kind}; leave it out.")
