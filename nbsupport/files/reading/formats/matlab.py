@@ -9,12 +9,14 @@ from ..sheet import Sheet
 from ..source import Request, Source, limit_growth, opening
 from .arrays import from_named
 
+# The classes that may hold points but are not read: what each is called, and how to save its
+# content as plain arrays. In those commands, {0} stands for the variable's name.
 _UNREAD = {
     "cell": ("a cell array", "points = {0}{{1}}; save('points.mat', 'points')"),
     "struct": ("a struct", "save('points.mat', '-struct', '{0}')"),
     "sparse": ("a sparse matrix", "points = full({0}); save('points.mat', 'points')"),
 }
-_OTHER = ("char", "object", "function", "opaque", "unknown")
+_IGNORED = ("char", "object", "function", "opaque", "unknown")  # Passed over without a note.
 
 
 def read(source: Source, request: Request) -> Sheet:
@@ -23,23 +25,34 @@ def read(source: Source, request: Request) -> Sheet:
 
     with opening("a MATLAB file"):
         stream = io.BytesIO(source.read())
-        kinds = {name: (kind, math.prod(shape)) for name, shape, kind in whosmat(stream)}
-        sizes = {
-            name: size for name, (kind, size) in kinds.items() if kind not in (*_UNREAD, *_OTHER)
-        }
-        limit_growth(sum(sizes.values()), source.size, "cells")
-        found = loadmat(stream, variable_names=list(sizes))
-    unread = [name for name, (kind, _) in kinds.items() if kind in _UNREAD]
-    if request.variable in unread or (unread and max(sizes.values(), default=0) < 2):
-        name = request.variable if request.variable in unread else unread[0]
-        what, how = _UNREAD[kinds[name][0]]
-        raise InputError(
-            f"{quoted(name)} is {what}, which is not read; save plain arrays in MATLAB, as with "
-            f"{how.format(quoted(name)[1:-1])}."
-        )
-    sheet = from_named({name: found[name] for name in sizes}, request, order="F")
+        classes: dict[str, str] = {}
+        sizes = {}
+        for name, shape, kind in whosmat(stream):
+            classes[name] = kind
+            sizes[name] = math.prod(shape)
+        unread = [name for name, kind in classes.items() if kind in _UNREAD]
+        numeric = [name for name, kind in classes.items() if kind not in (*_UNREAD, *_IGNORED)]
+        limit_growth(sum(sizes[name] for name in numeric), source.size, "cells")
+        loaded = loadmat(stream, variable_names=numeric)
+
+    if request.variable in unread:
+        raise _not_read(request.variable, classes[request.variable])
+    only_scalars = all(sizes[name] <= 1 for name in numeric)
+    if unread and only_scalars:  # The points must be in one of the others.
+        raise _not_read(unread[0], classes[unread[0]])
+
+    sheet = from_named({name: loaded[name] for name in numeric}, request, order="F")
     if unread:
         sheet.notes.append(
             f"{listed(unread)}: cell arrays, structs and sparse matrices are not read"
         )
     return sheet
+
+
+def _not_read(name: str, kind: str) -> InputError:
+    description, command = _UNREAD[kind]
+    printable_name = quoted(name)[1:-1]  # Without the quotation marks.
+    return InputError(
+        f"{quoted(name)} is {description}, which is not read; save plain arrays in MATLAB, as with "
+        f"{command.format(printable_name)}."
+    )
