@@ -1,13 +1,14 @@
 """Write results, without ever harming a file that exists."""
 
+from __future__ import annotations
+
 import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,12 @@ from ..common.types import Array
 from .reading.formats import require_extra
 from .reading.sheet import Grid
 from .reading.table import PointTable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
+_MISLEADING_SUFFIXES = (".xlsx", ".xls", ".npy", ".mat")  # CSV under such a name would not open.
 
 
 def write_weights(
@@ -58,57 +65,79 @@ def write_weights(
     """
     if not isinstance(source, PointTable):
         raise InputError(f"source must come from read_points, not be a {type(source).__name__}.")
-    column = as_vector(weights, len(source.points), "weights")
-    if isinstance(output, str | os.PathLike) and is_netcdf(output):
-        check_output(output, source.path, source.mesh)
-        write_whole(output, source, [as_netcdf(_on_grid(source, column, attributes or {}))])
-        return
-    columns = (source.rows, source.latitude, source.longitude, column)
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    lines = chain(
-        ["row,latitude,longitude,weight\n"],
-        (f"{row},{lat!r},{lon!r},{w!r}\n" for row, lat, lon, w in rows),
-    )
-    if isinstance(output, str | os.PathLike):
-        write_whole(output, source, map(str.encode, lines))
-    else:
-        for line in lines:
+    weights = as_vector(weights, len(source.points), "weights")
+
+    if not isinstance(output, str | os.PathLike):
+        for line in _csv_lines(source, weights):
             output.write(line)
+    elif is_netcdf(output):
+        check_output(output, source.path, source.mesh)  # It says so if xarray is not installed.
+        content = as_netcdf(_as_dataset(source, weights, attributes or {}))
+        write_whole(output, source, [content])
+    else:
+        write_whole(output, source, (line.encode() for line in _csv_lines(source, weights)))
+
+
+def _csv_lines(source: PointTable, weights: Array) -> Iterator[str]:
+    """Yield the header and the rows. The repr of a Python float reads back as the same number."""
+    yield "row,latitude,longitude,weight\n"
+    for row, latitude, longitude, weight in zip(
+        source.rows.tolist(),
+        source.latitude.tolist(),
+        source.longitude.tolist(),
+        weights.tolist(),
+        strict=True,
+    ):
+        yield f"{row},{latitude!r},{longitude!r},{weight!r}\n"
 
 
 def is_netcdf(output: str | os.PathLike[str]) -> bool:
     """Tell whether a name asks for netCDF."""
-    return Path(output).suffix.lower() in (".nc", ".nc4", ".cdf")
+    return Path(output).suffix.lower() in _NETCDF_SUFFIXES
 
 
-def _on_grid(source: PointTable, weights: Array, attributes: Mapping[str, Any]) -> Any:
+def _as_dataset(
+    source: PointTable, weights: Array, attributes: Mapping[str, str | float]
+) -> xr.Dataset:
+    """Return the weights on the input's own dimensions, or on its rows if it has none."""
     import xarray as xr
 
-    def spread(values: Array, elsewhere: float) -> Array:
-        full = np.full(len(source.rows) + len(source.dropped), elsewhere, dtype=float)
-        full[source.rows - 1] = values
-        return full
+    grid = source.grid or _grid_of_rows(source)
+    dims = tuple(grid.sizes)
+    shape = tuple(grid.sizes.values())
+    values = _on_every_row(source, weights, dropped=0).reshape(shape)
+    about = {"units": "sr", "long_name": "quadrature weight", **attributes}
+    return xr.Dataset({"weight": (dims, values, about)}, grid.coords)
 
-    full = spread(weights, 0)
-    sizes, coords = source.grid or Grid(
-        {"row": len(full)},
-        {
-            "row": ("row", np.arange(1, len(full) + 1), {}),
-            "latitude": ("row", spread(source.latitude, np.nan), {"units": "degrees_north"}),
-            "longitude": ("row", spread(source.longitude, np.nan), {"units": "degrees_east"}),
+
+def _grid_of_rows(source: PointTable) -> Grid:
+    """Give a plain table the one dimension `row`, with the positions as its coordinates."""
+    latitude = _on_every_row(source, source.latitude, dropped=np.nan)
+    longitude = _on_every_row(source, source.longitude, dropped=np.nan)
+    row_count = len(latitude)
+    return Grid(
+        sizes={"row": row_count},
+        coords={
+            "row": ("row", np.arange(1, row_count + 1), {}),
+            "latitude": ("row", latitude, {"units": "degrees_north"}),
+            "longitude": ("row", longitude, {"units": "degrees_east"}),
         },
     )
-    about = {"units": "sr", "long_name": "quadrature weight", **attributes}
-    return xr.Dataset({"weight": (tuple(sizes), full.reshape(*sizes.values()), about)}, coords)
 
 
-def as_netcdf(dataset: Any) -> bytes:
+def _on_every_row(source: PointTable, values: Array, dropped: float) -> Array:
+    """Put each point's value in its row of the input, and `dropped` in the other rows."""
+    full = np.full(len(source.rows) + len(source.dropped), dropped, dtype=float)
+    full[source.rows - 1] = values
+    return full
+
+
+def as_netcdf(dataset: xr.Dataset) -> bytes:
     """Return a Dataset as a file. One made in memory could not be appended to later."""
     try:
         with tempfile.TemporaryDirectory() as folder:
-            dataset.to_netcdf(
-                draft := Path(folder, "draft.nc"), engine="netcdf4", auto_complex=True
-            )
+            draft = Path(folder, "draft.nc")
+            dataset.to_netcdf(draft, engine="netcdf4", auto_complex=True)
             return draft.read_bytes()
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -133,27 +162,39 @@ def write_whole(
 def check_output(output: str | os.PathLike[str], *sources: Path | None) -> Path:
     """Return the path to write, or refuse it. This is cheap, so ask before a long solve."""
     target = Path(os.path.expanduser(output))
-    folder = Path(os.path.realpath(target)).parent
-    if os.path.isdir(target) or os.fspath(output).endswith(("/", os.sep)):
-        fault = "it is a folder; name a file"
-    elif os.path.isfile(target) and any(x and x.exists() and target.samefile(x) for x in sources):
-        fault = "it is the input file; choose another name"
-    elif target.suffix.lower() in (".xlsx", ".xls", ".npy", ".mat"):
-        fault = "the result is written as CSV or netCDF; end the name in .csv or .nc"
-    elif os.path.exists(target):
-        fault = "" if os.access(target, os.W_OK) else "it is read-only"
-    elif not os.path.isdir(folder):
-        fault = "its folder does not exist"
-    else:
-        fault = "" if os.access(folder, os.W_OK) else "its folder is read-only"
-    if fault:
+    fault = _obstacle(output, target, sources)
+    if fault is not None:
         raise InputError(f"cannot write {target}: {fault}.")
     if is_netcdf(target):
         require_extra("netcdf", f"writing {target.name}")
     return target
 
 
+def _obstacle(
+    output: str | os.PathLike[str], target: Path, sources: Iterable[Path | None]
+) -> str | None:
+    """Return why `target` must not or cannot be written, or None if it can."""
+    folder = Path(os.path.realpath(target)).parent  # A link is written where it leads.
+    ends_in_slash = os.fspath(output).endswith(("/", os.sep))  # A Path has lost that slash.
+    if os.path.isdir(target) or ends_in_slash:
+        return "it is a folder; name a file"
+    if os.path.isfile(target):
+        for source in sources:
+            if source is not None and source.exists() and target.samefile(source):
+                return "it is the input file; choose another name"
+    if target.suffix.lower() in _MISLEADING_SUFFIXES:
+        return "the result is written as CSV or netCDF; end the name in .csv or .nc"
+    if os.path.exists(target):
+        return None if os.access(target, os.W_OK) else "it is read-only"
+    if not os.path.isdir(folder):
+        return "its folder does not exist"
+    if not os.access(folder, os.W_OK):
+        return "its folder is read-only"
+    return None
+
+
 def _replace(target: Path, content: Iterable[bytes]) -> None:
+    """Write a draft beside the target, and rename it. Within a folder, that is a single step."""
     draft = target.with_name(f".weights-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as stream:
