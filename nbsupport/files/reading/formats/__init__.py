@@ -3,17 +3,10 @@
 A file's first bytes choose its row of `FORMATS`, since names such as .dat say nothing. A CSV file
 has no signature, so it falls through to the last row, and `text.read` reads it.
 
-To add a format:
-
-1. Write a module in this folder with a function ``read(source: Source, request: Request) -> Sheet``
-   that raises an `InputError` for a bad file. `matlab.py` is a short example. Rows of text become a
-   sheet through `layout.from_rows`, named arrays through `arrays.from_named`, and a DataFrame
-   through `frames.from_frame`.
-2. Import the module here, and add a row to the first part of `FORMATS`. If the second part has a
-   row of advice for the format, delete that.
-3. If the reader needs an optional library, import it inside the function. Name its extra in the
-   row, in `_MODULES_OF_EXTRA` and in pyproject.toml.
-4. Add the format to the table in book/files.md, and a test to tests/files/reading/formats.
+The book's page "Reading the code" shows how to add a format. In a reader, rows of text become a
+sheet through `layout.from_rows`, named arrays through `arrays.from_named`, and a DataFrame through
+`frames.from_frame`. An optional library is imported inside the function, and its extra is named in
+the row, in `_MODULES_OF_EXTRA` and in pyproject.toml.
 
 An option that no format has yet also needs a field of `Request`, a place in `_SPECIFIC_OPTIONS`, a
 keyword of `read_points` and a flag of the command.
