@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..common.checks import as_array
 from ..common.errors import InputError
+from ..common.types import Array
+
+_ROUNDING = 1e-16  # A coefficient this much smaller than the largest is lost in its rounding.
+_SLOPE_POINTS = 33  # Enough for a smooth curve on linear axes; odd, so that one is in the middle.
 
 
 def harmonic_triangle(
@@ -42,25 +46,36 @@ def harmonic_triangle(
     rows = math.isqrt(sizes.size)
     if sizes.shape != (rows**2,) or rows == 0:
         raise InputError(f"coefficients must have shape ((degree + 1)²,), not {sizes.shape}.")
-    top = sizes.max() or 1.0
-    low, high = limits or (np.clip(sizes.min(), 1e-16 * top, top / 10), top)
+    low, high = limits or _log_limits(sizes)
     degree = np.repeat(np.arange(rows), 2 * np.arange(rows) + 1)
     order = np.arange(sizes.size) - degree**2 - degree
     picture = np.full((rows, 2 * rows - 1), np.nan)
     picture[degree, order + rows - 1] = np.maximum(sizes, low)
 
-    ax = ax or plt.subplots()[1]
-    extent = (0.5 - rows, rows - 0.5, rows - 0.5, -0.5)
+    if ax is None:
+        _, ax = plt.subplots()
+    edge = rows - 0.5  # Half a cell beyond the highest degree, and the highest order.
     image = ax.imshow(
-        picture, norm=LogNorm(low, high), cmap="magma_r", extent=extent, interpolation="nearest"
+        picture,
+        norm=LogNorm(low, high),
+        cmap="magma_r",
+        extent=(-edge, edge, edge, -0.5),
+        interpolation="nearest",
     )
     ax.set(xlabel="order $k$", ylabel=r"degree $\ell$", title=title, aspect="auto")
     ax.grid(False)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(5, integer=True))
+        axis.set_major_locator(MaxNLocator(nbins=5, integer=True))
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label=label)
     return ax
+
+
+def _log_limits(sizes: Array) -> tuple[float, float]:
+    """Return the range of the sizes, but at least one decade, and no further down than rounding."""
+    high = sizes.max() or 1.0
+    low = np.clip(sizes.min(), _ROUNDING * high, high / 10)
+    return low, high
 
 
 def reference_slope(
@@ -70,15 +85,21 @@ def reference_slope(
 
     It begins at the point `start` and ends where x is `stop`. The default label is a power of N.
     """
-    x = np.geomspace(start[0], stop, 33)
-    y = start[1] * (x / start[0]) ** exponent
+    x0, y0 = start
+    x = np.geomspace(x0, stop, _SLOPE_POINTS)
+    y = y0 * (x / x0) ** exponent
     ax.plot(x, y, color="#6b7078", linestyle=":", linewidth=1.2)
+
+    if label is None:
+        label = f"$N^{{{exponent:g}}}$"
+    middle = _SLOPE_POINTS // 2
+    falling = exponent < 0  # The label goes above the line, on the side where that is lower.
     ax.annotate(
-        f"$N^{{{exponent:g}}}$" if label is None else label,
-        (x[16], y[16]),
-        xytext=(2 if exponent < 0 else -2, 2),
+        label,
+        (x[middle], y[middle]),
+        xytext=(2, 2) if falling else (-2, 2),
         textcoords="offset points",
-        ha="left" if exponent < 0 else "right",
+        ha="left" if falling else "right",
         va="bottom",
         color="#555a62",
     )

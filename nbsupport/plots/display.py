@@ -9,7 +9,8 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from html import escape, unescape
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,6 +21,15 @@ from ..common.errors import InputError
 from .formulas import as_html
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_FLOAT_FORMAT = ".4g"
+_FORMULA = re.compile(r"\$([^$<]+)\$")  # Such as $w_j$. It holds no tag, so it stays in one cell.
+
+# A slider's pictures are stored in the page, so these trade its size against their sharpness.
+_FRAME_DPI = 150
+_WEBP_QUALITY = 85
+_WEBP_METHOD = 2  # From 0, the fastest to write, to 6, the best compressed.
+
+# The JavaScript that runs when a slider moves.
 _SHOW_FRAME = (
     "const box = this.closest('.nb-slider'), frames = box.querySelectorAll('img');"
     "frames.forEach((frame, i) => frame.style.display = i == this.value ? 'block' : 'none');"
@@ -27,6 +37,8 @@ _SHOW_FRAME = (
     "box.querySelector('output').textContent = text;"
     "this.setAttribute('aria-valuetext', text);"
 )
+
+_Stop = TypeVar("_Stop")
 
 
 def sci(value: float, digits: int = 2) -> str:
@@ -40,8 +52,11 @@ def sci(value: float, digits: int = 2) -> str:
     '3.1'
     """
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
-    power = str(int(exponent or 0)).translate(_SUPERSCRIPTS)
-    return mantissa.replace("-", "−") + ("" if power == "⁰" else f"×10{power}")
+    mantissa = mantissa.replace("-", "−")
+    power = int(exponent or 0)  # NaN and infinity have no exponent.
+    if power == 0:
+        return mantissa
+    return f"{mantissa}×10{str(power).translate(_SUPERSCRIPTS)}"
 
 
 def text(name: object) -> str:
@@ -55,7 +70,9 @@ def text(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
-def table(data: Any, formats: str | Mapping[str, str] = ".4g", *, index: bool = True) -> HTML:
+def table(
+    data: object, formats: str | Mapping[str, str] = _FLOAT_FORMAT, *, index: bool = True
+) -> HTML:
     """Show a table that scrolls by itself on a narrow screen.
 
     Parameters
@@ -74,33 +91,49 @@ def table(data: Any, formats: str | Mapping[str, str] = ".4g", *, index: bool = 
     True
     """
     frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
-    default, chosen = (formats, {}) if isinstance(formats, str) else (".4g", formats)
-    if unknown := [name for name in chosen if name not in frame.columns]:
-        raise InputError(f"formats names {unknown}, but the columns are {list(frame.columns)}.")
-    cells = frame.astype(object)
-    for i, name in enumerate(frame.columns):
-        cells.isetitem(i, [_cell(value, chosen.get(name), default) for value in cells.iloc[:, i]])
+    cells = _formatted(frame, formats)
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
-    if cells.index.nlevels == cells.columns.nlevels == 1 and cells.index.name and index:
+    one_level = cells.index.nlevels == 1 and cells.columns.nlevels == 1
+    if index and one_level and cells.index.name:
         cells = cells.rename_axis(index=None, columns=cells.index.name)  # One header row, not two.
+    html = cells.to_html(index=index and not numbered, border=0)
     # A dollar sign in an element of its own pairs with no other, in any typesetter.
-    html = cells.to_html(index=index and not numbered, border=0).replace(
-        r"\$", "<span>&#36;</span>"
-    )
-    html = re.sub(r"\$([^$<]+)\$", lambda match: _formula(match[1]), html)
+    html = html.replace(r"\$", "<span>&#36;</span>")
+    html = _FORMULA.sub(_typeset, html)
     return HTML(f'<div class="nb-table" tabindex="0" style="overflow-x: auto">{html}</div>')
 
 
-def _formula(tex: str) -> str:
+def _typeset(formula: re.Match[str]) -> str:
+    tex = formula[1]
     if "google.colab" in sys.modules:  # Colab typesets nothing inside an HTML output.
         return as_html(unescape(tex))
     return rf'<span class="math">\({tex}\)</span>'
 
 
-def _cell(value: Any, chosen: str | None, default: str) -> str:
+def _formatted(frame: pd.DataFrame, formats: str | Mapping[str, str]) -> pd.DataFrame:
+    """Return a copy of a table with each value as text."""
+    by_column: Mapping[str, str]
+    if isinstance(formats, str):
+        default = formats
+        by_column = {}
+    else:
+        default = _FLOAT_FORMAT
+        by_column = formats
+    unknown = [name for name in by_column if name not in frame.columns]
+    if unknown:
+        raise InputError(f"formats names {unknown}, but the columns are {list(frame.columns)}.")
+    cells = frame.astype(object)
+    for i, name in enumerate(frame.columns):  # By position, since two columns may share a name.
+        texts = [_cell(value, by_column.get(name), default) for value in cells.iloc[:, i]]
+        cells.isetitem(i, texts)
+    return cells
+
+
+def _cell(value: object, chosen: str | None, default: str) -> str:
+    """Write a value in the format `chosen` for its column. Only a float falls back on `default`."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if pd.isna(value) is True:
+    if pd.isna(value) is True:  # For a list, pandas answers with an array.
         return "–"
     if isinstance(value, int | np.integer):
         return format(value, chosen or ",")
@@ -110,7 +143,12 @@ def _cell(value: Any, chosen: str | None, default: str) -> str:
 
 
 def slider(
-    values: Iterable[Any], draw: Callable[[Any], object], *, label: str, alt: str, start: int = 0
+    values: Iterable[_Stop],
+    draw: Callable[[_Stop], object],
+    *,
+    label: str,
+    alt: str,
+    start: int = 0,
 ) -> HTML:
     """Draw a figure for each value now, and show them under a slider that needs no kernel.
 
@@ -132,49 +170,78 @@ def slider(
     if not -len(stops) <= start < len(stops):
         raise InputError(f"start must be a position among the {len(stops)} values, not {start}.")
     start %= len(stops)
-    texts = [escape(f"{stop:g}" if isinstance(stop, float) else str(stop)) for stop in stops]
-    frames = "".join(
-        f'<img alt="{escape(alt)} ({escape(label)}: {text})" data-value="{text}" '
-        f'style="display: {"block" if i == start else "none"}; width: 100%" '
-        f'src="data:image/webp;base64,{_frame(draw, stop)}">'
-        for i, (stop, text) in enumerate(zip(stops, texts, strict=True))
-    )
+    label = escape(label)
+    captions = [_caption(stop) for stop in stops]
+    images = []
+    for i, (stop, caption) in enumerate(zip(stops, captions, strict=True)):
+        display = "block" if i == start else "none"
+        images.append(
+            f'<img alt="{escape(alt)} ({label}: {caption})" data-value="{caption}" '
+            f'style="display: {display}; width: 100%" '
+            f'src="data:image/webp;base64,{_frame(draw, stop)}">'
+        )
+    frames = "".join(images)
+    control = _control(label, captions, start)
     return HTML(
-        f'<div class="nb-slider" style="max-width: 720px; margin: auto">{frames}'
-        '<label style="display: flex; flex-wrap: wrap; gap: 0 1em; padding: 0.6em">'
-        f"<span>{escape(label)}</span>"
-        f'<input type="range" min="0" max="{len(stops) - 1}" value="{start}" autocomplete="off" '
-        f'aria-valuetext="{texts[start]}" style="flex: 1" oninput="{escape(_SHOW_FRAME)}">'
-        f'<output style="min-width: {max(map(len, texts)) + 1}ch; font-weight: bold">'
-        f"{texts[start]}</output></label></div>"
+        f'<div class="nb-slider" style="max-width: 720px; margin: auto">{frames}{control}</div>'
     )
 
 
-def _frame(draw: Callable[[Any], object], value: Any) -> str:
+def _caption(stop: object) -> str:
+    """Return the HTML that names a stop of the slider."""
+    if isinstance(stop, float):
+        return f"{stop:g}"
+    return escape(str(stop))
+
+
+def _control(label: str, captions: list[str], start: int) -> str:
+    """Return the HTML of the slider itself, between its label and the caption of its stop."""
+    width = max(len(caption) for caption in captions) + 1  # Fixed, so that the track stays still.
+    return (
+        '<label style="display: flex; flex-wrap: wrap; gap: 0 1em; padding: 0.6em">'
+        f"<span>{label}</span>"
+        f'<input type="range" min="0" max="{len(captions) - 1}" value="{start}" autocomplete="off" '
+        f'aria-valuetext="{captions[start]}" style="flex: 1" oninput="{escape(_SHOW_FRAME)}">'
+        f'<output style="min-width: {width}ch; font-weight: bold">{captions[start]}</output>'
+        "</label>"
+    )
+
+
+def _frame(draw: Callable[[_Stop], object], stop: _Stop) -> str:
+    """Return the figure for one stop as WebP in base 64, and leave no new figure open."""
     before = set(plt.get_fignums())
     image = io.BytesIO()
     try:
-        draw(value)
-        if len(set(plt.get_fignums()) - before) != 1:
+        draw(stop)
+        opened = set(plt.get_fignums()) - before
+        if len(opened) != 1:
             raise InputError("draw must start exactly one new figure, and not show or close it.")
-        plt.savefig(image, format="webp", dpi=150, pil_kwargs={"quality": 85, "method": 2})
+        compression = {"quality": _WEBP_QUALITY, "method": _WEBP_METHOD}
+        plt.savefig(image, format="webp", dpi=_FRAME_DPI, pil_kwargs=compression)
     finally:
         for number in set(plt.get_fignums()) - before:
             plt.close(number)
     return base64.b64encode(image.getvalue()).decode()
 
 
-def source(*definitions: Any, docstring: bool = False) -> Markdown:
+def source(*definitions: Callable[..., object] | ModuleType, docstring: bool = False) -> Markdown:
     """Show the code of functions or classes as it is installed, without docstrings by default."""
     blocks = [textwrap.dedent(inspect.getsource(definition)) for definition in definitions]
-    code = "\n\n".join(block if docstring else _without_docstrings(block) for block in blocks)
+    if not docstring:
+        blocks = [_without_docstrings(block) for block in blocks]
+    code = "\n\n".join(blocks)
     return Markdown(f"````python\n{code}````")
 
 
 def _without_docstrings(code: str) -> str:
+    """Drop the lines of each docstring, unless it is the whole body of its definition."""
     dropped: set[int] = set()
     for node in ast.walk(ast.parse(code)):
-        documented = isinstance(node, ast.FunctionDef | ast.ClassDef) and ast.get_docstring(node)
-        if documented and len(body := node.body) > 1:  # type: ignore[attr-defined]
-            dropped.update(range(body[0].lineno, body[0].end_lineno + 1))
-    return "".join(line for i, line in enumerate(code.splitlines(True), 1) if i not in dropped)
+        if not isinstance(node, ast.FunctionDef | ast.ClassDef):
+            continue
+        if ast.get_docstring(node) and len(node.body) > 1:
+            docstring = node.body[0]
+            last = docstring.end_lineno or docstring.lineno
+            dropped.update(range(docstring.lineno, last + 1))
+    lines = code.splitlines(keepends=True)
+    return "".join(line for number, line in enumerate(lines, start=1) if number not in dropped)

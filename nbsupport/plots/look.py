@@ -1,6 +1,6 @@
 """The look that all figures share, with a fixed colour and marker for each rule."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
 from cycler import cycler
@@ -9,8 +9,12 @@ from matplotlib_inline.backend_inline import set_matplotlib_formats
 
 from ..common.errors import InputError
 
+if TYPE_CHECKING:
+    from matplotlib.typing import RcKeyType
+
 WIDTH = 7.4  # Inches: the text column of the site.
-INK = "#30343b"
+INK = "#30343b"  # The colour of text and coasts.
+FRAME = "#7a7f87"  # That of the lines around a chart or a map.
 
 # The colours come from the palettes of Okabe and Ito and of Paul Tol, both made for colour-blind
 # readers. No palette keeps twelve colours apart for everyone, so each rule has its own marker too.
@@ -32,7 +36,7 @@ _SERIES = {
     "spiral": ("Spiral", "#DDAA33", "^"),
 }
 
-_SETTINGS: dict[Any, Any] = {
+_SETTINGS: dict["RcKeyType", object] = {
     "figure.figsize": (WIDTH, 3.6),
     "figure.dpi": 96,
     "figure.constrained_layout.use": True,
@@ -42,7 +46,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.color": INK,
     "axes.titlesize": 10.5,
     "axes.labelcolor": INK,
-    "axes.edgecolor": "#7a7f87",
+    "axes.edgecolor": FRAME,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -66,12 +70,12 @@ _SETTINGS: dict[Any, Any] = {
 
 def use_style() -> None:
     """Give every later Matplotlib figure the book's look."""
-    if hasattr(get_ipython(), "kernel"):
+    if hasattr(get_ipython(), "kernel"):  # Only a notebook has one.
         set_matplotlib_formats("retina")
     mpl.rcParams.update(_SETTINGS)
 
 
-def style(key: str, **changes: Any) -> dict[str, Any]:
+def style(key: str, **changes: Any) -> dict[str, Any]:  # Matplotlib's, of any type.
     """Return the colour, marker and label of a rule or point set, as keywords for ``ax.plot``.
 
     Parameters
@@ -90,7 +94,8 @@ def style(key: str, **changes: Any) -> dict[str, Any]:
     """
     if key not in _SERIES:
         raise InputError(f"There is no style for {key!r}; choose one of {', '.join(_SERIES)}.")
-    return dict(zip(("label", "color", "marker"), _SERIES[key], strict=True)) | changes
+    name, colour, marker = _SERIES[key]
+    return {"label": name, "color": colour, "marker": marker} | changes
 
 
 def color(key: str) -> str:
