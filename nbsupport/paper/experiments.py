@@ -1,7 +1,7 @@
 """The paper's point sets and rules by name, and the statistics that its tables report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -28,6 +28,9 @@ from ..solvers.voronoi import voronoi_rule
 from ..voronoi import separation
 from .cache import Arrays, remember
 
+# The truncation levels in the paper's Table 4 are ⌈110/q⌉, twice the ⌈55/q⌉ of its text.
+_LEVEL_TIMES_SEPARATION = 110
+
 _SETS: dict[str, Callable[[int], Array]] = {
     "halton": halton,
     "magsat": magsat,
@@ -36,7 +39,7 @@ _SETS: dict[str, Callable[[int], Array]] = {
 
 
 def _truncated(x: Array, degree: int, s: float = 2.5, truncation: int | None = None) -> Rule:
-    level = truncation or math.ceil(110 / separation(x))
+    level = truncation or math.ceil(_LEVEL_TIMES_SEPARATION / separation(x))
     return kernel_rule(x, degree, kernel=TruncatedSobolev(s, level))
 
 
@@ -72,11 +75,22 @@ def critical_degree(name: str, count: int) -> int:
 
 
 def _degree(find: Callable[[Array], int], kind: str, name: str, count: int) -> int:
-    request = f"{kind} degree {name} {count}"
-    return int(remember(request, lambda: {"degree": find(points(name, count))})["degree"])
+    """Return the degree that `find` gives for a named set, which the cache keeps under `kind`."""
+
+    def compute() -> Arrays:
+        return {"degree": find(points(name, count))}
+
+    found = remember(f"{kind} degree {name} {count}", compute)
+    return int(found["degree"])
 
 
-def rule(method: str, name: str, count: int, degree: Degree = None, **options: Any) -> Rule:
+def rule(
+    method: str,
+    name: str,
+    count: int,
+    degree: Degree = None,
+    **options: Any,  # Each solver takes its own.
+) -> Rule:
     """Return a rule on a named set, by default with the settings behind the paper's tables.
 
     A rule that comes from the cache does not repeat its `CoverageWarning`.
@@ -115,20 +129,32 @@ def rule(method: str, name: str, count: int, degree: Degree = None, **options: A
         solved = _MODELS[method](x, degree, **options)
         return {"weights": solved.weights, **vars(solved.report)}
 
-    exactly = {key: np.asarray(value).tolist() for key, value in sorted(options.items())}
-    if any(isinstance(value, Rule) for value in exactly.values()):
-        raise InputError("Pass a prior as its array of weights.")
-    found = remember(f"{method} {name} {count} {degree} {exactly}", compute)
-    measures = (float(found[key]) for key in ("objective", "gap", "exactness_residual"))
-    objective, gap, residual = measures
-    history = tuple(map(float, found["history"]))
-    report = Report(objective, gap, residual, int(found["iterations"]), history)
+    found = remember(f"{method} {name} {count} {degree} {_spelled_out(options)}", compute)
     remembered = Rule(x, found["weights"])
-    remembered._record(degree=degree, report=report)
+    remembered._record(degree=degree, report=_report(found))
     return remembered
 
 
-def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, Any]:
+def _spelled_out(options: Mapping[str, object]) -> str:
+    """Return the options as text for the cache, with every digit of every array."""
+    plain = {key: np.asarray(options[key]).tolist() for key in sorted(options)}
+    if any(isinstance(value, Rule) for value in plain.values()):  # Its text omits the weights.
+        raise InputError("Pass a prior as its array of weights.")
+    return str(plain)
+
+
+def _report(found: Arrays) -> Report:
+    """Rebuild a solver's report from the arrays that the cache holds."""
+    return Report(
+        objective=float(found["objective"]),
+        gap=float(found["gap"]),
+        exactness_residual=float(found["exactness_residual"]),
+        iterations=int(found["iterations"]),
+        history=tuple(float(step) for step in found["history"]),
+    )
+
+
+def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, float]:
     """Return a row for the paper's tables, under the column names of `published`.
 
     The variance is the sample variance. The MZ constants come only with an `mz_degree`.
@@ -139,8 +165,14 @@ def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, Any
     2.22e-06
     """
     w = rule.weights
-    row = {"degree": rule.degree, "min": w.min(), "max": w.max(), "l1": abs(w).sum()}
-    row |= {"var": w.var(ddof=1), "pos": np.count_nonzero(w > 0)}
+    row = {
+        "degree": rule.degree,
+        "min": w.min(),
+        "max": w.max(),
+        "l1": abs(w).sum(),
+        "var": w.var(ddof=1),
+        "pos": np.count_nonzero(w > 0),
+    }
     if mz_degree is not None:
         mz = rule.mz_constants(mz_degree)
         row |= {"c": mz.c, "A": mz.A, "B": mz.B, "eta": mz.eta}
@@ -151,7 +183,7 @@ def approximation_errors(
     approximation: Callable[[Array], ArrayLike],
     f: Callable[[Array], ArrayLike],
     count: int = 50_000,
-) -> tuple[Any, Any]:
+) -> tuple[float | Array, float | Array]:
     """Return the L² and L∞ errors as the paper measures them, on `count` equal-area points.
 
     Functions with several columns give one error for each.
@@ -164,4 +196,6 @@ def approximation_errors(
     """
     grid = equal_area(count)
     errors = abs(as_values(approximation, grid) - as_values(f, grid))
-    return np.sqrt(4 * np.pi * np.mean(errors**2, axis=0)), errors.max(axis=0)
+    l2 = np.sqrt(4 * np.pi * np.mean(errors**2, axis=0))
+    linf = errors.max(axis=0)
+    return l2, linf

@@ -1,4 +1,7 @@
-"""The paper's five test functions. Each takes points of shape (N, 3) and knows its `integral`."""
+"""The paper's five test functions. Each takes points of shape (N, 3) and knows its `integral`.
+
+Section 6.2 of the paper integrates f1 and f2, and section 6.3 approximates f3, f4 and f5.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +14,13 @@ from scipy.special import roots_legendre
 from ..common.checks import as_points
 from ..common.types import Array
 from ..points import gauss_grid
+
+# Two integrals have no closed form. These product rules give the digits that `integral` promises.
+_FRANKE_DEGREE = 200
+_KINK_HEIGHTS = 3000  # So many because f5 is not smooth, and its sums converge slowly.
+
+_BUMP_DECAY = 81 / 16
+_WAVE_FREQUENCY = 13
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +40,8 @@ class KnownFunction:
     _integrate: Callable[[], float]
 
     def __call__(self, points: ArrayLike) -> Array:
-        return self._formula(*as_points(points).T)
+        x, y, z = as_points(points).T
+        return self._formula(x, y, z)
 
     @cached_property
     def integral(self) -> float:
@@ -41,8 +52,13 @@ class KnownFunction:
         return f"<test function {self.name}>"
 
 
+# A pickle of a test function holds the names of the functions below, so they must stay.
+
+
 def _franke(x: Array, y: Array, z: Array) -> Array:
-    x, y, z = 9 * x, 9 * y, 9 * z
+    x = 9 * x
+    y = 9 * y
+    z = 9 * z
     return (
         0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2 + (z - 2) ** 2) / 4)
         + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10 - (z + 1) / 10)
@@ -52,25 +68,34 @@ def _franke(x: Array, y: Array, z: Array) -> Array:
 
 
 def _franke_integral() -> float:
-    points, weights = gauss_grid(200)
-    return float(np.sum(weights * _franke(*points.T)))
+    points, weights = gauss_grid(_FRANKE_DEGREE)
+    x, y, z = points.T
+    return float(np.sum(weights * _franke(x, y, z)))
 
 
 def _step(x: Array, y: Array, z: Array) -> Array:
+    """The tanh is odd, so only the constant 1/9 adds to the integral."""
     return (1 + np.tanh(9 * (z - x - y))) / 9
 
 
 def _bump(x: Array, y: Array, z: Array) -> Array:
-    return np.exp(-81 / 16 * ((x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2)) / 3
+    return np.exp(-_BUMP_DECAY * ((x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2)) / 3
 
 
 def _bump_integral() -> float:
-    rate = 81 / 16 * np.sqrt(3)  # The bump is a multiple of exp(rate * t), t along (1, 1, 1).
-    return np.exp(-81 / 16 * 7 / 4) / 3 * 4 * np.pi * np.sinh(rate) / rate
+    """Integrate along t, the component in the direction (1, 1, 1).
+
+    On the sphere, the squared distance from (½, ½, ½) is 7/4 − √3 t. The integral of exp(rate · t)
+    is 4π sinh(rate) / rate.
+    """
+    rate = _BUMP_DECAY * np.sqrt(3)
+    factor = np.exp(-_BUMP_DECAY * 7 / 4) / 3
+    return factor * 4 * np.pi * np.sinh(rate) / rate
 
 
 def _wave(x: Array, y: Array, z: Array) -> Array:
-    return np.cos(13 * (x + 2 * y + 3 * z) / np.sqrt(14))
+    """This is cos(k t), with t along (1, 2, 3), so the integral is 4π sin(k) / k."""
+    return np.cos(_WAVE_FREQUENCY * (x + 2 * y + 3 * z) / np.sqrt(14))
 
 
 def _kink(x: Array, y: Array, z: Array) -> Array:
@@ -79,9 +104,12 @@ def _kink(x: Array, y: Array, z: Array) -> Array:
 
 def _kink_integral() -> float:
     """Sum a fine product rule over a quarter of the longitudes; f5 is even in x and in y."""
-    heights, weights = roots_legendre(3000)
-    longitude = (np.arange(1500) + 0.5) * np.pi / 3000
-    x, y, radii = np.cos(longitude), np.sin(longitude), np.sqrt(1 - heights**2)
+    heights, weights = roots_legendre(_KINK_HEIGHTS)
+    radii = np.sqrt(1 - heights**2)
+    # The midpoints of equal steps from 0 to π/2.
+    longitudes = (np.arange(_KINK_HEIGHTS // 2) + 0.5) * np.pi / _KINK_HEIGHTS
+    x = np.cos(longitudes)
+    y = np.sin(longitudes)
     means = [_kink(r * x, r * y, z).mean() for r, z in zip(radii, heights, strict=True)]
     return float(2 * np.pi * np.sum(weights * means))
 
@@ -93,6 +121,6 @@ f2 = KnownFunction("f2", _step, lambda: 4 * np.pi / 9)
 #: One Gaussian bump.
 f3 = KnownFunction("f3", _bump, _bump_integral)
 #: A plane wave of frequency 13.
-f4 = KnownFunction("f4", _wave, lambda: 4 * np.pi * np.sin(13) / 13)
+f4 = KnownFunction("f4", _wave, lambda: 4 * np.pi * np.sin(_WAVE_FREQUENCY) / _WAVE_FREQUENCY)
 #: The cube of an absolute value, with two continuous derivatives.
 f5 = KnownFunction("f5", _kink, _kink_integral)

@@ -77,8 +77,8 @@ def published(table: str, *, printed: bool = False) -> "pd.DataFrame":
     """
     if table not in _TABLES:
         raise InputError(f"table must be one of {', '.join(_TABLES)}, not {table!r}.")
-    text = StringIO(_TABLES[table].strip())
-    import pandas as pd
+    import pandas as pd  # Not at the top: `nbsupport.f1` loads this module, and needs no pandas.
 
+    text = StringIO(_TABLES[table].strip())
     frame = pd.read_csv(text, sep=r"\s+", na_values="-", dtype=str if printed else None)
     return frame.set_index(["points", "method"])
