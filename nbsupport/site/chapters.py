@@ -5,15 +5,24 @@ which a cached Sphinx build does not have, so it is translated here into values 
 """
 
 import re
+from collections.abc import Iterator
+from itertools import count
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 _BLANK = "# Your code goes here."
-_EVAL = re.compile(r"\{eval\}`([^`]+)`")
-_BLOCK = r"^(?P<fence>:{{3,}}|`{{3,}})\{{{name}\}}.*?^(?P=fence)[ ]*$\n*"
-_SOLUTION = re.compile(_BLOCK.format(name="solution"), re.MULTILINE | re.DOTALL)
-_CAPTION = re.compile(r"\A\s*" + _BLOCK.format(name="figure"), re.MULTILINE | re.DOTALL)
+EVAL = re.compile(r"\{eval\}`([^`]+)`")  # Such as {eval}`len(points)`.
+
+# A whole directive, such as ":::{solution} label … :::". One that it holds has a shorter fence.
+_DIRECTIVE = r"""
+    ^(?P<fence> :{3,} | `{3,} ) \{%s\}
+    .*?
+    ^(?P=fence) [ ]* $ \n*
+"""
+_FLAGS = re.MULTILINE | re.DOTALL | re.VERBOSE
+_SOLUTION = re.compile(_DIRECTIVE % "solution", _FLAGS)
+_CAPTION = re.compile(r"\A\s*" + _DIRECTIVE % "figure", _FLAGS)  # Only at the start of a cell.
 
 
 def has_tag(cell: NotebookNode, tag: str) -> bool:
@@ -24,28 +33,38 @@ def has_tag(cell: NotebookNode, tag: str) -> bool:
 def split_label(code: str) -> tuple[str, str]:
     """Return the text of the comment on a cell's first line, if it has one, and the other code."""
     first, _, rest = code.partition("\n")
-    return (first[1:].strip(), rest) if first.startswith("# ") else ("", code)
+    if not first.startswith("# "):
+        return "", code
+    return first.removeprefix("#").strip(), rest
 
 
 def prepare(notebook: NotebookNode, scale: str) -> None:
     """Set the notebook's scale, and turn each ``eval`` into ``glue``, in place."""
     cells: list[NotebookNode] = []
-    keys: dict[str, str] = {}
+    keys = (f"value-{number}" for number in count())
     for cell in notebook.cells:
         if has_tag(cell, "parameters"):
             cell.source = cell.source.replace('scale = "paper"', f'scale = "{scale}"')
-        lines = []
-        while cell.cell_type == "markdown" and (match := _EVAL.search(cell.source)):
-            key = keys[f"{len(cells)} {match[0]}"] = f"value-{len(keys)}"
-            cell.source = cell.source.replace(match[0], f"{{glue:text}}`{key}`")
-            # Glue reads a Python literal, so "1,200" must be quoted or it becomes a pair.
-            value = "{'text/plain': repr(str(" + match[1].replace("\n", " ") + "))}"
-            scrap = {"scrapbook": {"name": key, "mime_prefix": ""}}
-            lines.append(f"display({value}, raw=True, metadata={scrap})")
-        if lines:
-            cells.append(new_code_cell("\n".join(lines), metadata={"tags": ["remove-cell"]}))
+        if cell.cell_type == "markdown":
+            code = _glue(cell, keys)
+            if code:
+                cells.append(new_code_cell(code, metadata={"tags": ["remove-cell"]}))
         cells.append(cell)
     notebook.cells = cells
+
+
+def _glue(cell: NotebookNode, keys: Iterator[str]) -> str:
+    """Put a new key in the place of each expression; return the code that records their values."""
+    lines = []
+    for expression in dict.fromkeys(EVAL.findall(cell.source)):  # Each once, in order.
+        key = next(keys)
+        cell.source = cell.source.replace(f"{{eval}}`{expression}`", f"{{glue:text}}`{key}`")
+        one_line = expression.replace("\n", " ")
+        # Glue reads a Python literal, so "1,200" must be quoted or it becomes a pair.
+        value = f"{{'text/plain': repr(str({one_line}))}}"
+        scrap = {"scrapbook": {"name": key, "mime_prefix": ""}}
+        lines.append(f"display({value}, raw=True, metadata={scrap})")
+    return "\n".join(lines)
 
 
 def remove_solutions(notebook: NotebookNode) -> None:
@@ -54,11 +73,14 @@ def remove_solutions(notebook: NotebookNode) -> None:
     after_solution = False
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            text = _CAPTION.sub("", cell.source) if after_solution else cell.source
-            cell.source = _SOLUTION.sub("", text).strip("\n")
-        after_solution = has_tag(cell, "solution")
-        if after_solution and cells[-1].source != _BLANK:
-            cells.append(new_code_cell(_BLANK))
-        if cell.source and not after_solution:
+            if after_solution:
+                cell.source = _CAPTION.sub("", cell.source)
+            cell.source = _SOLUTION.sub("", cell.source).strip("\n")
+        is_solution = has_tag(cell, "solution")
+        if is_solution:
+            if cells[-1].source != _BLANK:  # One is enough for a solution of several cells.
+                cells.append(new_code_cell(_BLANK))
+        elif cell.source:
             cells.append(cell)
+        after_solution = is_solution
     notebook.cells = cells

@@ -3,18 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any
 
 from docutils import nodes
 from pybtex.database import Entry
 from pybtex.plugin import register_plugin
-from pybtex.richtext import Text
+from pybtex.richtext import BaseText, Text
 from pybtex.style.formatting.unsrt import Style
 from pybtex.style.template import Node, field, first_of, join, optional, sentence
 from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinxcontrib.bibtex import plugin
-from sphinxcontrib.bibtex.citation_target import parse_citation_targets
+from sphinxcontrib.bibtex.citation_target import CitationTarget, parse_citation_targets
 from sphinxcontrib.bibtex.style import template
 from sphinxcontrib.bibtex.style.referencing import (
     BaseReferenceStyle,
@@ -22,7 +21,7 @@ from sphinxcontrib.bibtex.style.referencing import (
     format_references,
 )
 
-_ROLE = re.compile(r"\{cite:([tp])\}`([^`]+)`")
+_ROLE = re.compile(r"\{cite:([tp])\}`([^`]+)`")  # Such as {cite:p}`polya1933,sloan1995`.
 
 
 class AuthorYear(BaseReferenceStyle):
@@ -33,19 +32,24 @@ class AuthorYear(BaseReferenceStyle):
     def role_names(self) -> list[str]:
         return ["t", "p"]
 
-    def outer(self, role_name: str, children: list[Any]) -> Node:
+    def outer(self, role_name: str, children: list[BaseText]) -> Node:
+        """Return the template that joins the works of one citation."""
         if role_name == "p":
             return join["(", join(sep="; ")[children], ")"]
         return join(sep=", ", sep2=" and ", last_sep=" and ")[children]
 
     def inner(self, role_name: str) -> Node:
+        """Return the template for one work. An ``optional`` part is empty if it lacks a field."""
         names = self.person.author_or_editor_or_title(full=False)
-        everyone = self.person.author_or_editor_or_title(full=True)
+        undated = self.person.author_or_editor_or_title(full=True)
         if role_name == "p":
-            link = template.reference[first_of[optional[names, ", ", field("year")], everyone]]
-            return join(sep=" ")[template.pre_text, join(sep=", ")[link, template.post_text]]
-        when = join(sep=", ")[field("year"), template.post_text]
-        return template.reference[first_of[optional[names, " (", when, ")"], everyone]]
+            dated = optional[names, ", ", field("year")]
+            link = template.reference[first_of[dated, undated]]
+            link_and_note = join(sep=", ")[link, template.post_text]
+            return join(sep=" ")[template.pre_text, link_and_note]
+        year_and_note = join(sep=", ")[field("year"), template.post_text]
+        dated = optional[names, " (", year_and_note, ")"]
+        return template.reference[first_of[dated, undated]]
 
 
 class ByAuthor(Style):
@@ -62,11 +66,12 @@ class ByAuthor(Style):
 class DropLabels(SphinxPostTransform):
     """Make each entry of the list a paragraph, which stays where the list was asked for."""
 
-    default_priority = 6
+    default_priority = 6  # Just after sphinxcontrib-bibtex has written the list.
 
-    def run(self, **kwargs: Any) -> None:
+    def run(self, **kwargs: object) -> None:
         for citation in list(self.document.findall(nodes.citation)):
-            entry = nodes.paragraph("", "", *citation[-1].children, classes=["bib-entry"])
+            text = citation[-1]  # The label comes before it.
+            entry = nodes.paragraph("", "", *text.children, classes=["bib-entry"])
             if self.app.builder.format == "latex":
                 anchor = f"cite.{citation['docname']}:{citation['ids'][0]}"
                 entry.insert(0, nodes.raw("", rf"\nbentry{{{anchor}}}", format="latex"))
@@ -77,24 +82,44 @@ def plain_citations(text: str, entries: Mapping[str, Entry]) -> str:
     """Replace each citation in Markdown by the words that the site shows for it."""
 
     def words(match: re.Match[str]) -> str:
-        cited: list[Any] = []
-        for key, pre, post in parse_citation_targets(match[2]):
-            nowhere: Any = None
-            info = template.SphinxReferenceInfo(nowhere, "", "", key, None, pre, post)
-            cited.append((entries[key], None, info))
-        cited.sort(key=lambda citation: _alphabetical(citation[0]))
-        return str(format_references(AuthorYear(), match[1], cited)).replace("<nbsp>", "\xa0")
+        role, keys = match.groups()
+        targets = sorted(parse_citation_targets(keys), key=lambda t: _alphabetical(entries[t.key]))
+        cited = [(entries[target.key], None, _unlinked(target)) for target in targets]
+        formatted = format_references(AuthorYear(), role, cited)
+        return str(formatted).replace("<nbsp>", "\N{NO-BREAK SPACE}")
 
     return _ROLE.sub(words, text)
 
 
+def _unlinked(target: CitationTarget) -> template.SphinxReferenceInfo:
+    """Return the notes before and after a citation, in the form that the templates read."""
+    return template.SphinxReferenceInfo(
+        builder=None,  # type: ignore[arg-type]  # Only a link needs one, and plain text has none.
+        fromdocname="",
+        todocname="",
+        citation_id=target.key,
+        title=None,
+        pre_text=target.pre,
+        post_text=target.post,
+    )
+
+
 def _alphabetical(entry: Entry) -> tuple[list[str], str, str]:
+    """Return the key that sorts works by surnames, then by year, then by title."""
     people = entry.persons.get("author") or entry.persons.get("editor", [])
     title = entry.fields.get("title", "")
-    names = [" ".join(person.prelast_names + person.last_names) for person in people] or [title]
-    spelled = [unicodedata.normalize("NFKD", str(Text.from_latex(name))) for name in names]
-    plain = ["".join(filter(str.isalpha, name)).casefold() for name in spelled]
-    return plain, entry.fields.get("year", ""), title
+    if people:
+        names = [" ".join(person.prelast_names + person.last_names) for person in people]
+    else:
+        names = [title]
+    return [_letters(name) for name in names], entry.fields.get("year", ""), title
+
+
+def _letters(tex: str) -> str:
+    """Return the letters of a name, without case or accents: "Pólya" gives "polya"."""
+    name = str(Text.from_latex(tex))
+    accents_apart = unicodedata.normalize("NFKD", name)
+    return "".join(letter for letter in accents_apart if letter.isalpha()).casefold()
 
 
 def setup(app: Sphinx) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..common.errors import InputError, lacking
 
 _PACKAGE = Path(__file__).parent.parent
+_SOLUTION = b"{solution}"
 
 
 def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> list[Path]:
@@ -28,13 +29,14 @@ def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> l
     """
     folder = Path(directory).expanduser()
     files = _read_sources()
-    _check_folder(folder, files, solutions)
+    _check_folders(folder, files)
     if not solutions:
+        _check_no_solutions(folder, files)
         files = _handout(files)
-    present = {name for name in files if os.path.lexists(folder / name)}
-    kept = [name for name in files if name in present and not _holds(folder / name, files[name])]
+    present = [name for name in files if os.path.lexists(folder / name)]
+    kept = [name for name in present if not _holds(folder / name, files[name])]
     # Jupytext loads a pair from its Markdown, so a fresh half would hide the work in the other.
-    taken = present | {_partner(name) for name in kept}
+    taken = set(present) | {_partner(name) for name in kept}
     for name in sorted(files.keys() - taken):  # Each .ipynb before its .md, as jupytext expects.
         _create(folder / name, files[name])
     return [folder / name for name in kept]
@@ -42,47 +44,55 @@ def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> l
 
 def _read_sources() -> dict[Path, bytes]:
     """Read the copy inside a wheel, or the checkout around an editable install."""
-    root = _PACKAGE / "_book" if (_PACKAGE / "_book").is_dir() else _PACKAGE.parent
+    in_wheel = _PACKAGE / "_book"
+    root = in_wheel if in_wheel.is_dir() else _PACKAGE.parent
     paths = [root / "_config.yml", root / "_toc.yml", root / "notebooks" / "jupytext.toml"]
     paths += [path for path in root.glob("book/**/*") if path.is_file()]
     for chapter in root.glob("notebooks/*.md"):
         paths += [chapter, chapter.with_suffix(".ipynb")]
     names = sorted(path.relative_to(root) for path in paths)
-    visible = [name for name in names if not any(part.startswith(".") for part in name.parts)]
-    return {name: (root / name).read_bytes() for name in visible}
+    return {name: (root / name).read_bytes() for name in names if not _is_hidden(name)}
 
 
-def _chapters(files: dict[Path, bytes]) -> list[Path]:
-    return [name for name in files if name.match("notebooks/*.md")]
+def _is_hidden(name: Path) -> bool:
+    return any(part.startswith(".") for part in name.parts)
 
 
-def _check_folder(folder: Path, files: dict[Path, bytes], solutions: bool) -> None:
-    for path in sorted({folder / parent for name in files for parent in name.parents}):
+def _check_folders(folder: Path, files: dict[Path, bytes]) -> None:
+    """Refuse, before anything is written, if a file stands where a folder must go."""
+    needed = {folder / parent for name in files for parent in name.parents}
+    for path in sorted(needed):
         if os.path.lexists(path) and not path.is_dir():
             raise InputError(f"{path} is not a folder; move it, or choose another place.")
-    solved = [
-        b"{solution}" in (folder / name).read_bytes()
-        for name in files
-        if name.parent.name == "notebooks"
-        if b"{solution}" in files[name] and (folder / name).is_file()
-    ]
-    if any(solved) and not solutions:
-        raise InputError(f"{folder} holds solutions; choose a new folder for the handout.")
+
+
+def _check_no_solutions(folder: Path, files: dict[Path, bytes]) -> None:
+    """Refuse a folder with a solved chapter, since that would be kept in the handout."""
+    for name, content in files.items():
+        if name.parent.name != "notebooks" or _SOLUTION not in content:
+            continue
+        path = folder / name
+        if path.is_file() and _SOLUTION in path.read_bytes():
+            raise InputError(f"{folder} holds solutions; choose a new folder for the handout.")
 
 
 def _handout(files: dict[Path, bytes]) -> dict[Path, bytes]:
+    """Return the files with both forms of each chapter rid of its solutions."""
     try:
         from .sync import handout_text, notebook_text
     except ImportError as error:
         raise lacking("A handout", error, "book") from None
-    files = dict(files)
-    for name in _chapters(files):
-        markdown = handout_text(files[name].decode())
-        files[name], files[_partner(name)] = markdown.encode(), notebook_text(markdown).encode()
-    return files
+    handout = dict(files)
+    for name, content in files.items():
+        if name.match("notebooks/*.md"):
+            markdown = handout_text(content.decode())
+            handout[name] = markdown.encode()
+            handout[_partner(name)] = notebook_text(markdown).encode()
+    return handout
 
 
 def _partner(name: Path) -> Path:
+    """Return the other half of a chapter's pair of files."""
     return name.with_suffix(".ipynb" if name.suffix == ".md" else ".md")
 
 

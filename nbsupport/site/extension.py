@@ -7,7 +7,6 @@ import sys
 import time
 from importlib.metadata import distributions
 from pathlib import Path
-from typing import Any
 
 import jupytext
 from docutils import nodes
@@ -17,12 +16,15 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
 from sphinx.util import logging
+from sphinx.util.typing import ExtensionMetadata
 
 from . import citations, colab, pdf
 from .chapters import prepare
 from .layout import ArrangeCells, CellFigure, KeepBars, LabelFolds
+from .theme import AFTER_THEME, PageContext
 
 _PACKAGE = Path(__file__).parent.parent
+# A new version of any of these can change what a cell shows.
 _LIBRARIES = (
     "numpy",
     "scipy",
@@ -42,8 +44,10 @@ def fingerprint(package: Path = _PACKAGE) -> str:
     """Return a digest of the source that cells run, and of the libraries' versions."""
     versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
     digest = hashlib.sha256(" ".join(versions).encode())
-    for path in sorted(set(package.rglob("*.py")) - set(package.glob("site/**/*.py"))):
-        digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes())
+    sources = set(package.rglob("*.py")) - set(package.glob("site/**/*.py"))
+    for path in sorted(sources):
+        name = path.relative_to(package).as_posix()
+        digest.update(name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -52,30 +56,44 @@ def _configure_execution(app: Sphinx, config: Config) -> None:
     if scale not in ("paper", "quick"):
         raise ConfigError(f"NBSUPPORT_SCALE must be 'paper' or 'quick', not {scale!r}.")
     build = Path(app.outdir).parent
-    cache = build / ".jupyter_cache" / f"{scale}-{fingerprint()}"
-    for stale in set(cache.parent.glob(f"{scale}-*")) - {cache}:
-        shutil.rmtree(stale)
     # Sphinx reads every page again when this path changes, and finds nothing cached there.
-    config.nb_execution_cache_path = str(cache)
+    config.nb_execution_cache_path = str(_current_cache(build, scale))
     config.nbsupport_scale = scale
-    os.environ["NBSUPPORT_PROGRESS"] = "0"
-    # Cells may call the nbsupport command, whether or not this environment has been activated.
-    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    os.environ.setdefault("NBSUPPORT_CACHE", str(build / "results"))
-    # Kernels warn about an unencrypted connection, and the executor takes no setting for it.
-    if encryption := KernelManager.class_traits().get("transport_encryption"):
-        encryption.default_value = "auto"
+    _configure_kernels(build)
     if scale == "quick":
         config.html_theme_options["announcement"] = (
             "This copy was built at quick scale: its point sets are smaller than the paper's."
         )
 
 
+def _current_cache(build: Path, scale: str) -> Path:
+    """Return the folder for the outputs of this code, and delete those of other code."""
+    caches = build / ".jupyter_cache"
+    current = caches / f"{scale}-{fingerprint()}"
+    for stale in set(caches.glob(f"{scale}-*")) - {current}:
+        shutil.rmtree(stale)
+    return current
+
+
+def _configure_kernels(build: Path) -> None:
+    """Set what the kernels that run the cells inherit from this process."""
+    os.environ["NBSUPPORT_PROGRESS"] = "0"
+    # Cells may call the nbsupport command, whether or not this environment has been activated.
+    commands = Path(sys.executable).parent
+    os.environ["PATH"] = os.pathsep.join([str(commands), *os.get_exec_path()])
+    os.environ.setdefault("NBSUPPORT_CACHE", str(build / "results"))
+    # Kernels warn about an unencrypted connection, and the executor takes no setting for it.
+    encryption = KernelManager.class_traits().get("transport_encryption")
+    if encryption is not None:
+        encryption.default_value = "auto"
+
+
 def _configure_repository(app: Sphinx, config: Config) -> None:
     """Show launch buttons only where GitHub's variables say which repository this is."""
     options = config.html_theme_options
     options.update(repository_url="", launch_buttons={})
-    if url := colab.repository():
+    url = colab.repository()
+    if url:
         options.update(
             repository_url=url,
             repository_branch=os.environ.get("GITHUB_REF_NAME", "main"),
@@ -89,6 +107,7 @@ def _configure_repository(app: Sphinx, config: Config) -> None:
 
 
 def _start_chapter(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Translate a chapter for the site. Sphinx passes its text in a list, to be replaced there."""
     if not is_myst_markdown_notebook(source[0]):
         return
     notebook = jupytext.reads(source[0], "md:myst")
@@ -99,11 +118,13 @@ def _start_chapter(app: Sphinx, docname: str, source: list[str]) -> None:
 
 
 def _finish_chapter(app: Sphinx, doctree: nodes.document) -> None:
-    if started := app.env.temp_data.get("chapter_started"):
-        _log.info(f"{app.env.docname}: done in {time.perf_counter() - started:.0f} s", color="bold")
+    started = app.env.temp_data.get("chapter_started")
+    if started:
+        seconds = time.perf_counter() - started
+        _log.info(f"{app.env.docname}: done in {seconds:.0f} s", color="bold")
 
 
-def _finish_page(app: Sphinx, page: str, template: str, context: dict[str, Any], *_: Any) -> None:
+def _finish_page(app: Sphinx, page: str, template: str, context: PageContext, *_: object) -> None:
     # Jupyter Book always loads Thebe, which this site does not use, and declares its names twice.
     context["script_files"] = [
         script
@@ -115,7 +136,7 @@ def _finish_page(app: Sphinx, page: str, template: str, context: dict[str, Any],
 
 
 def _point_at_colab_copies(
-    app: Sphinx, page: str, template: str, context: dict[str, Any], *_: Any
+    app: Sphinx, page: str, template: str, context: PageContext, *_: object
 ) -> None:
     branch = app.config.html_theme_options.get("repository_branch")
     for group in context.get("header_buttons", []):
@@ -127,12 +148,13 @@ def _point_at_colab_copies(
 def _offer_notebooks(app: Sphinx, error: Exception | None) -> None:
     """Make the download button give the notebook as written, not as translated for the site."""
     for page in app.env.found_docs:
-        notebook, target = Path(app.srcdir, f"{page}.ipynb"), Path(app.outdir, "_sources", page)
+        notebook = Path(app.srcdir, f"{page}.ipynb")
+        target = Path(app.outdir, "_sources", page)
         if notebook.is_file() and target.parent.is_dir():
             shutil.copyfile(notebook, target.with_suffix(".ipynb"))
 
 
-def setup(app: Sphinx) -> dict[str, Any]:
+def setup(app: Sphinx) -> ExtensionMetadata:
     """Register the extension."""
     app.add_config_value("nbsupport_scale", "paper", "env")
     app.connect("config-inited", _configure_execution)
@@ -140,7 +162,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _start_chapter)
     app.connect("doctree-read", _finish_chapter)
     app.connect("html-page-context", _finish_page)
-    app.connect("html-page-context", _point_at_colab_copies, priority=600)  # After the theme.
+    app.connect("html-page-context", _point_at_colab_copies, priority=AFTER_THEME)
     app.connect("build-finished", _offer_notebooks)
     app.add_directive("figure", CellFigure, override=True)
     app.add_transform(ArrangeCells)

@@ -1,7 +1,5 @@
 """Rearrange a parsed page: captions go under outputs, and coded solutions into their dropdowns."""
 
-from typing import Any
-
 from docutils import nodes
 from sphinx.directives.patches import Figure
 from sphinx.transforms import SphinxTransform
@@ -10,6 +8,7 @@ from sphinx_exercise.nodes import solution_node
 
 from .chapters import split_label
 
+_EARLY = 5  # A priority before those of Sphinx's own transforms, which begin at 10.
 _log = logging.getLogger(__name__)
 
 
@@ -23,20 +22,22 @@ class CellFigure(Figure):
     def run(self) -> list[nodes.Node]:
         if self.arguments:
             return super().run()
-        if not ({"name", "alt"} <= self.options.keys() and self.content):
+        if "name" not in self.options or "alt" not in self.options or not self.content:
             raise self.error("A cell's figure needs a :name: line, an :alt: line and a caption.")
+        # Sphinx builds the figure around a stand-in image, of which only the description is kept.
         self.arguments = ["output"]
-        figure: Any = super().run()[0]
-        figure["output_alt"] = figure.pop(0)["alt"]
+        figure: nodes.figure = super().run()[0]
+        stand_in = figure.pop(0)
+        figure["output_alt"] = stand_in["alt"]
         return [figure]
 
 
 class ArrangeCells(SphinxTransform):
     """Move each output into the figure below it, then each solution's code into the solution."""
 
-    default_priority = 5
+    default_priority = _EARLY
 
-    def apply(self, **kwargs: Any) -> None:
+    def apply(self, **kwargs: object) -> None:
         for figure in list(self.document.findall(nodes.figure)):
             if "output_alt" in figure:
                 _fill(figure)
@@ -44,7 +45,8 @@ class ArrangeCells(SphinxTransform):
             above = cell.previous_sibling()
             if isinstance(above, solution_node):
                 cell.parent.remove(cell)
-                above.children[-1].append(cell)
+                content = above[-1]  # The title comes before it.
+                content.append(cell)
             else:
                 _log.warning("A cell tagged 'solution' must follow a solution.", location=cell)
 
@@ -52,45 +54,53 @@ class ArrangeCells(SphinxTransform):
 class LabelFolds(SphinxTransform):
     """Fold a cell under the comment that it begins with."""
 
-    default_priority = 5
+    default_priority = _EARLY
 
-    def apply(self, **kwargs: Any) -> None:
+    def apply(self, **kwargs: object) -> None:
         for cell in containers(self.document, "tag_hide-input"):
             for code in containers(cell, "cell_input"):
-                if label := split_label(code.astext())[0]:
-                    cell["prompt_show"] = cell["prompt_hide"] = label
+                label, _ = split_label(code.astext())
+                if label:
+                    cell["prompt_show"] = label
+                    cell["prompt_hide"] = label
 
 
 class KeepBars(SphinxTransform):
     """Read ``|w|`` in a docstring as an absolute value, not as a reStructuredText substitution."""
 
-    default_priority = 5
+    default_priority = _EARLY
 
-    def apply(self, **kwargs: Any) -> None:
+    def apply(self, **kwargs: object) -> None:
         for node in list(self.document.findall(nodes.substitution_reference)):
             node.parent.replace(node, nodes.Text(node.rawsource))
 
 
-def containers(node: nodes.Node, name: str) -> list[Any]:
+def containers(node: nodes.Node, name: str) -> list[nodes.container]:
     """Return the containers of a class under a node."""
     return [box for box in node.findall(nodes.container) if name in box["classes"]]
 
 
 def _fill(figure: nodes.figure) -> None:
-    cell = figure.previous_sibling()
-    is_cell = isinstance(cell, nodes.container) and "cell" in cell["classes"]
-    outputs = containers(cell, "cell_output") if cell and is_cell else []
-    shown = [
-        output
-        for box in outputs
-        for output in box.children
-        if output.next_node(lambda node: isinstance(node, nodes.image | nodes.raw))
-    ]
-    if len(shown) != 1:
+    """Move a caption into the cell above it, around the one picture that the cell shows."""
+    pictures = _pictures(figure.previous_sibling())
+    if len(pictures) != 1:
         _log.warning("A caption must follow a cell that shows exactly one figure.", location=figure)
         return
-    for image in shown[0].findall(nodes.image):
+    (picture,) = pictures
+    for image in picture.findall(nodes.image):
         image["alt"] = figure["output_alt"]
     figure.parent.remove(figure)
-    shown[0].parent.replace(shown[0], figure)
-    figure.insert(0, shown[0])
+    picture.parent.replace(picture, figure)
+    figure.insert(0, picture)
+
+
+def _pictures(cell: nodes.Node | None) -> list[nodes.Node]:
+    """Return the outputs that hold an image or HTML, such as a slider, if the node is a cell."""
+    if not isinstance(cell, nodes.container) or "cell" not in cell["classes"]:
+        return []
+    outputs = [output for box in containers(cell, "cell_output") for output in box.children]
+    return [output for output in outputs if output.next_node(_is_picture)]
+
+
+def _is_picture(node: nodes.Node) -> bool:
+    return isinstance(node, nodes.image | nodes.raw)

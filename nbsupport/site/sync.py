@@ -41,7 +41,8 @@ def handout_text(markdown: str) -> str:
 def sync(chapter: Path) -> None:
     """Write the .ipynb beside a Markdown chapter, unless that would lose a newer edit."""
     text = notebook_text(chapter.read_text(encoding="utf-8"))
-    target, written = chapter.with_suffix(".ipynb"), chapter.stat().st_mtime_ns
+    target = chapter.with_suffix(".ipynb")
+    written = chapter.stat().st_mtime_ns
     if target.exists() and target.stat().st_mtime_ns > written:
         old = target.read_text(encoding="utf-8")
         if _sources(old) != _sources(text):
@@ -54,7 +55,7 @@ def sync(chapter: Path) -> None:
 
 
 def _sources(text: str) -> list[str]:
-    return [cell.source for cell in nbformat.reads(text, 4).cells]
+    return [cell.source for cell in nbformat.reads(text, as_version=4).cells]
 
 
 if __name__ == "__main__":

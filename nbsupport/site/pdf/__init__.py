@@ -1,10 +1,10 @@
 """Turn the site's pages into a printed book. ``book/book.sty`` defines the commands named nb…."""
 
 from pathlib import Path
-from typing import Any
 
 from sphinx.application import Sphinx
 
+from ..theme import AFTER_THEME, Button, PageContext
 from .blocks import PrintBlocks
 from .outputs import PrintOutputs
 from .structure import PrintStructure
@@ -20,11 +20,12 @@ def _choose_writer(app: Sphinx) -> None:
         app.set_translator("latex", Writer)
 
 
-def _link(app: Sphinx, page: str, template: str, context: dict[str, Any], *_: Any) -> None:
+def _link(app: Sphinx, page: str, template: str, context: PageContext, *_: object) -> None:
+    """Put a button for the PDF above a page, if the PDF has been made."""
     if Path(app.outdir, NAME).is_file() and "header_buttons" in context:
-        button = {
+        button: Button = {
             "type": "link",
-            "url": context["pathto"](NAME, 1),
+            "url": context["pathto"](NAME, True),
             "text": "PDF",
             "icon": "fas fa-book",
             "tooltip": "The whole book as a PDF",
@@ -38,4 +39,4 @@ def setup(app: Sphinx) -> None:
     for transform in (PrintBlocks, PrintOutputs, FitTables, PrintStructure):
         app.add_post_transform(transform)
     app.connect("builder-inited", _choose_writer)
-    app.connect("html-page-context", _link, priority=600)  # After the theme.
+    app.connect("html-page-context", _link, priority=AFTER_THEME)

@@ -1,13 +1,11 @@
 """Order the book: a preface, parts of numbered chapters, and the solutions near the end."""
 
-from typing import Any
-
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
 from ..layout import containers
-from .writer import latex, quote
+from .writer import dotted, latex, quote
 
 
 class PrintStructure(SphinxPostTransform):
@@ -16,14 +14,23 @@ class PrintStructure(SphinxPostTransform):
     default_priority = 450  # After Sphinx has labelled each page.
     formats = ("latex",)
 
-    def run(self, **kwargs: Any) -> None:
-        book = self.document
-        preface = book.next_node(nodes.section)
-        preface[0][:] = [nodes.Text("Preface")]
+    def run(self, **kwargs: object) -> None:
+        self._make_preface()
+        self._lift_parts()
+        self._gather_solutions()
+
+    def _make_preface(self) -> None:
+        preface = self.document.next_node(nodes.section)
+        title = preface[0]
+        title[:] = [nodes.Text("Preface")]
         # Sphinx takes the first title for the book's own, and prints no heading for it.
-        book.insert(0, nodes.section("", nodes.title("", self.config.project)))
+        self.document.insert(0, nodes.section("", nodes.title("", self.config.project)))
         if self.config.nbsupport_scale == "quick":
             preface.insert(1, latex(r"\nbquick"))
+
+    def _lift_parts(self) -> None:
+        """Move the chapters of each list in the table of contents to the end, as one part."""
+        book = self.document
         trees = self.env.get_doctree(self.config.root_doc).findall(addnodes.toctree)
         parts = [box for box in book.findall(nodes.compound) if "toctree-wrapper" in box["classes"]]
         book.append(latex(r"\nbmain"))
@@ -33,22 +40,32 @@ class PrintStructure(SphinxPostTransform):
             if tree["caption"]:
                 book.append(latex(rf"\part{{{quote(tree['caption'])}}}"))
             book.extend(part.children)
-        self._gather_solutions()
 
     def _gather_solutions(self) -> None:
-        chapter = nodes.section("", nodes.title("", "Solutions to the exercises"))
+        """Move all solutions into a chapter of their own, which only the references follow."""
         pages = list(self.document.findall(addnodes.start_of_file))
+        groups = []
         for page in pages:
-            if solutions := containers(page, "nbsolution"):
-                for solution in solutions:
-                    solution.parent.remove(solution)
-                name = page["docname"]
-                count = ".".join(map(str, self.env.toc_secnumbers.get(name, {}).get("", ())))
-                title = nodes.rubric("", f"{count} {self.env.titles[name].astext()}")
-                # Labels begin with the name of their page, so each group keeps that name.
-                chapter.append(addnodes.start_of_file("", title, *solutions, docname=name))
-        if len(chapter) > 1:
-            last = pages[-1]
-            is_references = any("bib-entry" in p["classes"] for p in last.findall(nodes.paragraph))
-            place = self.document.index(last) if is_references else len(self.document)
-            self.document[place:place] = [latex(r"\nbunnumbered"), chapter]
+            solutions = containers(page, "nbsolution")
+            for solution in solutions:
+                solution.parent.remove(solution)
+            if solutions:
+                groups.append(self._group(page["docname"], solutions))
+        if not groups:
+            return
+        chapter = nodes.section("", nodes.title("", "Solutions to the exercises"), *groups)
+        last = pages[-1]
+        place = self.document.index(last) if _lists_references(last) else len(self.document)
+        self.document[place:place] = [latex(r"\nbunnumbered"), chapter]
+
+    def _group(self, page: str, solutions: list[nodes.container]) -> addnodes.start_of_file:
+        """Return the solutions of one chapter, under its number and title."""
+        section_numbers = self.env.toc_secnumbers.get(page, {})
+        count = dotted(section_numbers.get("", ()))  # The empty anchor is the page itself.
+        title = nodes.rubric("", f"{count} {self.env.titles[page].astext()}")
+        # Labels begin with the name of their page, so each group keeps that name.
+        return addnodes.start_of_file("", title, *solutions, docname=page)
+
+
+def _lists_references(page: nodes.Element) -> bool:
+    return any("bib-entry" in paragraph["classes"] for paragraph in page.findall(nodes.paragraph))

@@ -1,7 +1,6 @@
 """Write LaTeX that carries the site's numbers, wherever a figure or an equation has moved."""
 
 import re
-from typing import Any
 
 from docutils import nodes
 from sphinx.environment import BuildEnvironment
@@ -9,7 +8,7 @@ from sphinx.util.texescape import escape
 from sphinx.writers.latex import LaTeXTranslator
 
 _TOP = ":doc"  # Sphinx's label for the top of a page.
-_SYMBOL = re.compile("[^\0-\u017f–—‘’“”]")
+_SYMBOL = re.compile("[^\0-\u017f–—‘’“”]")  # All but Latin text, its dashes and its quotes.
 
 
 def latex(code: str) -> nodes.raw:
@@ -22,10 +21,18 @@ def quote(text: str) -> str:
     return escape(text, "xelatex")
 
 
+def dotted(numbers: tuple[int, ...]) -> str:
+    """Write (2, 5) as "2.5"."""
+    return ".".join(str(part) for part in numbers)
+
+
 def number(env: BuildEnvironment, page: str, kind: str, node: nodes.Element) -> str:
     """Return the number that the site gives a node, or nothing."""
     numbers = env.toc_fignumbers.get(page, {}).get(kind, {})
-    return ".".join(map(str, next((numbers[key] for key in node["ids"] if key in numbers), ())))
+    for key in node["ids"]:
+        if key in numbers:
+            return dotted(numbers[key])
+    return ""
 
 
 class Writer(LaTeXTranslator):
@@ -35,23 +42,29 @@ class Writer(LaTeXTranslator):
         """Let the style file choose a font for each symbol, since XeTeX has no fallback."""
         return _SYMBOL.sub(lambda match: rf"\nbglyph{{{ord(match[0])}}}", super().astext())
 
-    def visit_figure(self, node: Any) -> None:
+    def visit_figure(self, node: nodes.Element) -> None:
         super().visit_figure(node)
         self._count("figure", "figure", node)
 
-    def visit_math_block(self, node: Any) -> None:
+    def visit_math_block(self, node: nodes.Element) -> None:
         self._count("equation", "displaymath", node)
         super().visit_math_block(node)
 
-    def depart_reference(self, node: Any) -> None:
+    def depart_reference(self, node: nodes.Element) -> None:
         """Give the page of a chapter or section that the prose links to, for a reader on paper."""
         super().depart_reference(node)
         uri = node.get("refuri", "")
         classes = {name for inline in node.findall(nodes.inline) for name in inline["classes"]}
-        if uri.startswith("%") and classes & {"std-ref", "std-doc"} and not self.table:
-            page, _, label = uri[1:].partition("#")
-            self.body.append(rf"\protect\nbpage{{{self.idescape(f'{page}:{label or _TOP}')}}}")
+        in_book = uri.startswith("%")  # Sphinx writes such a link as %page#label.
+        to_heading = "std-ref" in classes or "std-doc" in classes
+        if in_book and to_heading and not self.table:
+            page, _, label = uri.removeprefix("%").partition("#")
+            target = self.idescape(f"{page}:{label or _TOP}")
+            self.body.append(rf"\protect\nbpage{{{target}}}")
 
     def _count(self, counter: str, kind: str, node: nodes.Element) -> None:
-        if text := number(self.builder.env, self.curfilestack[-1], kind, node):
+        """Make one of LaTeX's counters print the number that the site gives a node."""
+        page = self.curfilestack[-1]
+        text = number(self.builder.env, page, kind, node)
+        if text:
             self.body.append(rf"\def\the{counter}{{{text}}}")
