@@ -16,7 +16,6 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.errors import ConfigError
 from sphinx.util import logging
-from sphinx.util.typing import ExtensionMetadata
 
 from . import citations, colab, pdf
 from .chapters import prepare
@@ -154,7 +153,7 @@ def _offer_notebooks(app: Sphinx, error: Exception | None) -> None:
             shutil.copyfile(notebook, target.with_suffix(".ipynb"))
 
 
-def setup(app: Sphinx) -> ExtensionMetadata:
+def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.add_config_value("nbsupport_scale", "paper", "env")
     app.connect("config-inited", _configure_execution)
