@@ -13,29 +13,76 @@ from ..labels.arrays import as_text
 
 Cells = Sequence[str] | np.ndarray
 
+UNSAVED = "=(no stored value)"  # In place of such a formula in a workbook.
+HOUR = 15.0  # In degrees.
+# The first cells of a column show how it is written. To look at all would be slow.
+FIRST_CELLS = 100
+
 _MISSING = re.compile(
-    r"|[-.?*]+|[-+]?(nan|inf(inity)?)|n/?a|null|none|#(n/a|[a-z/0]+[!?]|#+)", re.IGNORECASE
+    r"""
+                                    # An empty cell,
+    | [-.?*]+                       # one that is struck out,
+    | [-+]?(nan|inf(inity)?)
+    | n/?a | null | none
+    | \#(n/a | [a-z/0]+[!?] | \#+)  # or a spreadsheet's error, such as #DIV/0!
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?")
-_ANGLE = re.compile(
-    r"""(?P<before>[-+NSEW]?)\s*(?P<degrees>\d+\.?\d*|\.\d+)\s*
-    (?:°\s*(?:(?P<minutes>[0-5]?\d(?:\.\d+)?)\s*'\s*
-    (?:(?P<seconds>[0-5]?\d(?:\.\d+)?)\s*(?:"|'')\s*)?)?)?(?P<after>[NSEW]?)""",
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.IGNORECASE)  # Fortran has 1D+02.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?")  # 1,234.5 or 1 234 or 1'234
+EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # Is 1,234 about one, or over a thousand?
+_INTEGER = re.compile(r"\s*[-+]?[0-9]+\s*")
+_CODE = re.compile(r"\s*0\d|.*\d{19}")  # An integer would lose the zeros of 007, or may overflow.
+
+_ANGLE = re.compile(  # 48.2S or W 16°30' or -48°12'30.5"
+    r"""
+    (?P<before>[-+NSEW]?) \s*
+    (?P<degrees>\d+\.?\d* | \.\d+) \s*
+    (?: ° \s*
+        (?: (?P<minutes>[0-5]?\d(?:\.\d+)?) \s* ' \s*
+            (?: (?P<seconds>[0-5]?\d(?:\.\d+)?) \s* (?:"|'') \s* )?
+        )?
+    )?
+    (?P<after>[NSEW]?)
+    """,
     re.VERBOSE,
 )
-SIXTIETHS = re.compile(r"(\d+)[: ](\d\d)[: ](\d\d(?:\.\d+)?)")
-LETTERED = re.compile(r"(\d+)([dh]) ?(\d+(?:\.\d+)?)m(?: ?(\d+(?:\.\d+)?)s)?|(\d+\.\d+)h")
-UNSAVED = "=(no stored value)"  # In place of such a formula in a workbook.
+SIXTIETHS = re.compile(r"(\d+)[: ](\d\d)[: ](\d\d(?:\.\d+)?)")  # 48:12:30.5 or 48 12 30.5
+LETTERED = re.compile(
+    r"""
+    (?P<whole>\d+) (?P<unit>[dh])               # 48d or 12h,
+    [ ]? (?P<minutes>\d+(?:\.\d+)?) m           # then 30m,
+    (?: [ ]? (?P<seconds>\d+(?:\.\d+)?) s )?    # and perhaps 15.5s;
+    | (?P<hours>\d+\.\d+) h                     # or else 12.5h
+    """,
+    re.VERBOSE,
+)
+
+# Typeset signs become those of a keyboard, and invisible characters go.
 _TYPOGRAPHY = str.maketrans("−–’′″”º˚", "--''\"\"°°", "\0\u200b\u200e\u200f\ufeff")
 _SWAP_MARKS = str.maketrans(",.", ".,")
-EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # Is 1,234 about one, or over a thousand?
+
+_NUMERIC_KINDS = "biufc"  # NumPy's letters for booleans, integers, reals and complex numbers.
+_NUMERIC_TYPES: dict[str, type] = {  # By the name that pandas gives to a column of objects.
+    "boolean": bool,
+    "integer": int,
+    "floating": float,
+    "mixed-integer-float": float,
+    "decimal": float,
+    "complex": complex,
+}
 
 
 def _plain(cell: str) -> str:
+    """Return a cell without typography or outer blanks."""
     if not cell.isascii() or "\0" in cell:
         cell = unicodedata.normalize("NFKC", cell.translate(_TYPOGRAPHY))
     return cell.strip()
+
+
+def _as_float(text: str) -> float:
+    """Convert a match of `_NUMBER`, whose exponent may follow a D."""
+    return float(text.lower().replace("d", "e"))
 
 
 def number(cell: str, decimal: str = ".") -> float:
@@ -48,8 +95,10 @@ def number(cell: str, decimal: str = ".") -> float:
     if decimal == ",":
         cell = cell.translate(_SWAP_MARKS)
     if _NUMBER.fullmatch(cell):
-        return float(cell.lower().replace("d", "e"))
-    return float(re.sub("[, ']", "", cell)) if _GROUPED.fullmatch(cell) else math.nan
+        return _as_float(cell)
+    if _GROUPED.fullmatch(cell):
+        return float(re.sub("[, ']", "", cell))
+    return math.nan
 
 
 def angle(cell: str, hemispheres: str = "NSEW") -> float:
@@ -60,31 +109,50 @@ def angle(cell: str, hemispheres: str = "NSEW") -> float:
     >>> angle("-00d30m00s"), angle("12h30m00s")
     (-0.5, 187.5)
     """
-    cell, scale = _plain(cell).replace(",", "."), 1
-    if not _NUMBER.fullmatch(cell) and (found := LETTERED.search(cell)):
-        if (scale := 1 if found[2] == "d" else 15) == 15 and "E" not in hemispheres:
-            return math.nan
-        spelled = found[5] or f"{found[1]}°{found[3]}'{found[4] or 0}''"
-        cell = cell.replace(found[0], spelled)
-    cell = cell.upper()
+    cell = _plain(cell).replace(",", ".")
     if _NUMBER.fullmatch(cell):
-        return float(cell.replace("D", "E"))
-    match = _ANGLE.fullmatch(SIXTIETHS.sub(r"\1°\2'\3''", cell))
-    if not match or len(sign := match["before"] + match["after"]) > 1:
+        return _as_float(cell)
+    lettered = LETTERED.search(cell)
+    if not lettered:
+        return _sexagesimal(cell, hemispheres)
+
+    in_hours = lettered["unit"] != "d"
+    if in_hours and "E" not in hemispheres:  # Only a longitude may be in hours.
         return math.nan
-    if sign not in "+-" + hemispheres:
+    cell = cell.replace(lettered.group(), _without_letters(lettered))
+    if _NUMBER.fullmatch(cell):
+        return _as_float(cell)
+    value = _sexagesimal(cell, hemispheres)
+    return HOUR * value if in_hours else value
+
+
+def _without_letters(lettered: re.Match[str]) -> str:
+    """Respell 12h30m as 12°30'0'', and 12.5h as 12.5."""
+    if lettered["hours"]:
+        return lettered["hours"]
+    seconds = lettered["seconds"] or "0"
+    return f"{lettered['whole']}°{lettered['minutes']}'{seconds}''"
+
+
+def _sexagesimal(cell: str, hemispheres: str) -> float:
+    """Return an angle that may have minutes, seconds, and a sign or a hemisphere, or else NaN."""
+    match = _ANGLE.fullmatch(SIXTIETHS.sub(r"\1°\2'\3''", cell.upper()))
+    if not match:
         return math.nan
-    degrees, minutes, seconds = (float(match[k] or 0) for k in ("degrees", "minutes", "seconds"))
-    return (-scale if sign in ("-", "S", "W") else scale) * (
-        degrees + minutes / 60 + seconds / 3600
-    )
+    sign = match["before"] + match["after"]
+    if sign not in ("", "+", "-", *hemispheres):  # Two signs, or a letter of the other axis.
+        return math.nan
+    minutes = float(match["minutes"] or 0)
+    seconds = float(match["seconds"] or 0)
+    size = float(match["degrees"]) + minutes / 60 + seconds / 3600
+    return -size if sign in ("-", "S", "W") else size
 
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell holds a number or an angle in any spelling."""
-    return not (
-        math.isnan(angle(cell)) and math.isnan(number(cell)) and math.isnan(number(cell, ","))
-    )
+    if not math.isnan(angle(cell)):
+        return True
+    return not math.isnan(number(cell, ".")) or not math.isnan(number(cell, ","))
 
 
 def is_missing(cell: str) -> bool:
@@ -92,43 +160,33 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(_plain(cell)))
 
 
+def is_binary(cells: Cells) -> bool:
+    """Tell a column of a binary file from one of text."""
+    return isinstance(cells, np.ndarray) and cells.dtype.kind in _NUMERIC_KINDS
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that the cells prove, or None if they prove neither or both."""
-    marks = {
-        mark
-        for cell in cells
-        for mark in ".,"
-        if mark in cell
-        and not EITHER_MARK.fullmatch(_plain(cell))
-        and not math.isnan(number(cell, mark))
-    }
+    marks = {mark for cell in cells for mark in ".," if mark in cell and _proves(cell, mark)}
     return marks.pop() if len(marks) == 1 else None
 
 
-def _all_at_once(cells: Cells, decimal: str) -> Array | None:
-    """Convert a column of ordinary numbers quickly; None if some cell needs a closer look."""
-    text = "\n".join(cells)
-    if "_" not in text and not (decimal == "," and "." in text):
-        with suppress(ValueError):
-            plain = [cell.replace(",", ".") for cell in cells] if decimal == "," else cells
-            return np.array([float(cell or "nan") for cell in plain])
-    return None
-
-
-def _real(cells: np.ndarray) -> Array:
-    return np.asarray(
-        np.where(cells.imag == 0, cells.real, np.nan) if np.iscomplexobj(cells) else cells,
-        dtype=float,
-    )
+def _proves(cell: str, mark: str) -> bool:
+    """Tell whether a mark that stands in a cell can only be its decimal mark."""
+    if EITHER_MARK.fullmatch(_plain(cell)):
+        return False
+    return not math.isnan(number(cell, mark))
 
 
 def numbers(cells: Cells, decimal: str | None) -> Array:
     """Return a column's numbers, NaN where a cell has none or needs a decimal mark to tell."""
     if is_binary(cells):
         return _real(np.asarray(cells))
-    if (values := _all_at_once(cells, decimal or ".")) is not None:
+    values = _all_at_once(cells, decimal or ".")
+    if values is not None:
         return values
-    if decimal := decimal or decimal_mark(cells):
+    decimal = decimal or decimal_mark(cells)
+    if decimal:
         return np.array([number(cell, decimal) for cell in cells])
     return np.array([math.nan if "," in cell else number(cell) for cell in cells])
 
@@ -138,44 +196,70 @@ def angles(cells: Cells, hemispheres: str) -> Array:
     if is_binary(cells):
         return _real(np.asarray(cells))
     for decimal in ".,":
-        if (values := _all_at_once(cells, decimal)) is not None:
+        values = _all_at_once(cells, decimal)
+        if values is not None:
             return values
     return np.array([angle(cell, hemispheres) for cell in cells])
 
 
+def _all_at_once(cells: Cells, decimal: str) -> Array | None:
+    """Convert a column of ordinary numbers quickly; None if some cell needs a closer look."""
+    text = "\n".join(cells)
+    if "_" in text:  # Python would take 1_000 for a number.
+        return None
+    if decimal == ",":
+        if "." in text:  # It may group the thousands.
+            return None
+        cells = [cell.replace(",", ".") for cell in cells]
+    try:
+        return np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+
+
+def _real(values: np.ndarray) -> Array:
+    """Return floats, with NaN for a number that has an imaginary part."""
+    if np.iscomplexobj(values):
+        values = np.where(values.imag == 0, values.real, np.nan)
+    return np.asarray(values, dtype=float)
+
+
 def as_cells(array: np.ndarray) -> np.ndarray:
     """Return a vector of any type as numbers in the machine's byte order, or else as text."""
-    if array.dtype.kind in "biufc":
+    if array.dtype.kind in _NUMERIC_KINDS:
         return array.astype(array.dtype.newbyteorder("="), copy=False)
     if array.dtype != object:
         return as_text(array)
     import pandas as pd
 
     absent = pd.isna(array)
-    kind = pd.api.types.infer_dtype(array)
-    if kind in ("floating", "integer", "mixed-integer-float", "complex", "decimal", "boolean"):
+    numeric_type = _NUMERIC_TYPES.get(pd.api.types.infer_dtype(array))
+    if numeric_type is not None:
+        if numeric_type is not complex and absent.any():
+            numeric_type = float  # Integers and booleans have no NaN.
         with suppress(OverflowError, TypeError):
-            exact = {"complex": complex, "integer": int, "boolean": bool}.get(kind, float)
-            gaps = absent.any() and exact is not complex
-            return np.where(absent, np.nan, array).astype(float if gaps else exact)
+            return np.where(absent, np.nan, array).astype(numeric_type)
     return np.where(absent, "", as_text(array))
-
-
-def is_binary(cells: Cells) -> bool:
-    """Tell a column of a binary file from one of text."""
-    return isinstance(cells, np.ndarray) and cells.dtype.kind in "biufc"
 
 
 def typed(cells: Cells, decimal: str | None) -> np.ndarray:
     """Return a column as integers or floats if that loses nothing, and as text otherwise."""
     if is_binary(cells):
         return np.asarray(cells)
-    if all(is_number(cell) or is_missing(cell) for cell in cells[:100]):
-        if all(map(re.compile(r"\s*[-+]?[0-9]+\s*").fullmatch, cells)):
-            if not any(map(re.compile(r"\s*0\d|.*\d{19}").match, cells)):  # 007 is a label.
-                return np.array(list(map(int, cells)))
-        else:
-            values = numbers(cells, decimal)
-            if all(map(is_missing, set(np.asarray(cells)[np.isnan(values)]))):
-                return values
+    values = _lossless_numbers(cells, decimal)
+    if values is not None:
+        return values
     return np.array([cell.strip() for cell in cells], dtype=object)
+
+
+def _lossless_numbers(cells: Cells, decimal: str | None) -> np.ndarray | None:
+    """Return a column of text as integers or floats, or None if that would lose something."""
+    if not all(is_number(cell) or is_missing(cell) for cell in cells[:FIRST_CELLS]):
+        return None
+    if all(map(_INTEGER.fullmatch, cells)):
+        if any(map(_CODE.match, cells)):
+            return None
+        return np.array([int(cell) for cell in cells])
+    values = numbers(cells, decimal)
+    unread = set(np.asarray(cells)[np.isnan(values)])
+    return values if all(map(is_missing, unread)) else None

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import InputError, option
+from ...common.types import Array
 from ..labels.names import SYSTEMS, is_plain, named_positions, role
-from .cells import angles, numbers
+from .cells import Cells, angles, numbers
 from .hemispheres import lettered_position
 from .layout import are_directions
+from .positions import FURTHEST_LONGITUDE
 from .sheet import Sheet
 
 KINDS = {
@@ -17,8 +20,22 @@ KINDS = {
     "colatlon": ("colatitude", "longitude"),
     "xyz": ("x", "y", "z"),
 }
-_MINUTES = re.compile(r"(lat\w*|lon\w*|de\w*|ra)[\W_]*m(in|inutes)?\W*|minutes")
-_PARTS = re.compile(r"(lat|long?|dec?|ra)[\W_]*(m|s|min(utes)?|sec(onds)?)", re.IGNORECASE)
+
+_SAMPLE_ROWS = 5000  # The values of a column are judged by this many. More would be slower.
+# Shares of the rows that must be in range. The rest may be fillers or slips. More is asked where
+# the values are the only evidence than where they confirm the names.
+_SHARE_TO_PROVE = 0.9
+_SHARE_TO_CONFIRM = 0.8
+# The x, y, z of a map are suspected from this many rows on, if x is a longitude that reaches this
+# far, well beyond any latitude. Lower values would catch more maps, and refuse more true vectors.
+_FEWEST_MAP_ROWS = 8
+_MAP_REACH = 135
+_CHOICES_SHOWN = 4  # In the message about a file with several positions.
+
+_MINUTES = re.compile(r"(lat\w*|lon\w*|de\w*|ra)[\W_]*m(in|inutes)?\W*|minutes")  # lat_min, ram
+_MINUTES_OR_SECONDS = re.compile(  # RAm, DEs, lon_sec
+    r"(lat|long?|dec?|ra)[\W_]*(m|s|min(utes)?|sec(onds)?)", re.IGNORECASE
+)
 _SETTLE = (
     f"{option('columns')}, the latitude or colatitude first, and {option('coordinates')} "
     "(latlon, colatlon or xyz)"
@@ -26,12 +43,167 @@ _SETTLE = (
 _JOIN = "join the sign, the degrees, the minutes and any seconds in one column, as in -48:12:00"
 
 
-def choose(
-    sheet: Sheet, columns: Sequence[str | int] | None, coordinates: str | None
-) -> tuple[str, tuple[int, ...]]:
+class Choice(NamedTuple):
+    """The columns of a position."""
+
+    kind: str  # A key of `KINDS`.
+    indices: tuple[int, ...]  # In the order of that kind's coordinates.
+
+
+def choose(sheet: Sheet, columns: Sequence[str | int] | None, coordinates: str | None) -> Choice:
     """Return the kind of coordinates and the indices of their columns, in that kind's order."""
-    if columns is None:
-        return _recognize(sheet, coordinates)
+    if columns is not None:
+        return _as_given(sheet, columns, coordinates)
+    if sheet.position:
+        stated = Choice(*sheet.position)
+        if coordinates in (None, stated.kind):
+            return stated
+    named = [choice for choice in _named(sheet.names) if coordinates in (None, choice.kind)]
+    if named:
+        return _by_names(sheet, named, coordinates)
+    return _by_cells(sheet, coordinates)
+
+
+def _named(names: Sequence[str]) -> list[Choice]:
+    """Return every position that the names make."""
+    return [Choice(kind, indices) for kind, indices in named_positions(names)]
+
+
+def _by_names(sheet: Sheet, named: list[Choice], coordinates: str | None) -> Choice:
+    """Return the best of the positions that the names make, if there is just one."""
+    whole = [choice for choice in named if not _split_angle(sheet, choice.indices)]
+    if not whole:
+        raise InputError(f"{_split_angle(sheet, named[0].indices)}; {_JOIN}.")
+    confirmed = [choice for choice in whole if _values_confirm(sheet, choice)]
+    best = _preferred(sheet, whole, confirmed)
+    if len(best) > 1:
+        raise _ambiguity(sheet, best, confirmed)
+    (choice,) = best
+    if choice.kind == "xyz" and coordinates is None:
+        _refuse_map_coordinates(sheet, choice.indices)
+    return choice
+
+
+def _preferred(sheet: Sheet, choices: list[Choice], confirmed: list[Choice]) -> list[Choice]:
+    """Prefer angles with plain names, then angles that the values confirm, then vectors."""
+    # Beside angles, X, Y and Z are usually the components of a measured field.
+    vectors = [choice for choice in choices if choice.kind == "xyz"]
+    pairs = [choice for choice in choices if choice.kind != "xyz"]
+    plain_pairs = [pair for pair in pairs if all(is_plain(sheet.names[i]) for i in pair.indices)]
+    confirmed_pairs = [pair for pair in pairs if pair in confirmed]
+    for group in (plain_pairs, confirmed_pairs, vectors):
+        if group:
+            return group
+    return choices
+
+
+def _values_confirm(sheet: Sheet, choice: Choice) -> bool:
+    """Tell whether most values have the range of such angles, and are not all the same."""
+    if choice.kind == "xyz":
+        return True
+    pairs = np.column_stack([angles(_some_cells(sheet, i), "NSEW") for i in choice.indices])
+    pairs = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0)  # So a filler counts once.
+    first, second = abs(pairs).T
+    first_limit = 90 if choice.kind == "latlon" else 180
+    inside = np.count_nonzero((first <= first_limit) & (second <= FURTHEST_LONGITUDE))
+    are_most = inside >= _SHARE_TO_CONFIRM * len(pairs) - 1  # Even a short file may have one slip.
+    are_varied = inside >= min(len(sheet.places), 2)
+    return bool(are_most and are_varied)
+
+
+def _ambiguity(sheet: Sheet, choices: list[Choice], confirmed: list[Choice]) -> InputError:
+    """Return the error for several positions. It offers those that the values confirm."""
+    shown = []
+    for choice in choices[:_CHOICES_SHOWN]:
+        labels = ", ".join(sheet.label(i) for i in choice.indices)
+        shown.append(f"({labels})")
+    offered = [choice for choice in choices if choice in confirmed][:_CHOICES_SHOWN]
+    offers = [option("columns", _spelled(sheet, choice.indices)) for choice in offered]
+    cure = " or ".join(offers) or _SETTLE
+    return InputError(f"{' and '.join(shown)} each have the names of a position; use {cure}.")
+
+
+def _refuse_map_coordinates(sheet: Sheet, indices: Sequence[int]) -> None:
+    """Mapping programs call the longitude x, the latitude y and the value z."""
+    vectors = _some_vectors(sheet, indices)
+    vectors = vectors[np.isfinite(vectors).all(axis=1)]
+    if len(vectors) < _FEWEST_MAP_ROWS or are_directions(vectors):
+        return
+    largest_x, largest_y, _ = abs(vectors).max(axis=0)
+    if _MAP_REACH < largest_x <= 360 and largest_y <= 90:
+        x_column, y_column, _ = indices
+        raise InputError(
+            "x and y have the ranges of longitude and latitude; if so, use "
+            f"{option('columns', _spelled(sheet, [y_column, x_column]))} "
+            f"{option('coordinates', 'latlon')}, and if not, {option('coordinates', 'xyz')}."
+        )
+
+
+def _by_cells(sheet: Sheet, coordinates: str | None) -> Choice:
+    """Return the position in a sheet whose names make none, if its cells leave no doubt."""
+    if coordinates in (None, "latlon"):
+        lettered = lettered_position(sheet)
+        if lettered:
+            return Choice("latlon", lettered)
+    width = len(sheet.columns)
+    if coordinates and width == len(KINDS[coordinates]):  # There are no other columns.
+        # A position would overrule the name of an angle, so such a column goes by its name.
+        keys = [name if _is_angle(name) else i + 1 for i, name in enumerate(sheet.names)]
+        return _as_given(sheet, keys, coordinates)
+    if coordinates in (None, "xyz") and width >= 3:
+        names_an_angle = any(map(_is_angle, sheet.names[:3]))
+        if not names_an_angle and are_directions(_some_vectors(sheet, (0, 1, 2))):
+            return Choice("xyz", (0, 1, 2))
+    raise _no_position(sheet)
+
+
+def _no_position(sheet: Sheet) -> InputError:
+    """Return the error for a sheet in which nothing shows the position."""
+    if any(name.lower().startswith(("theta", "phi", "θ", "φ", "ϕ")) for name in sheet.names):
+        cause = "theta and phi mean different angles in different fields"
+    elif any(sheet.names):
+        cause = "the column names do not say where the position is"
+    else:
+        cause = "no header says which columns hold the position"
+    if sheet.notes:
+        cause += f" ({'; '.join(sheet.notes)})"
+
+    cure = f"use {_SETTLE}"
+    height = len(sheet.places)
+    may_run_across = height <= 4 and height < len(sheet.columns)  # At most x, y, z and a value.
+    if may_run_across and not any(sheet.names):
+        cure += f"; if each column is a point, add {option('transpose', True)}"
+    return InputError(f"{cause}; {cure}; {sheet.listing()}.")
+
+
+def _as_given(sheet: Sheet, columns: Sequence[str | int], coordinates: str | None) -> Choice:
+    """Return the columns that the caller gives, with the kind that is given or evident."""
+    indices = _find_all(sheet, columns, coordinates)
+    if sheet.position and coordinates is None:
+        stated = Choice(*sheet.position)
+        if set(stated.indices) == set(indices):
+            return stated
+    _check_minutes(sheet, indices)
+
+    if coordinates is None:
+        for kind, order in _named([sheet.names[i] for i in indices]):
+            if len(order) == len(indices):
+                return Choice(kind, tuple(indices[k] for k in order))
+        coordinates = _evident_kind(sheet, indices)
+
+    choice = Choice(coordinates, indices)
+    conflict = _conflict(sheet, choice)
+    if conflict:
+        if not all(str(column).strip().isdecimal() for column in columns):
+            raise InputError(f"{conflict}; use {_SETTLE}, or give positions to overrule the names.")
+        sheet.notes.append(conflict)
+    return choice
+
+
+def _find_all(
+    sheet: Sheet, columns: Sequence[str | int], coordinates: str | None
+) -> tuple[int, ...]:
+    """Return the indices of the columns, which must differ and be as many as the coordinates."""
     indices = tuple(sheet.find(column) for column in columns)
     if len(set(indices)) < len(indices):
         raise InputError(f"{option('columns')} names one column twice.")
@@ -40,35 +212,35 @@ def choose(
             f"{coordinates} takes {len(KINDS[coordinates])} columns, but "
             f"{option('columns')} gives {len(indices)}."
         )
-    if sheet.position and set(indices) == set(sheet.position[1]) and coordinates is None:
-        return sheet.position
-    names = [sheet.names[i] for i in indices]
+    return indices
+
+
+def _check_minutes(sheet: Sheet, indices: Sequence[int]) -> None:
+    """Refuse minutes or seconds without their degrees, and doubt degrees without their minutes."""
     for i in indices:
-        if _PARTS.fullmatch(sheet.names[i]) and _is_split(sheet, range(max(i - 2, 0), i)):
+        two_before = range(max(i - 2, 0), i)
+        if _MINUTES_OR_SECONDS.fullmatch(sheet.names[i]) and _split_angle(sheet, two_before):
             raise InputError(f"{sheet.label(i)} holds only minutes or seconds; {_JOIN}.")
-    if split := _is_split(sheet, indices):
+    split = _split_angle(sheet, indices)
+    if split:
         sheet.doubts.append(f"{split}, which are left out; {_JOIN}.")
-    named = [(kind, order) for kind, order in named_positions(names) if len(order) == len(indices)]
-    if coordinates is None and named:
-        return named[0][0], tuple(indices[k] for k in named[0][1])
-    if coordinates is None and len(indices) == 2 and _must_be_latlon(sheet, indices):
-        coordinates = "latlon"
-    if coordinates is None and len(indices) == 2:
-        raise InputError(
-            f"nothing says whether {sheet.label(indices[0])} is a latitude or a colatitude; say "
-            f"which with {option('coordinates', 'latlon')} or {option('coordinates', 'colatlon')}, "
-            "and list that column first."
-        )
-    if len(indices) == 3 and not coordinates and any(_is_angle(name) for name in names):
-        raise InputError(
-            f"three columns mean x, y, z; for angles, give two in {option('columns')}."
-        )
-    kind = coordinates or "xyz"
-    if conflict := _conflict(sheet, kind, indices):
-        if not all(str(column).strip().isdecimal() for column in columns):
-            raise InputError(f"{conflict}; use {_SETTLE}, or give positions to overrule the names.")
-        sheet.notes.append(conflict)
-    return kind, indices
+
+
+def _evident_kind(sheet: Sheet, indices: Sequence[int]) -> str:
+    """Return the kind of coordinates in columns whose names do not tell it."""
+    if len(indices) == 3:
+        if any(_is_angle(sheet.names[i]) for i in indices):
+            raise InputError(
+                f"three columns mean x, y, z; for angles, give two in {option('columns')}."
+            )
+        return "xyz"
+    if _must_be_latlon(sheet, indices):
+        return "latlon"
+    raise InputError(
+        f"nothing says whether {sheet.label(indices[0])} is a latitude or a colatitude; say "
+        f"which with {option('coordinates', 'latlon')} or {option('coordinates', 'colatlon')}, "
+        "and list that column first."
+    )
 
 
 def _must_be_latlon(sheet: Sheet, indices: Sequence[int]) -> bool:
@@ -77,117 +249,51 @@ def _must_be_latlon(sheet: Sheet, indices: Sequence[int]) -> bool:
         return True
     first, second = (angles(sheet.columns[i], "") for i in indices)
     valid = (abs(first) <= 90) & (abs(second) <= 360)
-    southern = np.unique(first[valid & (first < 0)])  # A single negative value may be a filler.
-    return bool(valid.mean() > 0.9 and len(southern) > 1 and (abs(second[valid]) > 90).any())
+    southern = np.unique(first[valid & (first < 0)])
+    first_is_no_colatitude = len(southern) > 1  # A single negative value may be a filler.
+    second_is_no_latitude = (abs(second[valid]) > 90).any()
+    return bool(valid.mean() > _SHARE_TO_PROVE and first_is_no_colatitude and second_is_no_latitude)
+
+
+def _conflict(sheet: Sheet, choice: Choice) -> str | None:
+    """Describe a column that is to be read as something other than its name says."""
+    kind, indices = choice
+    for k, i in enumerate(indices):
+        allowed = {roles[k] for roles, its_kind in SYSTEMS.items() if its_kind == kind}
+        if _is_angle(sheet.names[i]) and role(sheet.names[i]) not in allowed:
+            return f"{kind} takes {sheet.label(i)} as the {KINDS[kind][k]}, against its name"
+    return None
+
+
+def _split_angle(sheet: Sheet, indices: Sequence[int]) -> str | None:
+    """Describe whole degrees or hours that a column of minutes follows: a part of an angle."""
+    for i in indices:
+        is_last = i + 1 == len(sheet.names)
+        if is_last or not _MINUTES.fullmatch(sheet.names[i + 1].lower()):
+            continue
+        has_fractions = (angles(sheet.columns[i], "NSEW") % 1 > 0).any()
+        if not has_fractions:
+            return f"{sheet.label(i + 1)} seems to hold the minutes of {sheet.label(i)}"
+    return None
 
 
 def _is_angle(name: str) -> bool:
     return role(name) not in (None, "x", "y", "z")
 
 
-def _conflict(sheet: Sheet, kind: str, indices: Sequence[int]) -> str | None:
-    """Describe a column that is to be read as something other than its name says."""
-    for k, i in enumerate(indices):
-        allowed = {system[k] for system in SYSTEMS if SYSTEMS[system] == kind}
-        if _is_angle(sheet.names[i]) and role(sheet.names[i]) not in allowed:
-            return f"{kind} takes {sheet.label(i)} as the {KINDS[kind][k]}, against its name"
-    return None
-
-
-def _recognize(sheet: Sheet, coordinates: str | None) -> tuple[str, tuple[int, ...]]:
-    if sheet.position and coordinates in (None, sheet.position[0]):
-        return sheet.position
-    named = [way for way in named_positions(sheet.names) if coordinates in (None, way[0])]
-    plain = [way for way in named if all(is_plain(sheet.names[i]) for i in way[1])]
-    whole = [way for way in named if not _is_split(sheet, way[1])]
-    supported = [way for way in whole if _is_supported(sheet, *way)]
-    # Beside angles, X, Y and Z are usually the components of a measured field.
-    found = (
-        [way for way in plain if way[0] != "xyz" and way in whole]
-        or [way for way in supported if way[0] != "xyz"]
-        or [way for way in whole if way[0] == "xyz"]
-        or whole
-    )
-    if len(found) > 1:
-        offers = [option("columns", _spelled(sheet, way[1])) for way in found if way in supported]
-        ways = " and ".join(f"({', '.join(map(sheet.label, way[1]))})" for way in found[:4])
-        cure = " or ".join(offers[:4]) or _SETTLE
-        raise InputError(f"{ways} each have the names of a position; use {cure}.")
-    if found:
-        if found[0][0] == "xyz" and coordinates is None:
-            _refuse_map_coordinates(sheet, found[0][1])
-        return found[0]
-    if named:
-        raise InputError(f"{_is_split(sheet, named[0][1])}; {_JOIN}.")
-    if coordinates in (None, "latlon") and (lettered := lettered_position(sheet)):
-        return "latlon", lettered
-    width, height = len(sheet.columns), len(sheet.places)
-    if coordinates and width == len(KINDS[coordinates]):
-        return choose(sheet, _names_or_positions(sheet), coordinates)
-    may_be_vectors = width >= 3 and not any(map(_is_angle, sheet.names[:3]))
-    if (
-        coordinates in (None, "xyz")
-        and may_be_vectors
-        and are_directions(_vectors(sheet, (0, 1, 2)))
-    ):
-        return "xyz", (0, 1, 2)
-    if any(name.lower().startswith(("theta", "phi", "θ", "φ", "ϕ")) for name in sheet.names):
-        cause = "theta and phi mean different angles in different fields"
-    elif any(sheet.names):
-        cause = "the column names do not say where the position is"
-    else:
-        cause = "no header says which columns hold the position"
-    wide = height <= 4 and height < width and not any(sheet.names)
-    across = f"; if each column is a point, add {option('transpose', True)}" if wide else ""
-    notes = f" ({'; '.join(sheet.notes)})" if sheet.notes else ""
-    raise InputError(f"{cause}{notes}; use {_SETTLE}{across}; {sheet.listing()}.")
-
-
 def _spelled(sheet: Sheet, indices: Sequence[int]) -> str:
     """Return columns as the option takes them: by name, unless one is shared or holds a comma."""
     names = [sheet.names[i] for i in indices]
-    by_name = all(sheet.names.count(name) == 1 and "," not in name for name in names)
-    return ",".join(names if by_name else (str(i + 1) for i in indices))
+    if all(sheet.names.count(name) == 1 and "," not in name for name in names):
+        return ",".join(names)
+    return ",".join(str(i + 1) for i in indices)
 
 
-def _names_or_positions(sheet: Sheet) -> list[str | int]:
-    return [name if _is_angle(name) else i + 1 for i, name in enumerate(sheet.names)]
+def _some_cells(sheet: Sheet, index: int) -> Cells:
+    """Return cells from all parts of a column."""
+    step = len(sheet.places) // _SAMPLE_ROWS + 1
+    return sheet.columns[index][::step]
 
 
-def _vectors(sheet: Sheet, indices: Sequence[int]) -> np.ndarray:
-    step = len(sheet.places) // 5000 + 1
-    return np.column_stack([numbers(sheet.columns[i][::step], sheet.decimal) for i in indices])
-
-
-def _is_split(sheet: Sheet, indices: Sequence[int]) -> str | None:
-    """Describe whole degrees or hours that a column of minutes follows: a part of an angle."""
-    for i in indices:
-        followed = _MINUTES.fullmatch("".join(sheet.names[i + 1 : i + 2]).lower())
-        if followed and not (angles(sheet.columns[i], "NSEW") % 1 > 0).any():
-            return f"{sheet.label(i + 1)} seems to hold the minutes of {sheet.label(i)}"
-    return None
-
-
-def _is_supported(sheet: Sheet, kind: str, indices: Sequence[int]) -> bool:
-    """Tell whether most values have the range of such angles, and are not all the same."""
-    if kind == "xyz":
-        return True
-    step = len(sheet.places) // 5000 + 1
-    pairs = np.column_stack([angles(sheet.columns[i][::step], "NSEW") for i in indices])
-    pairs = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0)  # So a filler counts once.
-    inside = (abs(pairs) <= (90 if kind == "latlon" else 180, 720)).all(axis=1)
-    return bool(inside.sum() >= max(0.8 * len(pairs) - 1, min(len(sheet.places), 2)))
-
-
-def _refuse_map_coordinates(sheet: Sheet, indices: Sequence[int]) -> None:
-    """Mapping programs call the longitude x, the latitude y and the value z."""
-    vectors = _vectors(sheet, indices)
-    vectors = vectors[np.isfinite(vectors).all(axis=1)]
-    if len(vectors) >= 8 and not are_directions(vectors):
-        x, y, _ = abs(vectors).max(axis=0)
-        if 135 < x <= 360 and y <= 90:
-            raise InputError(
-                "x and y have the ranges of longitude and latitude; if so, use "
-                f"{option('columns', _spelled(sheet, indices[1::-1]))} "
-                f"{option('coordinates', 'latlon')}, and if not, {option('coordinates', 'xyz')}."
-            )
+def _some_vectors(sheet: Sheet, indices: Sequence[int]) -> Array:
+    return np.column_stack([numbers(_some_cells(sheet, i), sheet.decimal) for i in indices])

@@ -1,14 +1,15 @@
 """The columns that hold measured values, and the one that labels their rows."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...common.checks import frozen
 from ...common.decibels import in_decibels
@@ -21,15 +22,27 @@ from ...common.fillers import (
     find_filler,
     zeros_stand_apart,
 )
-from ...common.types import Indices
+from ...common.types import Indices, Mask, Numbers
 from ..labels.arrays import as_text
 from .cells import is_binary, is_missing
 from .positions import mark, parse_numbers
 from .sheet import Sheet
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
 Selection = str | int | Sequence[str | int]
 
-_IMAGINARY = re.compile(r"\(?[-+\d.eE ]*\d[ij]\)?")
+_COMPLEX = re.compile(r"\(?[-+\d.eE ]*\d[ij]\)?")  # 1+2j or (1 - 2.5e3i)
+
+
+class Measured(NamedTuple):
+    """What is read beside the position, for every row of a sheet."""
+
+    columns: dict[int, Numbers]  # By the index of the column.
+    labels: np.ndarray | None
+    fillers: dict[int, str]  # By row index: why a declared filler takes the row out.
 
 
 @dataclass
@@ -41,32 +54,27 @@ class Wanted:
     missing: Missing
     gaps: bool
 
-    def read(
-        self, sheet: Sheet
-    ) -> tuple[dict[int, NDArray[Any]], NDArray[Any] | None, dict[int, str]]:
+    def read(self, sheet: Sheet) -> Measured:
         """Return the numbers by column, the labels, and the rows to drop for a declared filler."""
-        chosen = (
-            []
-            if self.columns is None or sheet.fields
-            else select(sheet, sheet.chosen or self.columns)
-        )
-        measured = {i: read_measurements(sheet, i, gaps=self.gaps) for i in chosen}
-        filled: dict[int, str] = {}
-        for index, column in measured.items():
-            column[absent := declared(column, self.missing)] = np.nan
+        columns = {}
+        if self.columns is not None and not sheet.fields:
+            for index in select(sheet, sheet.chosen or self.columns):
+                columns[index] = read_measurements(sheet, index, gaps=self.gaps)
+
+        fillers: dict[int, str] = {}
+        for index, column in columns.items():
+            is_filler = declared(column, self.missing)
+            column[is_filler] = np.nan
             if not self.gaps:
-                filled |= dict.fromkeys(
-                    np.flatnonzero(absent).tolist(), f"{sheet.label(index)} is missing"
-                )
-        return (
-            measured,
-            None if self.by is None else read_labels(sheet, sheet.find(self.by)),
-            filled,
-        )
+                rows = np.flatnonzero(is_filler).tolist()
+                fillers |= dict.fromkeys(rows, f"{sheet.label(index)} is missing")
+
+        labels = None if self.by is None else read_labels(sheet, sheet.find(self.by))
+        return Measured(columns, labels, fillers)
 
     def table(
-        self, sheet: Sheet, measured: dict[int, NDArray[Any]], keep: Indices
-    ) -> tuple[Any, NDArray[Any] | None]:
+        self, sheet: Sheet, measured: dict[int, Numbers], keep: Indices
+    ) -> tuple[pd.DataFrame | xr.Dataset | None, np.ndarray | None]:
         """Return the rows to `keep` as a pandas table, and as an array if they are to be summed."""
         import pandas as pd
 
@@ -79,73 +87,105 @@ class Wanted:
         table.attrs["units"] = {sheet.key(i): sheet.units.get(i, "") for i in measured}
         if self.gaps:
             return table, None
-        for i, column in zip(measured, columns.values(), strict=True):
-            for doubt in self._doubts(sheet, i, column):
-                warnings.warn(doubt, DataWarning, stacklevel=4)
-        return table, frozen(table.to_numpy() if len(columns) > 1 else column)
 
-    def _doubts(self, sheet: Sheet, index: int, column: NDArray[Any]) -> Iterator[str]:
+        for index, column in zip(measured, columns.values(), strict=True):
+            for doubt in self._doubts(sheet, index, column):
+                # Above this are `extract`, `read_points` and its caller.
+                warnings.warn(doubt, DataWarning, stacklevel=4)
+        if len(columns) > 1:
+            return table, frozen(table.to_numpy())
+        (only_column,) = columns.values()
+        return table, frozen(only_column)
+
+    def _doubts(self, sheet: Sheet, index: int, column: Numbers) -> Iterator[str]:
         """Say why a weighted sum of this column may be wrong. `mean` makes its own checks."""
-        if self.missing is not False and (filler := find_filler(column)) is not None:
-            yield filler_message(filler, column, sheet.label(index))
-        if self.missing is not False and zeros_stand_apart(column):
-            yield ZEROS.format(sheet.label(index))
+        label = sheet.label(index)
+        if self.missing is not False:
+            filler = find_filler(column)
+            if filler is not None:
+                yield filler_message(filler, column, label)
+            if zeros_stand_apart(column):
+                yield ZEROS.format(label)
         if in_decibels(f"{sheet.names[index]} {sheet.units.get(index, '')}"):
             yield (
-                f"{sheet.label(index)} seems to be in decibels, and the levels are summed as they "
+                f"{label} seems to be in decibels, and the levels are summed as they "
                 f"stand; to average the power, use nbsupport mean with {option('decibels', True)}."
             )
 
 
 def select(sheet: Sheet, wanted: Selection) -> list[int]:
     """Return the indices of columns given one by one, as "A,B", or as a range "A:B"."""
-    items = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)  # type: ignore[arg-type]
-    return list(dict.fromkeys(index for item in items for index in _find(sheet, item)))  # type: ignore[arg-type]
+    if isinstance(wanted, str | int):
+        indices = _find(sheet, wanted)
+    elif np.iterable(wanted):
+        indices = [index for key in wanted for index in _find(sheet, key)]
+    else:  # One of NumPy's integers, for example.
+        indices = [sheet.find(wanted)]
+    return list(dict.fromkeys(indices))  # Each once, in the order given.
 
 
 def _find(sheet: Sheet, key: str | int) -> list[int]:
+    """Return the columns that one key means. A whole name comes first, whatever signs it holds."""
     if not isinstance(key, str) or sheet.has(key):
         return [sheet.find(key)]
-    start = f"{key.strip()} index=".casefold()  # An array that became several columns.
-    if family := [i for i, name in enumerate(sheet.names) if name.casefold().startswith(start)]:
+    prefix = f"{key.strip()} index=".casefold()  # An array that became several columns.
+    family = [i for i, name in enumerate(sheet.names) if name.casefold().startswith(prefix)]
+    if family:
         return family
-    if not re.search("[,:]", key):
-        return [sheet.find(key)]
     if "," in key:
         return [index for part in key.split(",") for index in _find(sheet, part)]
-    for colon in re.finditer(":", key):  # A name may hold one too, as 12:00 does.
+    if ":" in key:
+        first, last = _ends_of_range(sheet, key)
+        if first > last:
+            raise InputError(f"the range {key!r} runs backwards; give the earlier column first.")
+        return list(range(first, last + 1))
+    return [sheet.find(key)]
+
+
+def _ends_of_range(sheet: Sheet, key: str) -> tuple[int, int]:
+    """Return the columns A and B of "A:B". A name may hold a colon too, as 12:00 does."""
+    for colon in re.finditer(":", key):
         with suppress(InputError):
-            first, last = sheet.find(key[: colon.start()]), sheet.find(key[colon.end() :])
-            break
-    else:
-        first, last = (sheet.find(part) for part in key.split(":", 1))  # It names what is wrong.
-    if first > last:
-        raise InputError(f"the range {key!r} runs backwards; give the earlier column first.")
-    return list(range(first, last + 1))
+            return sheet.find(key[: colon.start()]), sheet.find(key[colon.end() :])
+    # No colon parts two columns, so this raises the error for the first.
+    first, _, last = key.partition(":")
+    return sheet.find(first), sheet.find(last)
 
 
-def read_measurements(sheet: Sheet, index: int, *, gaps: bool) -> NDArray[Any]:
+def read_measurements(sheet: Sheet, index: int, *, gaps: bool) -> Numbers:
     """Return a column of real or complex numbers, with NaN for `gaps` if they are allowed."""
     cells = sheet.columns[index]
     if is_binary(cells):
         values = np.array(cells, dtype=complex if np.iscomplexobj(cells) else float)
         absent = np.isnan(values)
     else:
-        values = parse_numbers(sheet, index)
-        absent = np.zeros(len(values), dtype=bool)
-        for i in np.flatnonzero(np.isnan(values)).tolist():
-            absent[i] = not (cell := cells[i].strip()) or is_missing(cell)
-            if not absent[i] and _IMAGINARY.fullmatch(cell):
-                with suppress(ValueError):
-                    number = complex(cell.replace(" ", "").replace("i", "j"))
-                    values = values.astype(complex, copy=False)
-                    values[i] = number
-    allowed = (absent | (values == -np.inf)) & gaps  # No power at all is −∞ decibels.
-    mark(sheet, ~np.isfinite(values) & ~allowed, index, "not a number")
+        values, absent = _from_text(sheet, index)
+    invalid = ~np.isfinite(values)
+    if gaps:
+        invalid &= ~absent
+        invalid &= values != -np.inf  # No power at all is −∞ decibels.
+    mark(sheet, invalid, index, "not a number")
     return values
 
 
-def read_labels(sheet: Sheet, index: int) -> NDArray[Any]:
+def _from_text(sheet: Sheet, index: int) -> tuple[Numbers, Mask]:
+    """Return the numbers in a column of text, and which of its cells stand for no value."""
+    cells = sheet.columns[index]
+    values: Numbers = parse_numbers(sheet, index)
+    absent = np.zeros(len(values), dtype=bool)
+    for i in np.flatnonzero(np.isnan(values)).tolist():
+        cell = cells[i].strip()
+        if not cell or is_missing(cell):
+            absent[i] = True
+        elif _COMPLEX.fullmatch(cell):
+            with suppress(ValueError):
+                number = complex(cell.replace(" ", "").replace("i", "j"))
+                values = values.astype(complex, copy=False)
+                values[i] = number
+    return values, absent
+
+
+def read_labels(sheet: Sheet, index: int) -> np.ndarray:
     """Return a column as text."""
     cells = sheet.columns[index]
     if is_binary(cells):

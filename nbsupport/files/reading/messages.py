@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
+# Control characters other than blanks, and what decoding leaves of bytes that are no text.
 _BINARY = re.compile("[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffd]")
 
 
@@ -16,11 +17,21 @@ def quoted(text: object, limit: int = 60) -> str:
     return "(binary data)" if _BINARY.search(text) else repr(text)
 
 
+def abridged(shown: Sequence[str], left_out: int) -> str:
+    """Join the items that are shown, and count any others.
+
+    >>> abridged(["a", "b"], 3), abridged(["a", "b"], 0)
+    ('a, b and 3 more', 'a, b')
+    """
+    text = ", ".join(shown)
+    return f"{text} and {left_out:,} more" if left_out else text
+
+
 def listed(names: Iterable[object], limit: int = 12) -> str:
     """Quote the first names, and count the others."""
     names = list(names)
-    rest = len(names) - limit
-    return ", ".join(map(quoted, names[:limit])) + f" and {rest:,} more" * (rest > 0)
+    shown = [quoted(name) for name in names[:limit]]
+    return abridged(shown, len(names) - len(shown))
 
 
 def places(unit: str, numbers: Sequence[int], limit: int = 10) -> str:
@@ -29,12 +40,13 @@ def places(unit: str, numbers: Sequence[int], limit: int = 10) -> str:
     >>> places("line", [2, 5, 6, 7])
     'lines 2, 5-7'
     """
-    runs: list[list[int]] = []
+    runs: list[range] = []
     for number in numbers:
-        if runs and runs[-1][1] == number - 1:
-            runs[-1][1] = number
+        if runs and runs[-1].stop == number:
+            runs[-1] = range(runs[-1].start, number + 1)
         else:
-            runs.append([number, number])
-    listed = ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in runs[:limit])
-    rest = sum(b - a + 1 for a, b in runs[limit:])
-    return f"{unit}{'s' * (len(numbers) > 1)} {listed}" + (f" and {rest:,} more" if rest else "")
+            runs.append(range(number, number + 1))
+    shown = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs[:limit]]
+    left_out = sum(len(run) for run in runs[limit:])
+    noun = f"{unit}s" if len(numbers) > 1 else unit
+    return f"{noun} {abridged(shown, left_out)}"

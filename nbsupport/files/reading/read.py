@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import os
-import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...common.checks import as_integer
-from ...common.errors import DataWarning, InputError, argument, option
+from ...common.errors import DataWarning, InputError
 from ...common.fillers import Missing
-from ..labels.angles import is_labelled
-from .columns import KINDS, choose
+from . import arguments
+from .columns import choose
 from .formats import load
-from .measurements import Selection, Wanted
+from .measurements import Selection
 from .positions import read_angles, read_vectors
 from .source import Request
 from .table import PointTable, extract
 
 
 def read_points(
-    path: Any,
+    path: object,
     *,
     columns: Sequence[str | int] | str | None = None,
     coordinates: str | None = None,
@@ -44,7 +41,7 @@ def read_points(
     sheet: str | None = None,
     variable: str | None = None,
     member: str | None = None,
-    mesh: Any = None,
+    mesh: object = None,
     hours: bool = False,
 ) -> PointTable:
     """Read positions from text, netCDF, SOFA, JSON, Parquet, Excel, NumPy or MATLAB.
@@ -122,107 +119,54 @@ def read_points(
     >>> stations.table["T"].tolist()
     [14.5, -49.0]
     """
-    (file, name, where), chosen = _locate(path, "path"), _listed(columns)
-    mesh, _, mesh_path = (None, "", None) if mesh is None else _locate(mesh, "mesh")
-    delimiter = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter or "", delimiter)
-    lengths, measured = _listed(widths), values if integrate is None else integrate
-    for keyword, valid, expected in (
-        ("columns", chosen is None or len(chosen) in (2, 3), "list two or three columns"),
-        ("coordinates", coordinates in (None, *KINDS), "be latlon, colatlon or xyz"),
-        ("radians", radians in (None, True, False), "be True or False"),
-        ("hours", not (hours and radians is not None), "not be combined with another unit"),
-        ("decimal", decimal in (None, ".", ","), "be '.' or ','"),
-        ("delimiter", delimiter is None or _is_delimiter(delimiter), "be one character"),
-        ("widths", lengths is None or _are_widths(lengths), "list positive whole numbers"),
-        ("widths", not (lengths and delimiter), "not be combined with a delimiter"),
-        ("values", values is None or integrate is None, "not be combined with integrate"),
-        (
-            "missing",
-            missing is None or measured is not None,
-            f"go with {argument('integrate')} or {argument('values')}",
-        ),
-    ):
-        if not valid:
-            raise InputError(f"{argument(keyword)} must {expected}.")
+    origin = arguments.locate(path, "path")
+    mesh_origin = arguments.NO_FILE if mesh is None else arguments.locate(mesh, "mesh")
+    columns = arguments.as_columns(columns)
+    arguments.check_notation(coordinates, radians, hours, decimal)
+    delimiter = arguments.as_delimiter(delimiter)
+    widths = arguments.as_widths(widths, delimiter)
+    wanted = arguments.as_wanted(integrate, values, by, missing)
     request = Request(
-        columns=chosen,
+        columns=columns,
         coordinates=coordinates,
-        values=measured,
+        values=wanted.columns,
         lazy=integrate is None,
         by=by,
-        transpose=False if transpose is None and _numbered(chosen) else transpose,
+        transpose=arguments.as_transpose(transpose, columns),
         skip_lines=as_integer(skip_lines, "skip_lines"),
         delimiter=delimiter,
-        widths=[int(length) for length in lengths] if lengths else None,
+        widths=widths,
         encoding=encoding,
         sheet=sheet,
         variable=variable,
         member=member,
-        mesh=mesh,
+        mesh=mesh_origin.file,
     )
-    try:
-        table = load(file, request)
-        table.decimal = decimal or table.decimal
-        kind, indices = choose(table, chosen, coordinates)
-        if kind != "xyz":
-            position = np.column_stack(read_angles(table, kind, indices, radians, hours))
-        elif radians or hours:
-            unit = option("hours" if hours else "radians", True)
-            raise InputError(f"{unit} is for angles, and the columns are x, y, z.")
+
+    with _errors_about(origin.name):
+        loaded = load(origin.file, request)
+        loaded.decimal = decimal or loaded.decimal
+        kind, indices = choose(loaded, columns, coordinates)
+        if kind == "xyz":
+            arguments.refuse_angle_units(radians, hours)
+            position = read_vectors(loaded, indices)
         else:
-            position = read_vectors(table, indices)
-        wanted = Wanted(measured, by, missing, integrate is None)
-        result = extract(table, kind, indices, position, wanted, drop_invalid)
+            position = np.column_stack(read_angles(loaded, kind, indices, radians, hours))
+        result = extract(loaded, kind, indices, position, wanted, drop_invalid)
+
+    for doubt in loaded.doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return replace(result, path=origin.path, mesh=mesh_origin.path)
+
+
+@contextmanager
+def _errors_about(name: str) -> Iterator[None]:
+    """Report a failure to read a file as an InputError that begins with the file's name."""
+    try:
+        yield
     except InputError as error:
         raise error.about(name) from None
     except OSError as error:
         raise InputError(f"{name}: cannot open it: {error.strerror or error}.") from None
     except MemoryError:
         raise InputError(f"{name}: it does not fit in memory; split it.") from None
-    for doubt in table.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    return replace(result, path=where, mesh=mesh_path)
-
-
-def _locate(given: Any, keyword: str) -> tuple[Any, str, Path | None]:
-    """Return what to load, what messages call it, and its place on disk if it has one."""
-    if isinstance(given, str) and given == "-":
-        return getattr(sys.stdin, "buffer", sys.stdin), "standard input", Path("/dev/stdin")
-    if isinstance(given, str | os.PathLike):
-        file = Path(os.path.expanduser(given))
-        return file, file.name or str(file), file.absolute()
-    if keyword == "path" and hasattr(given, "to_pandas") and not is_labelled(given):
-        given = given.to_pandas()  # From astropy, pyarrow or polars.
-    if keyword == "path" and hasattr(given, "iloc"):
-        return given, "the table", None
-    if not is_labelled(given) and not callable(getattr(given, "read", None)):
-        raise InputError(
-            f"{keyword} must be the name of a file, an open file, a DataFrame or a Dataset, not a "
-            f"{type(given).__name__}."
-        )
-    origin = given.encoding.get("source") if is_labelled(given) else getattr(given, "name", None)
-    if isinstance(origin, str) and os.path.isfile(origin):
-        return given, Path(origin).name, Path(origin).absolute()
-    return given, "the dataset" if is_labelled(given) else "the file", None
-
-
-def _listed(items: Iterable[str | int] | str | None) -> list[str | int] | None:
-    if items is None:
-        return None
-    if isinstance(items, str):
-        return [item.strip() for item in items.split(",")]
-    return list(items) if isinstance(items, Iterable) else [items]
-
-
-def _numbered(columns: list[str | int] | None) -> bool:
-    """Tell whether positions other than 1, 2, 3 are given, which describe the file as it lies."""
-    keys = [str(column) for column in columns or []]
-    return keys not in ([], ["1", "2", "3"]) and all(key.isdecimal() for key in keys)
-
-
-def _is_delimiter(delimiter: str) -> bool:
-    return len(delimiter) == 1 and delimiter not in '"\r\n'
-
-
-def _are_widths(widths: list[str | int]) -> bool:
-    return len(widths) > 1 and all(str(width).isdecimal() and int(width) > 0 for width in widths)

@@ -7,13 +7,25 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, Protocol
 
 from ...common.errors import InputError
 from ...common.limits import require_memory
 
-GROWTH, ALWAYS = 100, 10_000_000  # A file may grow this many times, or to so many bytes or cells.
-HEAD = 1024
+# A small file must not fill the memory when it is unpacked or padded.
+GROWTH = 100  # It may grow to this many times its size,
+ALWAYS = 10_000_000  # or to this many bytes or cells if that is more.
+
+HEAD = 1024  # This many bytes from the start of a file tell its format.
+
+_BLOCK = 4 * 1024**2  # A stream is checked against the limits after each block of this size.
+_LONGEST_CAUSE = 200  # A library's message of this length would bury the advice that follows it.
+
+
+class Readable(Protocol):
+    """An open file, binary or text."""
+
+    def read(self, size: int, /) -> bytes | str: ...
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,7 @@ class Request:
 
     columns: Sequence[str | int] | None = None
     coordinates: str | None = None
-    values: Any = None
+    values: str | int | Sequence[str | int] | None = None
     lazy: bool = False  # Whether values on further dimensions may stay in the file.
     by: str | int | None = None
     transpose: bool | None = None
@@ -33,7 +45,7 @@ class Request:
     sheet: str | None = None
     variable: str | None = None
     member: str | None = None
-    mesh: Any = None
+    mesh: Any = None  # Whatever the caller gave, until `load` puts the Dataset in its place.
 
 
 @dataclass(frozen=True)
@@ -50,41 +62,55 @@ class Source:
         if isinstance(self.data, bytes):
             return self.data if count < 0 else self.data[:count]
         if count < 0:
-            require_memory(self.size / 4, "Reading it", "split it, or save it as netCDF")
+            doubles = self.size / 8
+            # The bytes, and as much again for what is made of them.
+            require_memory(2 * doubles, "Reading it", "split it, or save it as netCDF")
         with self.data.open("rb") as stream:
             return stream.read(count)
 
 
-def as_source(file: Any) -> Source:
+def as_source(file: Path | Readable) -> Source:
     """Return a path or an open file as a source. What cannot be read twice is read now."""
-    if isinstance(file, Path):
-        if file.is_file() and (size := file.stat().st_size):
-            return Source(file.name, file.absolute(), size)
-        with file.open("rb") as stream:
-            return as_source(stream)
+    if not isinstance(file, Path):
+        return _read_whole(file)
+    size = file.stat().st_size if file.is_file() else 0
+    if size > 0:
+        return Source(file.name, file.absolute(), size)
+    with file.open("rb") as stream:  # A pipe or a device has no size.
+        return _read_whole(stream)
+
+
+def _read_whole(stream: Readable) -> Source:
     try:
-        content = drain(file, sys.maxsize)
-    except InputError:
+        content = drain(stream, sys.maxsize)  # Nothing is unpacked, so only the memory limits it.
+    except InputError:  # This is a ValueError too.
         raise
     except ValueError:
         raise InputError("it is closed, or not text; open it with mode 'rb'.") from None
-    return Source(os.path.basename(str(getattr(file, "name", ""))), content, len(content))
+    name = os.path.basename(str(getattr(stream, "name", "")))
+    return Source(name, content, len(content))
 
 
-def drain(stream: IO[Any], size: int) -> bytes:
+def drain(stream: Readable, size: int) -> bytes:
     """Read a stream to its end, unless it outgrows a packed file of `size` bytes or the memory."""
-    blocks, total = [], 0
-    while block := stream.read(1 << 22):
-        blocks.append(block.encode("utf-8", "surrogateescape") if isinstance(block, str) else block)
-        total += len(blocks[-1])
+    blocks = []
+    total = 0
+    while block := stream.read(_BLOCK):
+        if isinstance(block, str):
+            block = block.encode("utf-8", "surrogateescape")
+        blocks.append(block)
+        total += len(block)
         limit_growth(total, size, "bytes")
-        require_memory(total / 2, "Reading it", "split it, or give the name of a netCDF file")
+        doubles = total / 8
+        # Twice the room that a file on disk needs, since joining the blocks copies them.
+        require_memory(4 * doubles, "Reading it", "split it, or give the name of a netCDF file")
     return b"".join(blocks)
 
 
 def limit_growth(count: float, size: int, unit: str, growth: int = GROWTH) -> None:
     """Refuse a file of `size` that unpacks, or must be padded, to `count` bytes or cells."""
-    if count > (limit := max(ALWAYS, growth * size)):
+    limit = max(ALWAYS, growth * size)
+    if count > limit:
         cure = "unpack it first" if unit == "bytes" else "save just the data, without empty parts"
         raise InputError(
             f"it grows beyond {limit:,} {unit}, the limit for its size ({growth:,} times that, or "
@@ -101,7 +127,17 @@ def opening(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        said = str(getattr(error, "strerror", None) or error).partition("\n")[0].rstrip(".")
-        legible = 0 < len(said) < 200 and said.isascii() and said.isprintable() and "\\" not in said
-        cause = f" ({said})" if legible else ""
-        raise InputError(f"cannot read it as {kind}{cause}; copy or save it again.") from None
+        raise InputError(
+            f"cannot read it as {kind}{_cause(error)}; copy or save it again."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    """Return the first line of a library's message in brackets, if it is short and plain text."""
+    message = str(getattr(error, "strerror", None) or error)
+    first_line, _, _ = message.partition("\n")
+    cause = first_line.rstrip(".")
+    is_plain = cause.isascii() and cause.isprintable() and "\\" not in cause
+    if is_plain and 0 < len(cause) < _LONGEST_CAUSE:
+        return f" ({cause})"
+    return ""

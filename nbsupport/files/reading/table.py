@@ -70,7 +70,7 @@ class PointTable:
     dropped: Mapping[int, str]
     notes: tuple[str, ...]
     path: Path | None
-    measurements: Any = None
+    measurements: Any = None  # The options settle its type, so callers use it without a check.
     groups: np.ndarray | None = None
     grid: Grid | None = None
     mesh: Path | None = None
@@ -89,56 +89,52 @@ def extract(
     drop_invalid: bool,
 ) -> PointTable:
     """Return the rows of a sheet that have a valid `position` and the values that are wanted."""
-    measured, labels, filled = wanted.read(sheet)
-    dropped = _settle_faults(sheet, drop_invalid)
-    dropped |= _drop_fillers(
-        sheet, {i: fault for i, fault in filled.items() if i not in sheet.faults}
-    )
-    keep = np.delete(np.arange(len(position)), [row - 1 for row in dropped])
+    measured = wanted.read(sheet)  # This may find further faults, so it comes first.
+    _settle_faults(sheet, drop_invalid)
+    fillers = {i: fault for i, fault in measured.fillers.items() if i not in sheet.faults}
+    _settle_fillers(sheet, fillers)
+    faults = sheet.faults | fillers
+    dropped = {i + 1: _with_place(sheet, i, faults[i]) for i in sorted(faults)}
+    keep = np.delete(np.arange(len(position)), list(faults))
+
     position = position[keep]
-    points = as_points(position) if kind == "xyz" else from_latlon(*position.T)
-    latitude, longitude = to_latlon(points) if kind == "xyz" else position.T
-    rows = np.frombuffer((keep + 1).tobytes(), dtype=np.intp)
-    used = (f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True))
-    measurements, values = wanted.table(sheet, measured, keep)
+    if kind == "xyz":
+        points = as_points(position)
+        latitude, longitude = to_latlon(points)
+    else:
+        latitude, longitude = position.T
+        points = from_latlon(latitude, longitude)
+
+    measurements, values = wanted.table(sheet, measured.columns, keep)
+    used = [f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True)]
+    notes = [", ".join(used), *sheet.notes]
     return PointTable(
         points=frozen(points),
         latitude=frozen(latitude),
         longitude=frozen(longitude),
-        rows=rows,
+        rows=frozen(keep + 1),
         table=_other_columns(sheet, indices, keep),
         values=values,
-        dropped=MappingProxyType(dict(sorted(dropped.items()))),
-        notes=tuple(map(Message, (", ".join(used), *sheet.notes))),
+        dropped=MappingProxyType(dropped),
+        notes=tuple(Message(note) for note in notes),
         path=None,
         grid=sheet.grid,
         measurements=measurements,
-        groups=None if labels is None else labels[keep],
+        groups=None if measured.labels is None else measured.labels[keep],
     )
 
 
-def _drop_fillers(sheet: Sheet, faults: dict[int, str]) -> dict[int, str]:
-    """Leave out the rows whose integrated value was declared missing."""
-    if len(faults) + len(sheet.faults) == len(sheet.places):
-        raise InputError(
-            f"every value is missing; check {option('integrate')} and {option('missing')}."
-        )
-    if faults:
-        where = places(sheet.place, [sheet.places[i] for i in sorted(faults)])
-        sheet.notes.append(f"dropped {where}, declared missing; the other points answer for them")
-    return {i + 1: f"{sheet.place} {sheet.places[i]}: {fault}" for i, fault in faults.items()}
-
-
-def _settle_faults(sheet: Sheet, drop_invalid: bool) -> dict[int, str]:
-    """Refuse the invalid rows, or return what is wrong with each."""
-    bad = sorted(sheet.faults)
-    dropped = {i + 1: f"{sheet.place} {sheet.places[i]}: {sheet.faults[i]}" for i in bad}
-    if not bad:
-        return dropped
-    first, where = dropped[bad[0] + 1], places(sheet.place, [sheet.places[i] for i in bad])
-    count = f"{len(bad):,} invalid row{'s' * (len(bad) > 1)}"
+def _settle_faults(sheet: Sheet, drop_invalid: bool) -> None:
+    """Refuse the invalid rows, or note that they are dropped."""
+    invalid = sorted(sheet.faults)
+    if not invalid:
+        return
+    first = _with_place(sheet, invalid[0], sheet.faults[invalid[0]])
+    where = places(sheet.place, [sheet.places[i] for i in invalid])
+    count = "1 invalid row" if len(invalid) == 1 else f"{len(invalid):,} invalid rows"
     check = f"check {option('columns')} and {option('coordinates')}"
-    if len(bad) == len(sheet.places):
+
+    if len(invalid) == len(sheet.places):
         raise InputError(f"{first}, and no row is valid; {check}; {sheet.listing()}.")
     if sheet.misread:
         doubt = f"so many different angles are invalid that the columns seem misread; {check}"
@@ -146,22 +142,40 @@ def _settle_faults(sheet: Sheet, drop_invalid: bool) -> dict[int, str]:
             raise InputError(f"{first} ({count}); {doubt}, or correct the file.")
         sheet.doubts.append(f"Dropping {count} may bias the result: {doubt}.")
     elif not drop_invalid:
-        others = f" ({count}: {where})" if len(bad) > 1 else ""
+        others = f" ({count}: {where})" if len(invalid) > 1 else ""
         cures = "correct the file"
-        if sheet.spaced and " fields where " in first:
+        if sheet.spaced and " fields where " in first:  # A blank cell, or two that touch.
             cures += f", set the columns with {option('widths')}"
         raise InputError(
             f"{first}{others}; {cures}, or leave such rows out with {option('drop_invalid', True)}."
         )
     sheet.notes.append(f"dropped {count}: {where}")
-    return dropped
+
+
+def _settle_fillers(sheet: Sheet, fillers: dict[int, str]) -> None:
+    """Note that rows are dropped for a declared filler. Refuse the file if no row is left."""
+    if len(fillers) + len(sheet.faults) == len(sheet.places):
+        raise InputError(
+            f"every value is missing; check {option('integrate')} and {option('missing')}."
+        )
+    if fillers:
+        where = places(sheet.place, [sheet.places[i] for i in sorted(fillers)])
+        sheet.notes.append(f"dropped {where}, declared missing; the other points answer for them")
+
+
+def _with_place(sheet: Sheet, row: int, fault: str) -> str:
+    """Put a row's place in the file, such as "line 5", before its fault."""
+    return f"{sheet.place} {sheet.places[row]}: {fault}"
 
 
 def _other_columns(sheet: Sheet, used: Sequence[int], keep: Indices) -> pd.DataFrame:
+    """Return the columns beside the position, except those with no name and no content."""
     import pandas as pd
 
     table: dict[str | int, np.ndarray] = {}
     for i, (name, cells) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
-        if i not in used and (name or any(str(cell).strip() for cell in cells)):
+        if i in used:
+            continue
+        if name or any(str(cell).strip() for cell in cells):
             table[sheet.key(i)] = typed(np.asarray(cells)[keep], sheet.decimal)
     return pd.DataFrame(table, index=pd.Index(keep + 1, name="row"))

@@ -1,4 +1,7 @@
-"""Decide whether angles are in degrees, radians or hours, or say which option would."""
+"""Decide whether angles are in degrees, radians or hours, or say which option would.
+
+A unit is given by its size in degrees. It is negative if it counts southwards or westwards.
+"""
 
 import re
 from collections.abc import Sequence
@@ -8,39 +11,22 @@ import numpy as np
 from ...common.errors import InputError, option
 from ...common.types import Array
 from ..labels.names import degrees_in, role, unit_in_name
-from .cells import LETTERED, SIXTIETHS, is_binary
+from .cells import FIRST_CELLS, HOUR, LETTERED, SIXTIETHS, is_binary
 from .messages import quoted
 from .sheet import Sheet
 
+DEGREE = 1.0
 RADIAN = 180 / np.pi
-_IN_DEGREES = re.compile(r"[°º]|^[NSEW]\s*\d|\d\s*[NSEW]$")
-_MESH = re.compile("lat[ _]?(cell|edge|vertex)|[cv]lat", re.IGNORECASE)
-_BACKWARDS = re.compile(r"(°|deg(ree)?s?+)[ _]?(w|west|s|south)\W*$", re.IGNORECASE)
 
+# A whole turn and a right angle in radians, with room for rounding in print.
+_TURN = 2 * np.pi + 0.01
+_RIGHT_ANGLE = 1.571
+# Angles look like radians if more than this share lie within a turn. The rest may be fillers.
+_SHARE_OF_SMALL = 0.9
 
-def _stated(sheet: Sheet, index: int, values: Array) -> float | None:
-    """Return the degrees in the unit of a column, if its cells, its unit or its name tell."""
-    cells, name, unit = sheet.columns[index], sheet.names[index], sheet.units.get(index, "")
-    head = [] if is_binary(cells) else [cell.strip() for cell in cells[:100]]
-    if any(_IN_DEGREES.search(cell) or LETTERED.search(cell) for cell in head):
-        return 1.0
-    if _BACKWARDS.search(name):
-        return -1.0
-    size = degrees_in(unit) or degrees_in(unit_in_name(name) or unit_in_name(unit) or "")
-    if size and (size != 15 or role(name) == "right ascension"):
-        return size
-    height = role(name) == "elevation" and unit.strip(" []()") in ("m", "km", "ft")
-    if height or (unit and sheet.grid):
-        raise InputError(
-            f"{sheet.label(index)} has the unit {quoted(unit)}, which is no angle; give other "
-            f"{option('columns')}, or state the unit with {option('radians', True)} or "
-            f"{option('radians', False)}."
-        )
-    clock = any(map(SIXTIETHS.fullmatch, head)) and not ((values > 24) & (values <= 360)).any()
-    if clock and role(name) == "right ascension":
-        sheet.notes.append(f"{sheet.label(index)} is read as hours, minutes and seconds")
-        return 15.0
-    return None
+_IN_DEGREES = re.compile(r"[°º]|^[NSEW]\s*\d|\d\s*[NSEW]$")  # 48.2° or N 48.2 or 48.2N
+_BACKWARDS = re.compile(r"(°|deg(ree)?s?+)[ _]?(w|west|s|south)\W*$", re.IGNORECASE)  # lon (°W)
+_MESH = re.compile("lat[ _]?(cell|edge|vertex)|[cv]lat", re.IGNORECASE)  # Of MPAS and ICON.
 
 
 def unit_sizes(
@@ -52,36 +38,105 @@ def unit_sizes(
     hours: bool,
 ) -> list[float]:
     """Return the degrees in each unit: the caller's, the file's, or 1 where that is safe."""
-    stated: list[float | None] = [None, None]
     try:
         stated = [_stated(sheet, i, values) for i, values in zip(indices, raw, strict=True)]
     except InputError:
         if radians is None:
             raise
-    if hours and not any(LETTERED.search(str(cell)) for cell in sheet.columns[indices[1]][:100]):
-        return [stated[0] or 1.0, 15.0]
+        stated = [None, None]  # The caller overrules a unit that is no angle.
+    first_stated, second_stated = stated
+    first_index, second_index = indices
+
+    if hours and not _is_lettered(sheet, second_index):
+        return [first_stated or DEGREE, HOUR]
     if radians is not None:
-        size = RADIAN if radians else 1.0
-        if set(stated) - {size, -size, None}:
-            unit = "radians" if radians else "degrees"
-            sheet.notes.append(f"the angles are read in {unit}, although the file says otherwise")
-        return [-size if x == -size else size for x in stated]
-    first, second = (abs(values) for values in raw)
-    valid = (first <= (90 if kind == "latlon" else 180)) & (second <= 360) & (first + second > 0)
-    first, second = first[valid], second[valid]
-    small = np.maximum(first, second) <= 2 * np.pi + 0.01
-    if valid.any() and not any(stated) and small.mean() > 0.9:
-        if _MESH.fullmatch(sheet.names[indices[0]]) and first[small].max() < 1.571:
-            sheet.notes.append("the angles are read in radians, as MPAS and ICON store them")
-            return [RADIAN, RADIAN]
-        raise InputError(
-            "the angles are so small that they look like radians; say which they are with "
-            f"{option('radians', True)} or {option('radians', False)}."
-        )
-    ascension = role(sheet.names[indices[1]]) == "right ascension"
-    if valid.any() and ascension and not stated[1] and second.max() <= 24:
+        return _as_told(sheet, stated, radians)
+
+    first, second = _magnitudes(raw, kind)
+    small = np.maximum(first, second) <= _TURN
+    if not any(stated) and small.any() and small.mean() > _SHARE_OF_SMALL:
+        _confirm_radians(sheet, first_index, first[small])
+        return [RADIAN, RADIAN]
+    if not second_stated and _may_be_hours(sheet.names[second_index], second):
         raise InputError(
             "no right ascension exceeds 24, so they may be hours; say which they are with "
             f"{option('hours', True)} or {option('radians', False)}."
         )
-    return [size or (RADIAN if RADIAN in stated else 1.0) for size in stated]
+    default = RADIAN if RADIAN in stated else DEGREE
+    return [size or default for size in stated]
+
+
+def _stated(sheet: Sheet, index: int, values: Array) -> float | None:
+    """Return the degrees in the unit of a column, if its cells, its unit or its name tell."""
+    cells = sheet.columns[index]
+    name = sheet.names[index]
+    unit = sheet.units.get(index, "")
+    is_ascension = role(name) == "right ascension"
+
+    head = [] if is_binary(cells) else [cell.strip() for cell in cells[:FIRST_CELLS]]
+    if any(_IN_DEGREES.search(cell) or LETTERED.search(cell) for cell in head):
+        return DEGREE
+    if _BACKWARDS.search(name):
+        return -DEGREE
+    size = _size_in_words(name, unit)
+    if size and (size != HOUR or is_ascension):
+        return size
+
+    is_height = role(name) == "elevation" and unit.strip(" []()") in ("m", "km", "ft")
+    if is_height or (unit and sheet.grid):  # On a grid, a unit is never a mere remark.
+        raise InputError(
+            f"{sheet.label(index)} has the unit {quoted(unit)}, which is no angle; give other "
+            f"{option('columns')}, or state the unit with {option('radians', True)} or "
+            f"{option('radians', False)}."
+        )
+    if is_ascension and any(map(SIXTIETHS.fullmatch, head)):  # 12:30:00 may be either.
+        beyond_a_day = (values > 24) & (values <= 360)
+        if not beyond_a_day.any():
+            sheet.notes.append(f"{sheet.label(index)} is read as hours, minutes and seconds")
+            return HOUR
+    return None
+
+
+def _size_in_words(name: str, unit: str) -> float | None:
+    """Return the size of a column's unit, or else of one that its name or its unit mentions."""
+    for word in (unit, unit_in_name(name), unit_in_name(unit)):
+        size = degrees_in(word or "")
+        if size:
+            return size
+    return None
+
+
+def _is_lettered(sheet: Sheet, index: int) -> bool:
+    """Tell a column of cells such as 12h30m, which carry their own unit."""
+    return any(LETTERED.search(str(cell)) for cell in sheet.columns[index][:FIRST_CELLS])
+
+
+def _as_told(sheet: Sheet, stated: list[float | None], radians: bool) -> list[float]:
+    """Return the caller's unit for each column, counted backwards where the file says so."""
+    told = RADIAN if radians else DEGREE
+    if any(size is not None and abs(size) != told for size in stated):
+        unit = "radians" if radians else "degrees"
+        sheet.notes.append(f"the angles are read in {unit}, although the file says otherwise")
+    return [-told if size == -told else told for size in stated]
+
+
+def _magnitudes(raw: list[Array], kind: str) -> tuple[Array, Array]:
+    """Return the absolute angles, without the rows that are invalid or 0, 0 in any unit."""
+    first, second = (abs(values) for values in raw)
+    first_limit = 90 if kind == "latlon" else 180
+    telling = (first <= first_limit) & (second <= 360) & (first + second > 0)
+    return first[telling], second[telling]
+
+
+def _confirm_radians(sheet: Sheet, index: int, first: Array) -> None:
+    """Refuse small angles, unless the first is the latitude of a mesh that is known for radians."""
+    if not _MESH.fullmatch(sheet.names[index]) or first.max() >= _RIGHT_ANGLE:
+        raise InputError(
+            "the angles are so small that they look like radians; say which they are with "
+            f"{option('radians', True)} or {option('radians', False)}."
+        )
+    sheet.notes.append("the angles are read in radians, as MPAS and ICON store them")
+
+
+def _may_be_hours(name: str, angles: Array) -> bool:
+    return bool(role(name) == "right ascension" and angles.size > 0 and angles.max() <= 24)
