@@ -7,7 +7,8 @@ import pytest
 
 import nbsupport as nb
 
-LAT, LON = np.array([30.0, -45, 0, -60]), np.array([90.0, 180, -90, 0])
+LAT = np.array([30.0, -45, 0, -60])
+LON = np.array([90.0, 180, -90, 0])
 POINTS = np.array(
     [[0, 3**0.5 / 2, 0.5], [-(0.5**0.5), 0, -(0.5**0.5)], [0, -1, 0], [0.5, 0, -(3**0.5) / 2]]
 )
@@ -181,12 +182,15 @@ def test_bad_options_are_named(read, options):
 
 
 def sixtieths(angles, marks):
-    seconds = np.round(abs(angles) * 3600).astype(int)
+    """Spell angles with one of three marks after the degrees, the minutes and the seconds."""
     a, b, c = marks
-    return [
-        f"{'-' * bool(x < 0)}{s // 3600:02}{a}{s // 60 % 60:02}{b}{s % 60:04.1f}{c}".strip()
-        for x, s in zip(angles, seconds, strict=True)
-    ]
+    cells = []
+    for angle in angles:
+        sign = "-" if angle < 0 else ""
+        minutes, seconds = divmod(round(abs(angle) * 3600), 60)
+        degrees, minutes = divmod(minutes, 60)
+        cells.append(f"{sign}{degrees:02}{a}{minutes:02}{b}{seconds:04.1f}{c}".strip())
+    return cells
 
 
 HOURS = LON % 360 / 15
@@ -237,7 +241,8 @@ def test_decimal_hours_need_a_word(read):
 
 
 def test_only_columns_with_the_range_and_spread_of_a_position_are_offered(read):
-    heights, fixed = [120, 950, 2400, 3100], [48.2] * 4
+    heights = [120, 950, 2400, 3100]
+    fixed = [48.2] * 4
     for text in (
         table("elevation,azimuth,lat,lon", heights, LON, LAT, LON),
         table("lat,lon,ra,dec", fixed, fixed, LON % 360, LAT),
@@ -247,9 +252,9 @@ def test_only_columns_with_the_range_and_spread_of_a_position_are_offered(read):
 
 
 def test_minutes_are_never_taken_for_angles(read, refusal):
-    text = table(
-        "RAh,RAm,RAs,DEd,DEm,DEs", HOURS, *[[1, 20, 30, 59]] * 2, LAT, *[[5, 9, 40, 2]] * 2
-    )
+    ra_parts = [1, 20, 30, 59]
+    dec_parts = [5, 9, 40, 2]
+    text = table("RAh,RAm,RAs,DEd,DEm,DEs", HOURS, ra_parts, ra_parts, LAT, dec_parts, dec_parts)
     assert "join" in refusal(text) and not advice(read, text)
     assert "only minutes" in refusal(text, columns="DEm,RAm", coordinates="latlon")
     with pytest.warns(nb.DataWarning, match="minutes of 'DEd'"):
@@ -274,7 +279,7 @@ def test_a_polar_angle_may_run_through_the_poles(read, angles):
     exact = np.column_stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
     with warnings.catch_warnings(record=True, action="always") as doubts:
         result = read(table("Phi,Theta", phi, theta), columns="Theta,Phi", coordinates="colatlon")
-    assert len(doubts) == (max(angles) > 180)
+    assert len(doubts) == (1 if max(angles) > 180 else 0)
     np.testing.assert_allclose(result.points, exact, atol=1e-14)
     with pytest.warns(nb.DataWarning, match="if it is the longitude"):
         read(table("", theta, phi), coordinates="colatlon")
