@@ -30,10 +30,18 @@ _PRINTED_PRECISION = 1e-5  # A huge one may also have lost digits in print.
 
 _FILLERS_PER_END = 3  # How many are sought at each end of a column, as one may hide another.
 _HUGE_RATIO = 1e7  # A huge filler is this many times any other value, which a heavy tail is not.
+_PLAIN_BY_ITSELF = 999  # From this size, a filler needs no other values to stand out from.
+
+# How far a filler lies from the other values, in their spread and in its own size. Narrower margins
+# would catch more fillers, and refuse more real extremes.
+_SPREADS_AWAY = 1.5
+_SIZES_AWAY = 1 / 3
+_AWAY_IF_REPEATED = 1 / 10
 
 # The test for zeros. Looser values would find more masks, and warn of more real zeros.
 _SAMPLE_SIZE = 20_000  # A long column is thinned to about this many values, for speed.
-_FEWEST_ZEROS = 3  # They must also be one value in a hundred.
+_FEWEST_ZEROS = 3
+_LEAST_SHARE_OF_ZEROS = 0.01
 _FEWEST_DISTINCT = 20  # Fewer other values may be codes or flags, of which 0 is one.
 _BULK = (0.02, 0.98)  # The quantiles that bound the other values, leaving out a few strays.
 
@@ -118,16 +126,13 @@ def _filler_without_data(suspects: list[float]) -> float | None:
     """
     for suspect in suspects:
         among_huge_values = abs(suspect) >= HUGE and len(suspects) > 1
-        if abs(suspect) >= 999 and not among_huge_values:
+        if abs(suspect) >= _PLAIN_BY_ITSELF and not among_huge_values:
             return suspect
     return None
 
 
 def _stands_apart(suspect: float, copies: int, rest: Array) -> bool:
-    """Tell whether a value that occurs `copies` times is too far from the `rest` to be one of them.
-
-    The margins are tuned: narrower ones would catch more fillers, and refuse more real extremes.
-    """
+    """Tell whether a value that occurs `copies` times is too far from the `rest` to belong."""
     low = rest.min()
     high = rest.max()
     largest = max(abs(low), abs(high))
@@ -142,8 +147,8 @@ def _stands_apart(suspect: float, copies: int, rest: Array) -> bool:
     distance = max(low - suspect, suspect - high)
     spread = high - low
     if copies > 2:  # Repeats are evidence too, as with −9999 among depths in metres.
-        return bool(distance > max(spread, size) / 10)
-    return bool(distance > max(1.5 * spread, size / 3))
+        return bool(distance > _AWAY_IF_REPEATED * max(spread, size))
+    return bool(distance > max(_SPREADS_AWAY * spread, _SIZES_AWAY * size))
 
 
 def zeros_stand_apart(column: Numbers) -> bool:
@@ -157,7 +162,7 @@ def zeros_stand_apart(column: Numbers) -> bool:
     if stride % 2 == 0:  # An odd stride is less likely to fall in step with the rows of a grid.
         stride += 1
     sample = column.real[::stride]
-    if np.count_nonzero(sample == 0) < max(_FEWEST_ZEROS, len(sample) / 100):
+    if np.count_nonzero(sample == 0) < max(_FEWEST_ZEROS, _LEAST_SHARE_OF_ZEROS * len(sample)):
         return False
     rest = sample[np.isfinite(sample) & (sample != 0)]
     if len(np.unique(rest)) < _FEWEST_DISTINCT:

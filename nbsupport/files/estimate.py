@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common.adapter import LikeValues
 from .labels.arrays import flattened
+from .labels.kinds import is_dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +86,7 @@ class Estimate:
         return [f"{group}:{name}" for group in self.groups for name in self.names]
 
     def __repr__(self) -> str:
-        if hasattr(self.value, "data_vars"):  # An xarray Dataset.
+        if is_dataset(self.value):
             return f"<Estimate: means of {', '.join(map(str, self.value))}>"
         if np.ndim(self.value) > 0:
             return f"<Estimate: means of shape {self.value.shape}>"

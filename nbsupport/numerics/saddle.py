@@ -46,6 +46,11 @@ _PATIENCE = 100  # A run ends if this many steps do not halve the residual.
 SAFETY = 100  # Must exceed 1/λ for the least eigenvalue of UᵀK U: about 2, in hard cases 12.
 _SPLIT_SAFETY = 10  # The finer split's error is an estimate, so the gap counts it this many times.
 
+# The peak memory of the iteration, in doubles.
+_NUMBERS_PER_PAIR = 5  # The indices of a near pair, and its entry in each of two splits.
+_NUMBERS_PER_POINT = 170  # Vecchia's factor, the Voronoi diagram and the iteration's vectors.
+_NUMBERS_PER_HARMONIC = 25  # The transforms' grids.
+
 
 class Scattered(Protocol):
     """Distinct points and their Voronoi areas, as `Sites` holds them."""
@@ -75,9 +80,9 @@ class Plan:
 
     def numbers(self, level: int) -> int:
         """Return the peak memory, in doubles, with a split of that degree."""
-        near_parts = 5 * self.pairs
-        factor_and_vectors = 170 * len(self.points)
-        transforms = 25 * level**2
+        near_parts = _NUMBERS_PER_PAIR * self.pairs
+        factor_and_vectors = _NUMBERS_PER_POINT * len(self.points)
+        transforms = _NUMBERS_PER_HARMONIC * level**2
         return near_parts + factor_and_vectors + transforms
 
     def steps(self, usual: int = 70) -> int:

@@ -143,7 +143,7 @@ def _spelled_out(options: Mapping[str, object]) -> str:
     return str(plain)
 
 
-def _report(found: Arrays) -> Report:
+def _report(found: Mapping[str, np.ndarray]) -> Report:
     """Rebuild a solver's report from the arrays that the cache holds."""
     return Report(
         objective=float(found["objective"]),

@@ -78,6 +78,10 @@ def _step(x: Array, y: Array, z: Array) -> Array:
     return (1 + np.tanh(9 * (z - x - y))) / 9
 
 
+def _step_integral() -> float:
+    return 4 * np.pi / 9  # The hyperbolic tangent is odd, so only the constant counts.
+
+
 def _bump(x: Array, y: Array, z: Array) -> Array:
     return np.exp(-_BUMP_DECAY * ((x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2)) / 3
 
@@ -96,6 +100,10 @@ def _bump_integral() -> float:
 def _wave(x: Array, y: Array, z: Array) -> Array:
     """This is cos(k t), with t along (1, 2, 3), so the integral is 4π sin(k) / k."""
     return np.cos(_WAVE_FREQUENCY * (x + 2 * y + 3 * z) / np.sqrt(14))
+
+
+def _wave_integral() -> float:
+    return 4 * np.pi * np.sin(_WAVE_FREQUENCY) / _WAVE_FREQUENCY
 
 
 def _kink(x: Array, y: Array, z: Array) -> Array:
@@ -117,10 +125,10 @@ def _kink_integral() -> float:
 #: Franke's function: four smooth bumps.
 f1 = KnownFunction("f1", _franke, _franke_integral)
 #: A steep, smooth step across a great circle.
-f2 = KnownFunction("f2", _step, lambda: 4 * np.pi / 9)
+f2 = KnownFunction("f2", _step, _step_integral)
 #: One Gaussian bump.
 f3 = KnownFunction("f3", _bump, _bump_integral)
 #: A plane wave of frequency 13.
-f4 = KnownFunction("f4", _wave, lambda: 4 * np.pi * np.sin(_WAVE_FREQUENCY) / _WAVE_FREQUENCY)
+f4 = KnownFunction("f4", _wave, _wave_integral)
 #: The cube of an absolute value, with two continuous derivatives.
 f5 = KnownFunction("f5", _kink, _kink_integral)

@@ -71,7 +71,7 @@ from nbsupport.kernels.poisson import Poisson
 assert_allclose(Poisson(0.7).coefficients(20)[1:], 0.7 ** np.arange(1, 21), rtol=1e-10)
 x, north = nb.halton(300), nb.Cap(90, 0, 90)
 assert_allclose(nb.kernel_rule(x, kernel=Poisson()).integrate(nb.f3), nb.f3.integral, rtol=1e-2)
-assert_allclose(nb.mean(x, x[:, 2], kernel=Poisson(), region=north).value, 0.5, rtol=1e-2)
+assert_allclose(nb.mean(x, x[:, 2], kernel=Poisson(), region=north).value, 0.5, rtol=1e-4)
 """)
 
 

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from ...common.adapter import ColumnSums, Dim, LikeValues, number_or_array
 from ...common.errors import InputError
 from ...common.types import Array
-from .angles import in_degrees, is_labelled
+from .angles import in_degrees
 from .arrays import Labelled
 from .dimensions import points_in_rows, upright
+from .kinds import is_labelled
 
 __all__ = ["in_degrees", "over_points", "points_first"]
 

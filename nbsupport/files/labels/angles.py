@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +12,17 @@ from numpy.typing import ArrayLike
 from ...common.checks import as_array
 from ...common.errors import InputError
 from ...common.types import Array
-from .kinds import is_pandas
+from .kinds import is_labelled, is_pandas
 from .names import degrees_in
 
 if TYPE_CHECKING:
-    import xarray as xr
+    pass
 
 # Angles beyond these are not in radians. They allow for a rounded pole, and for two full turns.
 _MOST_RADIANS_NORTH = math.pi / 2 + 1e-3
 _MOST_RADIANS_EAST = 4 * math.pi
 
 _POLE_ROUNDING = 1e-4  # Degrees. In single precision, π/2 is slightly beyond the pole.
-
-
-def is_labelled(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
-    """Tell an xarray DataArray or Dataset. There can be none until someone imports xarray."""
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
 
 
 class _Angles(NamedTuple):

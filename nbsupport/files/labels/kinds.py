@@ -1,16 +1,23 @@
 """Which kind of object holds the values.
 
-Each test looks for an attribute. So it imports neither pandas nor xarray, and it accepts the
-libraries that imitate them.
+No test imports pandas or xarray. Those that look for an attribute also accept the libraries that
+imitate them.
 """
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, TypeGuard
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+
+def is_labelled(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
+    """Tell an xarray DataArray or Dataset. There can be none until someone imports xarray."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
 
 
 def is_dataset(data: object) -> TypeGuard[xr.Dataset]:

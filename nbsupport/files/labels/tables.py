@@ -13,10 +13,9 @@ from ...common.checks import as_noise
 from ...common.errors import InputError
 from ...common.types import Array, Numbers
 from ...means.request import Columns, Groups
-from .angles import is_labelled
 from .arrays import Labelled
 from .dimensions import upright
-from .kinds import is_frame, is_nullable
+from .kinds import is_frame, is_labelled, is_nullable
 
 if TYPE_CHECKING:
     import pandas as pd

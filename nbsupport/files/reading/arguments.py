@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...common.errors import InputError, argument, option
 from ...common.fillers import Missing
-from ..labels.angles import is_labelled
+from ..labels.kinds import is_labelled, is_pandas
 from .columns import KINDS
 from .measurements import Selection, Wanted
 
@@ -38,7 +38,7 @@ def locate(given: object, keyword: str) -> Origin:
     if keyword == "path":  # A mesh cannot be a plain table.
         if hasattr(given, "to_pandas") and not is_labelled(given):
             given = given.to_pandas()  # From astropy, pyarrow or polars.
-        if hasattr(given, "iloc"):
+        if is_pandas(given):
             return Origin(given, "the table", None)
 
     if is_labelled(given):

@@ -263,3 +263,8 @@ def _lossless_numbers(cells: Cells, decimal: str | None) -> np.ndarray | None:
     values = numbers(cells, decimal)
     unread = set(np.asarray(cells)[np.isnan(values)])
     return values if all(map(is_missing, unread)) else None
+
+
+def blanks(count: int) -> list[str]:
+    """Return that many empty cells."""
+    return ["" for _ in range(count)]

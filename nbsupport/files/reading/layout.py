@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.errors import InputError, option
 from ..labels.names import named_positions
-from .cells import decimal_mark, is_number, numbers
+from .cells import blanks, decimal_mark, is_number, numbers
 from .messages import places
 from .shape import Shape, counted_columns, ends_in_total
 from .sheet import Sheet
@@ -77,7 +77,7 @@ def _arrange(rows: Rows, lines: Sequence[int], place: str, spaced: bool) -> Shee
             "fields, so the names are not used"
         )
         names = None
-    names = names or [""] * shape.padded_width
+    names = names or blanks(shape.padded_width)
 
     data = [rows[i] for i in body]
     limit_growth(len(names) * len(data), sum(map(len, data)), "cells")

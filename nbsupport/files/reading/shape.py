@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from statistics import multimode
 
-from .cells import is_missing, is_number
+from .cells import blanks, is_missing, is_number
 
 _UNIT = re.compile(
     r"""
@@ -74,8 +74,7 @@ class Shape:
                 continue
             if len(row) < needed or filled_length(row) > width:
                 faults[i] = f"it has {filled_length(row)} fields where {width} are expected"
-            padding = [""] * (width - len(row))
-            rows[i] = row[:width] + padding
+            rows[i] = row[:width] + blanks(width - len(row))
         return faults
 
     def _in_numeric_columns(self, row: list[str]) -> list[str]:

@@ -36,7 +36,7 @@ def tabular(table: Tag) -> str:
     columns = zip(*rows[heads:], strict=False)
     sides = "".join(_side(column) for column in columns)
     if not sides:  # The table has only its head.
-        sides = "l" * max(len(row) for row in rows)
+        sides = "".join("l" for _ in max(rows, key=len))
     lines = [_line(row) for row in rows]
     lines.insert(heads, r"\midrule" if heads else "")
     body = "\n".join(lines)

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from ....common.errors import InputError, lacking, option
-from ...labels.angles import is_labelled
+from ...labels.kinds import is_labelled, is_pandas
 from ..sheet import Sheet
 from ..source import HEAD, Request, Source, as_source
 from . import arrays, frames, matlab, netcdf, packed, records, text, workbook
@@ -160,7 +160,7 @@ def load(
     if is_labelled(file):
         _refuse_options(request, _NETCDF_OPTIONS, "a Dataset")
         return netcdf.from_dataset(file, request)
-    if hasattr(file, "iloc"):  # This tells a table of pandas, without importing pandas.
+    if is_pandas(file):
         _refuse_options(request, (), "a DataFrame")
         return frames.from_frame(file)
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ....common.errors import InputError, option
 from ....common.limits import require_memory
 from ...labels.names import named_positions
-from ..cells import is_number
+from ..cells import blanks, is_number
 from ..layout import COMMENT, Rows, from_rows, sample
 from ..sheet import Sheet
 from ..source import Request, Source
@@ -29,7 +29,7 @@ def read(source: Source, request: Request) -> Sheet:
 
     # Skipped lines are emptied, not removed, so that the others keep their numbers for messages.
     skipped = min(request.skip_lines, len(lines))
-    lines[:skipped] = [""] * skipped
+    lines[:skipped] = blanks(skipped)
 
     rows, line_numbers, spaced = _split(lines, request.delimiter, request.widths)
     sheet = from_rows(rows, line_numbers, "line", request.transpose, spaced=spaced)

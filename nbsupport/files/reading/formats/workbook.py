@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ....common.errors import InputError, option
-from ..cells import EITHER_MARK, UNSAVED, is_number
+from ..cells import EITHER_MARK, UNSAVED, blanks, is_number
 from ..layout import from_rows, sample
 from ..messages import listed
 from ..sheet import Sheet
@@ -39,7 +39,7 @@ def read(source: Source, request: Request) -> Sheet:
 
     width = max(map(len, rows.values()), default=0)
     limit_growth(width * len(rows), source.size, "cells")
-    padded = [row + [""] * (width - len(row)) for row in rows.values()]
+    padded = [row + blanks(width - len(row)) for row in rows.values()]
     sheet = from_rows(padded, list(rows), "row", request.transpose)
     if unsaved:
         sheet.notes.append(_advice_on_formulas(len(unsaved)))
