@@ -158,7 +158,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that go to `read_points`, under the names of its keywords."""
+    """Add the flags that say how a file is laid out. Each is a keyword of `read_points`."""
     group = parser.add_argument_group("reading the file (needed only where the command asks)")
     add = group.add_argument
     add("--columns", metavar="A,B[,C]", help="the position's columns, by name or position from 1")

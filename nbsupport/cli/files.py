@@ -39,7 +39,10 @@ def _input_path(name: str) -> Path:
 
 
 def read(options: Namespace) -> PointTable:
-    """Read the file. Each flag of the reader has the name of a keyword of `read_points`."""
+    """Read the file, passing on every flag that has the name of a keyword of `read_points`.
+
+    Those include --values, whose columns come back as the table's `measurements`, and --by.
+    """
     parameters = inspect.signature(read_points).parameters
     keywords = {name: value for name, value in vars(options).items() if name in parameters}
     with working("reading"):

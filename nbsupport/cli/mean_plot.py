@@ -34,7 +34,7 @@ def check_plot(options: Namespace) -> None:
     try:
         import matplotlib.pyplot  # noqa: F401
 
-        from .. import plots
+        from .. import plots  # noqa: F401
     except ImportError as error:
         raise lacking("--plot", error, "notebooks") from None
 

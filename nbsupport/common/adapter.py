@@ -5,7 +5,8 @@ argument to a function here and gets plain arrays, so no code behind it knows th
 
 The code that does know them is in `nbsupport.files`, a higher layer, which this module may not
 import. So it only declares what it needs, as the protocol `Adapter`, and `nbsupport/__init__.py`
-tells it where to find one. Plain arrays never wake the adapter.
+tells it where to find one. Plain arrays never wake the adapter. `mean` does not come this way,
+because it stands in the higher layer itself.
 """
 
 from collections.abc import Callable, Hashable, Sequence

@@ -34,7 +34,7 @@ def option(name: str, value: str | float | bool | None = None, words: str = "") 
 
 
 def argument(name: str) -> str:
-    """Return an option that Python calls by its bare name."""
+    """Return an option that reads "degree" or the like in Python, and as a flag in the command."""
     return option(name, words=name)
 
 

@@ -39,7 +39,7 @@ def mean(
 
     A `Matern` covariance and a level of noise are fitted to each column. The kernel rule for them
     is the best linear estimate, and its discrepancy is the standard error. That error covers the
-    gaps between the points and independent noise. It does not cover a bias in where the points
+    space between the points, and independent noise. It does not cover a bias in where the points
     were put, errors that neighbours share, or anything in a hole that is unlike the rest.
 
     Parameters
@@ -118,7 +118,11 @@ def mean(
 
 
 def _with_labels(means: Means, table: Table, groups: Groups) -> Estimate:
-    """Give the plain results the shape and the labels of the values."""
+    """Give the plain results the shape of the values, and their labels.
+
+    Results for xarray carry the labels themselves. Others are arrays, with the labels beside them
+    in `names`, and `Estimate.to_frame` joins the two.
+    """
     results = means.results
     return Estimate(
         value=table.results(results.value, groups.labels, units=True),

@@ -34,21 +34,23 @@ def column_means(
 
     If `noise` is given, it holds a standard deviation for each value.
     """
-    remarks = Remarks(columns.names, groups.labels, options.region)
-    results = Results.blank(len(groups.rows), len(columns.names), columns.dtype)
+    remarks = Remarks(columns.message_names, groups.labels, options.region)
+    results = Results.blank(len(groups.rows), len(columns.message_names), columns.dtype)
     tally = Tally(points, groups, options, results, remarks)
-    weights = KeptWeights((len(points), len(columns.names)))
+    weights = KeptWeights((len(points), len(columns.message_names)))
 
     start = 0
     for piece in progress(columns.pieces(), "reading", unit="pieces"):
         stop = start + piece.shape[1]
+        # The piece is our own copy. Its declared fillers become gaps, unless a reader did that.
         piece[declared(piece, options.missing)] = np.nan
         for number, column in enumerate(piece.T, start):
-            _refuse_bad_values(column, columns.names[number], options)
-            for doubt in _doubts(column, columns.names[number], columns.units[number], options):
+            name = columns.message_names[number]
+            _refuse_bad_values(column, name, options)
+            for doubt in _doubts(column, name, columns.units[number], options):
                 remarks.add_column(doubt, number)
         if options.gaps is None:
-            _refuse_gaps(piece, columns.names[start:stop])
+            _refuse_gaps(piece, columns.message_names[start:stop])
         piece_noise = None if noise is None else _noise_of_values(noise[:, start:stop], piece)
         if options.decibels:
             piece = to_power(piece)

@@ -23,15 +23,18 @@ class Answer:
     """Weights that sum to 1, one for each measurement, and what is known of their estimate."""
 
     weights: Array
-    error: float = math.nan
+    error: float = math.nan  # The standard error of the mean.
     kernel: Kernel | None = None
     amplitude: float = math.nan
     noise: float = math.nan
-    jumps: bool = False
+    jumps: bool = False  # Whether a jump in the values at the region's edge biases the mean.
 
 
 class Fitter:
-    """Fits one column after another on a survey, and keeps the work that they can share."""
+    """Called with a column's values, it fits a covariance to them and returns an `Answer`.
+
+    One fitter serves all the columns of a survey, and keeps the work that they can share.
+    """
 
     def __init__(self, survey: Survey, kernel: Kernel | None) -> None:
         self._survey, self._kernel, self._key = survey, kernel, b""

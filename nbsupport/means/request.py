@@ -17,12 +17,15 @@ from ..regions import Region
 class Columns(Protocol):
     """A table of numbers with a row for each point, and NaN for each gap."""
 
-    names: list[str]  # What messages call each column.
+    message_names: list[str]  # What messages call each column, such as "column 'T'".
     units: list[str]  # The unit of each column, or "".
     dtype: np.dtype  # Real or complex.
 
     def pieces(self) -> Iterator[Numbers]:
-        """Yield the columns in their order, a few at a time, since all may not fit in memory."""
+        """Yield the columns in their order, a few at a time, since all may not fit in memory.
+
+        A piece is a copy of the user's values, so the caller may overwrite it.
+        """
 
 
 class Groups(NamedTuple):

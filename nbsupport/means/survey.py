@@ -14,9 +14,10 @@ from .symmetry import folded
 
 
 class Survey:
-    """Where one pattern of gaps leaves measurements. For an `even` function, each counts twice.
+    """The sites that have a value, and the area that each of them answers for.
 
-    `every` holds the points with and without a value, `mirrored` if the function is even.
+    `every` holds all the points, and `present` marks those with a value. If the function is `even`,
+    `every` is `mirrored`, and each value counts at both of its places.
 
     Attributes
     ----------

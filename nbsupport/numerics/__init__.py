@@ -1,7 +1,7 @@
 """What only makes the paper's part fast. It works on plain arrays, and states no model.
 
-A first reading of the package can skip this folder. The chapter "A million points" explains the
-methods that form no matrix.
+A first reading of the package needs only `exactness`, `constraints` and `kernel_model`. The chapter
+"A million points" explains the methods that form no matrix.
 
 What the rest share:
     exactness        the system Y w = b: its rows, its right side and its error

@@ -98,7 +98,7 @@ class Constraints:
 
     @cached_property
     def smallest(self) -> Array:
-        """The exact weights of least norm."""
+        """The exact weights of least Σ w²/metric."""
         return self.project(np.zeros_like(self.metric))
 
     @cached_property
@@ -126,7 +126,10 @@ class Constraints:
         return values
 
     def slope(self, gradient: Array) -> float:
-        """Return the steepest rate at which exact weights can change a function."""
+        """Return the steepest rate at which exact weights can change a function.
+
+        That is the norm √(Σ metric r²) of the gradient's `remainder` r.
+        """
         return inner(self.metric, self.remainder(gradient) ** 2) ** 0.5
 
     @cached_property

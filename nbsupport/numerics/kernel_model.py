@@ -56,14 +56,14 @@ class KernelSystem:
         return product + (self._diagonal - diagonal(triangles)) * w
 
     def minimize(self, A: Array, b: Array) -> Minimum:
-        """Minimize the objective subject to A w = b.
+        """Minimize the objective subject to A w = b, where A is Y or has the same null space.
 
-        At the optimum, the residual e = K w − z − Aᵀν is zero. With B = L⁻¹Aᵀ and h = L⁻¹e, the
+        At the optimum, the residual r = K w − z − Aᵀν is zero. With B = L⁻¹Aᵀ and h = L⁻¹r, the
         step that leads there from any w and ν is
 
             BᵀB dν = b − A w + Bᵀh,    dw = L⁻ᵀ(B dν − h).
 
-        The gap is eᵀK⁻¹e = ‖h‖².
+        The gap is rᵀK⁻¹r = ‖h‖².
         """
         z = self.model.z
         c = self.model.c

@@ -34,7 +34,7 @@ def l1_candidates(constraints: Constraints) -> Iterator[Candidate]:
     """Yield ever better candidates for the exact weights of least 1-norm.
 
     Write w = u − v with u, v ≥ 0, and minimize Σ (u + v). The slacks are (u, v), and their
-    multipliers are (1 − p, 1 + p).
+    multipliers are (1 − p, 1 + p), where p holds a polynomial's values at the points.
     """
 
     def newton(d: Array) -> Splitter:

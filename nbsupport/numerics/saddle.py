@@ -1,8 +1,10 @@
 """The kernel rule's optimality conditions, solved by MINRES with products alone.
 
-They are K w + Yᵀν = 0 and Y w = b, as in the chapter "A million points", whose ν has the other
-sign. The weights are scaled by Vecchia's factor U, which makes UᵀK U nearly the identity, and each
-multiplier by about √a, for the kernel's coefficient a, which does the same for Y K⁻¹Yᵀ.
+They are K w + Yᵀν = 0 and Y w = b. This ν has the other sign than in `solvers.kernel` and in the
+chapter "A million points", which makes the system symmetric. Products with K come from a `split` of
+the kernel. The weights are scaled by the sparse factor U of `vecchia`, which makes UᵀK U nearly the
+identity. Each multiplier is scaled by about √a, for the kernel's coefficient a, which does the same
+for Y K⁻¹Yᵀ.
 """
 
 import math

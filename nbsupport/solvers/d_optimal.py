@@ -2,15 +2,23 @@
 
     minimize −log det G(w) + (λ/2) Σ (w − v)²/v   subject to   Y w = b
 
-G(w) is the Gram matrix of the harmonics up to the MZ degree, and v holds the Voronoi areas. Factor
-G = L Lᵀ, and let U be L⁻¹ times the matrix of those harmonics. With T = UᵀU, section 5.4.1 gives
+Here v holds the Voronoi areas, and G(w) = Yₘ diag(w) Yₘᵀ is a Gram matrix. Yₘ, which is `model.Y`
+below, is a second harmonic matrix. Its degree m is the Marcinkiewicz–Zygmund (MZ) degree: that of
+the polynomials whose inner products the rule should get nearly right.
+
+Factor G = L Lᵀ, and let U = L⁻¹Yₘ and T = UᵀU. Then section 5.4.1 gives
 
     the gradient   g = −diag(T) + λ (w − v)/v,
     the Hessian    H = T ⊙ T + diag(λ/v),   where ⊙ multiplies entry by entry.
 
-At the minimum, w is exact and g is a polynomial of the rule's degree, so that no exact change of w
-has a slope. Newton's method solves these conditions. It stops when it can bound how far the
-objective could still fall, and that bound is the check.
+At the minimum, w is exact and g is a polynomial of the rule's degree, so that no change which keeps
+w exact can lower the objective. Newton's method solves these conditions.
+
+The check is that one of two bounds on the remaining fall of the objective is tiny. The first is
+slope²/2λ, where the slope is the size of the part of g that is no polynomial. The second is the
+square of Newton's decrement, gᵀH⁻¹g along the changes that keep w exact. Once small, that is a true
+bound and no mere estimate, because −log det is self-concordant (see Boyd and Vandenberghe's Convex
+Optimization).
 """
 
 import copy
@@ -40,7 +48,7 @@ from .spectral import spectral_path
 _GAP = 1e-11  # The objective may exceed its minimum by this much, which is near its rounding.
 _EXACT_START = EXACTNESS / 10  # A start this exact needs no repair, even after more rounding.
 _MAX_STEPS = 200  # A handful is usual, so this only ends a run that has stalled.
-_ARMIJO = 0.01  # A step must gain at least this share of what its slope promises.
+_ARMIJO = 0.01  # A step must gain at least this share of what the gradient promises.
 _HALVINGS = 20  # The step lengths tried, down to about a millionth.
 _HALVINGS_BEFORE_EXACT = 6  # If the repair needs shorter steps, another start is the faster way.
 _SURE_MARGIN = 10  # A start will do once its least eigenvalue is a tenth of what is left to gain.
@@ -68,8 +76,8 @@ def d_optimal_rule(
     degree : int or "stable", optional
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     mz_degree : int, optional
-        The degree at which you will hyperinterpolate. By default ⌊(√N − 1)/2⌋, lowered until the
-        Voronoi rule's constant A exceeds 0.05.
+        The degree for `Rule.hyperinterpolate`. By default ⌊(√N − 1)/2⌋, lowered until the
+        Voronoi rule's constant A, the least eigenvalue of G(v), exceeds 0.05.
     regularization : float
         The strength λ ≥ 0. At 0 the optimal weights need not be unique.
 
@@ -79,7 +87,7 @@ def d_optimal_rule(
     >>> print(f"{rule.mz_constants(22).eta:.4f}")
     0.1906
     """
-    problem = Problem(points, degree, squares=3)
+    problem = Problem(points, degree, squares=3)  # Memory for three N × N matrices.
     model = GramModel(problem, mz_degree, regularization)
     history: list[float] = []
     solution = newton(model, model.v, history)
@@ -102,10 +110,11 @@ class Iterate:
         log_det = float(2 * np.log(diagonal(factor.lower)).sum())
         self.w = w
         self.objective = -log_det + model.penalty(w)
-        self.U = factor.half_solve(model.Y)  # L⁻¹Y, so that T = UᵀU
+        self.U = factor.half_solve(model.Y)  # L⁻¹Yₘ, so that T = UᵀU
         self.gradient = model.penalty_gradient(w) - column_products(self.U, self.U)
-        # The residual has two parts: what no polynomial explains of the gradient, and Y w − b.
+        # The slope is √(Σ v (g − p)²), for the polynomial p that makes it least.
         self.slope = model.constraints.slope(self.gradient)
+        # The residual measures both conditions of optimality: that slope, and Y w − b.
         violation = norm(model.constraints.violation(w))
         self.residual = float(np.hypot(self.slope, violation))
 
@@ -119,10 +128,10 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
     try:
         point = Iterate(model, w)
         for _ in progress(range(_MAX_STEPS), "Newton's method"):
-            step, decrement = newton_step(model, point, exact)
-            if exact and decrement <= _GAP:
-                return point, decrement
-            point, length = line_search(model, point, step, decrement if exact else None)
+            step, promised = newton_step(model, point, exact)
+            if exact and promised <= _GAP:
+                return point, promised
+            point, length = line_search(model, point, step, promised if exact else None)
             history.append(point.residual)
             if length == 1:  # A full step makes the weights exact, and they stay so.
                 exact = True
@@ -134,7 +143,7 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
 
 
 def newton_step(model: GramModel, point: Iterate, exact: bool) -> tuple[Array, float]:
-    """Return the step, and Newton's decrement: the fall in the objective that its slope promises.
+    """Return the step, and the square of Newton's decrement: the fall that the gradient promises.
 
     The step is a repair, which makes the weights exact, plus a move that keeps them so. The move
     lies in the null space of the conditions, so their multipliers are never needed.
@@ -145,23 +154,24 @@ def newton_step(model: GramModel, point: Iterate, exact: bool) -> tuple[Array, f
     gradient = point.gradient
     if not exact:
         repair = constraints.project(point.w) - point.w
-        # After the repair the gradient is g + H repair. This is (T ⊙ T) repair, without T.
+        # After the repair the gradient is g + H @ repair. T is not formed for (T ⊙ T) @ repair.
         from_log_det = quadratic_forms(weighted_gram(point.U, repair), point.U)
         gradient = gradient + from_log_det + curvature * repair
-    gradient = constraints.remainder(gradient)  # A polynomial has no slope along a move.
-    hessian = constraints.null_space.factor_hessian([point.U], curvature)
-    move = -constraints.null_space.solve(hessian, gradient)
+    gradient = constraints.remainder(gradient)  # No move sees its polynomial part.
+    # With Z a basis of the null space, form and factor ZᵀH Z. The move is −Z (ZᵀH Z)⁻¹Zᵀg.
+    factor = constraints.null_space.factor_hessian([point.U], curvature)
+    move = -constraints.null_space.solve(factor, gradient)
     return repair + move, -inner(gradient, move)
 
 
 def line_search(
-    model: GramModel, point: Iterate, step: Array, decrement: float | None
+    model: GramModel, point: Iterate, step: Array, promised: float | None
 ) -> tuple[Iterate, float]:
     """Halve the step until G stays positive definite and the residual falls; return its length too.
 
-    Once the weights are exact, pass the `decrement`: a fall in the objective then does as well.
+    Once the weights are exact, pass the `promised` fall: a share of that then does as well.
     """
-    halvings = _HALVINGS if decrement else _HALVINGS_BEFORE_EXACT
+    halvings = _HALVINGS if promised else _HALVINGS_BEFORE_EXACT
     for length in 0.5 ** np.arange(halvings):
         try:
             trial = Iterate(model, point.w + length * step)
@@ -169,7 +179,7 @@ def line_search(
             continue
         if trial.residual <= (1 - _ARMIJO * length) * point.residual:
             return trial, length
-        if decrement and trial.objective < point.objective - _ARMIJO * length * decrement:
+        if promised and trial.objective < point.objective - _ARMIJO * length * promised:
             return trial, length
     raise LinAlgError("no step makes progress")
 
@@ -177,7 +187,8 @@ def line_search(
 def _definite_start(model: GramModel) -> Array:
     """Return exact weights with a positive definite Gram matrix, by raising its least eigenvalue.
 
-    That is the spectral rule without a penalty, and with only the side G ⪰ (1 − η) I.
+    The spectral rule's solver does that, if it has no penalty and only one of its two sides: it
+    then minimizes η such that every eigenvalue of G is at least 1 − η.
     """
     unpenalized = copy.copy(model)
     unpenalized.strength = 0.0

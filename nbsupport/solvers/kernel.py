@@ -2,15 +2,18 @@
 
     minimize wᵀK w   subject to   Y w = b
 
-K holds the kernel between every two points. Noise in the values adds its variances to the diagonal,
-and a region adds the terms −2 zᵀw + c to the objective; see `integrals_of_kernel`.
+K holds the kernel between every two points. A kernel is a series Σ a_ℓ Y_ℓk(x) Y_ℓk(y) in the
+harmonics, with a_0 = 0. So wᵀK w is Σ a_ℓ (the rule's error on Y_ℓk)², and its square root, the
+discrepancy, is the worst-case error. Noise in the values adds its variances to the diagonal of K.
+A region adds the terms −2 zᵀw + c to the objective; see `integrals_of_kernel`.
 
 At the minimum, K w − z is a polynomial of the rule's degree: K w − z = Yᵀν. With Y w = b, that is
 one linear system for w and ν. If r is what a solver leaves of the first equation, the objective
 exceeds its minimum by at most rᵀK⁻¹r. That duality gap is the check.
 
-`_with_matrix` solves the system as it stands, and is the place to start reading. `_without_matrix`
-iterates, for large sets. `_exact_to_truncation` is for a short series, whose K is singular.
+Read `_with_matrix` first. Its linear algebra, and r, are in `KernelSystem.minimize`. Two other ways
+can wait for a second reading: `_without_matrix` iterates, for large sets, and
+`_exact_to_truncation` is for a series with so few terms that K is singular.
 """
 
 from __future__ import annotations
@@ -66,6 +69,7 @@ def kernel_rule(
 
     The report's gap is the duality gap :math:`r^T K^{-1} r`, where r is the residual of the
     optimality conditions. If that exceeds a millionth of the objective, `SolverError` is raised.
+    A truncated series may be short enough to allow the minimum 0; the gap is then the objective.
 
     With the ``large`` extra, a few thousand points or more are solved by an iteration that never
     forms K, and the report then counts its steps. Its gap is an estimate, which includes the
@@ -94,14 +98,15 @@ def kernel_rule(
     """
     kernel = truncated_for(points, as_kernel(kernel))
     sites = Sites(points)
+    # The iteration needs fast transforms, from the optional library ducc0.
     can_iterate = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
     if not can_iterate:  # Refuse before time goes into choosing a degree.
         job = f"The kernel matrix of {len(sites):,} points"
         require_memory(len(sites) ** 2, job, with_ducc_first(FEWER_POINTS))
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
-    inside = problem.count if region is None else int(np.count_nonzero(problem.areas))
-    z, c = integrals_of_kernel(region, kernel, problem.points, inside)
+    cells_met = problem.count if region is None else int(np.count_nonzero(problem.areas))
+    z, c = integrals_of_kernel(region, kernel, problem.points, cells_met)
     model = Model(kernel, variances, z, c)
 
     # Each way but the last returns None where it does not apply.
@@ -113,25 +118,25 @@ def kernel_rule(
     if solution is None:
         solution = _with_matrix(problem, kernel, model)
 
-    w, objective, gap, history, residual = solution
+    w, objective, gap, history, inexactness = solution
     if np.ndim(noise) == 0:  # Repeated points are equally good, so they share equally.
-        return problem.finish(w, objective, gap, history, residual)
-    return problem.finish(w, objective, gap, history, residual, shares=shares)
+        return problem.finish(w, objective, gap, history, inexactness)
+    return problem.finish(w, objective, gap, history, inexactness, shares=shares)
 
 
-def _passes(objective: float, gap: float, residual: float) -> bool:
-    """The check: are the weights exact, and near enough to the minimum?"""
-    return residual <= EXACTNESS and gap <= _RELATIVE_GAP * objective
+def _passes(objective: float, gap: float, inexactness: float) -> bool:
+    """The check: is the largest error on a harmonic negligible, and the minimum near enough?"""
+    return inexactness <= EXACTNESS and gap <= _RELATIVE_GAP * objective
 
 
 def _with_matrix(problem: Problem, kernel: Kernel, model: Model) -> Solution:
-    """Solve the model as the paper states it, or raise."""
+    """Solve the linear system by factoring K, or raise."""
     problem.reserve(problem.count**2)
     Y = problem.Y  # If this is too large, say so before K is built.
     for w, objective, gap in _factor_and_solve(problem, model):
-        residual = exactness_residual(Y, w, problem.b)
-        if _passes(objective, gap, residual):
-            return Solution(w, objective, gap, residual=residual)
+        inexactness = exactness_residual(Y, w, problem.b)
+        if _passes(objective, gap, inexactness):
+            return Solution(w, objective, gap, residual=inexactness)
 
     constraints = problem.constraints()
     if len(constraints.rows) == problem.count:  # Exactness alone decides the weights.
@@ -148,10 +153,11 @@ def _with_matrix(problem: Problem, kernel: Kernel, model: Model) -> Solution:
 
 def _factor_and_solve(problem: Problem, model: Model) -> Iterator[tuple[Array, float, float]]:
     """Factor K; yield w, the objective and the gap for each form of Y w = b that can be solved."""
-    # On the sphere, exact weights do not see the kernel's low degrees, so those may be changed.
-    unseen_up_to = problem.degree if problem.region is None else 0
+    # On the sphere, exact weights have no error up to their degree, so those a_ℓ do not count. They
+    # are the largest, and a kernel may lower them to make K better conditioned.
+    exact_to = problem.degree if problem.region is None else 0
     try:
-        system = KernelSystem(model, problem.points, unseen_up_to)
+        system = KernelSystem(model, problem.points, exact_to)
     except LinAlgError:
         return
     for rows, right_side in _forms_of_exactness(problem):
@@ -178,13 +184,13 @@ def _orthonormal_exactness(problem: Problem) -> tuple[Array, Array]:
 def _without_matrix(problem: Problem, kernel: Kernel, model: Model) -> Solution | None:
     """Iterate. Return None if K fits in memory, and is the faster way or the only one."""
     plan = saddle.Plan(problem.sites, problem.degree)
-    steps = plan.steps()
-    if steps == 0:
+    steps = plan.steps()  # How many are worth taking.
+    if steps == 0:  # Factoring K is faster.
         return None
     if problem.region is None:
         solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
     else:
-        require_definite(kernel, plan.level)
+        require_definite(kernel, plan.level)  # The last degree that the iteration sums.
         solution = _iterate_on_region(problem, model, plan, steps)
     if solution is not None or plan.matrix_fits():
         return solution
@@ -204,22 +210,23 @@ def _iterate_on_region(
     problem: Problem, model: Model, plan: saddle.Plan, steps: int
 ) -> Solution | None:
     """Iterate among exact weights. A region's conditions of exactness are few enough to store."""
+    # A cushion would add a little noise to the model, and so change its minimum.
     system = Projected(plan, model.kernel, model.variances, cushion=False)
     rows, right_side = _orthonormal_exactness(problem)
     w, objective, gap, history = system.minimize(
         rows, right_side, model.z, model.c, problem.areas, _RELATIVE_GAP, steps
     )
-    residual = exactness_residual(problem.Y, w, problem.b)
-    if not _passes(objective, gap, residual):
+    inexactness = exactness_residual(problem.Y, w, problem.b)
+    if not _passes(objective, gap, inexactness):
         return None
-    return Solution(w, objective, gap, history, residual)
+    return Solution(w, objective, gap, history, inexactness)
 
 
 def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
     """Return weights of discrepancy zero, if the kernel's series is short enough to have some.
 
-    By section 4.3.2 of the paper, wᵀK w = Σ a_ℓ (error on Y_ℓk)² over the degrees of the series.
-    Weights that are exact to its last degree make that zero. Of those, we take the least norm.
+    Weights that are exact to the series' last degree make every term of wᵀK w zero (section 4.3.2
+    of the paper). Of those, we take the ones of least norm.
     """
     last = kernel.truncation
     if last is None:
@@ -229,7 +236,7 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
         return None
     equal = np.full(problem.count, 4 * np.pi / problem.count)
     try:
-        w, _, history, residual = nearest_exact(problem.at(max(last, problem.degree)), equal)
+        w, _, history, inexactness = nearest_exact(problem.at(max(last, problem.degree)), equal)
     except InfeasibleError:
         if beyond_degree:
             return None
@@ -238,7 +245,8 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
     sums = moments(problem.points, w, last)
     a = kernel.coefficients(last)[harmonic_degrees(last)]
     objective = inner(a, sums**2)
-    return Solution(w, objective, gap=objective, history=history, residual=residual)
+    # The minimum is 0, so all that rounding has left of the objective is gap.
+    return Solution(w, objective, gap=objective, history=history, residual=inexactness)
 
 
 def _advice(kernel: Kernel) -> str:

@@ -6,7 +6,8 @@ At the minimum there is a polynomial p of the rule's degree with |p| ≤ 1 at th
 the sign of w wherever w is not zero.
 
 The check is a lower bound. All exact weights have ∫p = Σ w p ≤ Σ |w| max |p|. So whatever the
-polynomial, the minimum is at least ∫p / max |p|.
+polynomial, the minimum is at least ∫p / max |p|, with the maximum over the points. The duality gap
+is how far the objective lies above that bound.
 """
 
 from numpy.typing import ArrayLike
@@ -24,10 +25,11 @@ _RELATIVE_GAP = 1e-8  # The objective may exceed its lower bound by this share.
 
 @working("ℓ1 rule")
 def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
-    r"""Return exact weights that minimize :math:`\|w\|_1`, at most (degree + 1)² of them nonzero.
+    r"""Return exact weights that minimize :math:`\|w\|_1`.
 
-    Up to the critical degree, all nonnegative exact weights reach the minimum 4π, so the answer
-    is one of many and depends on the order of the points. The report's gap is a duality gap.
+    They are nonzero at no more than (degree + 1)² distinct points. Up to the `critical_degree`,
+    nonnegative exact weights exist, and all of them reach the minimum 4π. The answer is then one of
+    many, and depends on the order of the points. The report's gap is a duality gap.
 
     Parameters
     ----------
@@ -41,11 +43,12 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     >>> print(np.count_nonzero(rule.weights), f"{rule.report.objective / np.pi:.9f}")
     36 4.000000000
     """
-    problem = Problem(points, degree, copies=3)
+    problem = Problem(points, degree, copies=3)  # Memory for three copies of Y.
     constraints = problem.constraints()
     for w, p, history in l1_candidates(constraints):
         objective = float(abs(w).sum())
-        integral = inner(constraints.smallest, p)  # Any exact weights give it.
+        # p holds values at the points. Any exact weights give ∫p, so take those of least 2-norm.
+        integral = inner(constraints.smallest, p)
         bound = integral / abs(p).max()
         gap = objective - bound
         if exactness_residual(problem.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:

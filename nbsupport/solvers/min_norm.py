@@ -75,7 +75,8 @@ def _nonnegative(problem: Problem, mean: float) -> tuple[Array, float, list[floa
         constraints = Constraints(problem.Y[:, usable])
 
     for w, p, history in nonnegative_candidates(constraints, start[usable], mean):
-        integral = inner(constraints.smallest, p)  # Any exact weights give it.
+        # p holds values at the points. Any exact weights give ∫p, so take those of least 2-norm.
+        integral = inner(constraints.smallest, p)
         positive_part = p.clip(min=0)
         bound = 2 * integral - inner(positive_part, positive_part)
         gap = inner(w, w) - bound

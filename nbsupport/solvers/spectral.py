@@ -2,8 +2,9 @@
 
     minimize η + (λ/2) Σ (w − v)²/v   subject to   Y w = b   and   S± = ηI ± (G(w) − I) ⪰ 0
 
-G(w) is the Gram matrix of the harmonics up to the MZ degree, and v holds the Voronoi areas. The two
-matrix inequalities, the sides, say that every eigenvalue of G lies within η of 1.
+G(w) and v are as in `d_optimal`: the Gram matrix of the harmonics up to `mz_degree`, and the
+Voronoi areas. S ⪰ 0 means that S has no negative eigenvalue. So the two inequalities, the sides,
+say that every eigenvalue of G lies within η of 1.
 
 At the minimum, each side has a dual matrix X ⪰ 0 with tr(X S) = 0. The traces of the two X sum
 to 1, and λ (w − v)/v − y_jᵀ(X₊ − X₋) y_j is a polynomial of the rule's degree, where y_j holds the
@@ -64,7 +65,7 @@ def spectral_rule(
     >>> print(spectral.mz_constants(6).eta < voronoi.mz_constants(6).eta)
     True
     """
-    problem = Problem(points, degree, squares=4)
+    problem = Problem(points, degree, squares=4)  # Memory for four N × N matrices.
     model = GramModel(problem, mz_degree, regularization)
     history = []
     for w, eta, gap in spectral_path(model):
@@ -84,7 +85,7 @@ def spectral_path(
 ) -> Iterator[tuple[Array, float, float]]:
     """Yield exact weights, a bound η and the duality gap, until rounding blocks the way.
 
-    `sides` holds the signs in S. With ``sides=(1,)`` only the least eigenvalue of G is raised.
+    `sides` says which inequalities apply: 1 for G ⪰ (1 − η) I, and −1 for G ⪯ (1 + η) I.
     """
     identity = np.eye(len(model.Y), order="F")
     w = model.constraints.project(model.v)  # The χ² weights.

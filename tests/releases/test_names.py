@@ -22,6 +22,7 @@ WITHOUT_SUCCESSOR = {
     "reading.binary.read_mat",
     "reading.binary.read_workbook",
     "reading.layout.arrange",
+    "reading.messages.option",
     "reading.messages.without_python",
     "reading.positions.read_numbers",
     "reading.text.split",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...common.checks import as_array
 from ...common.errors import InputError
 from ...common.types import Array
-from .kinds import is_labelled, is_pandas
+from .kinds import is_pandas, is_xarray
 from .names import degrees_in
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class _Angles(NamedTuple):
 
 def in_degrees(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
     """Return plain degrees, from numbers or from the types of astropy, pint, unyt and xarray."""
-    if is_labelled(lat) and is_labelled(lon) and lat.dims != lon.dims:
+    if is_xarray(lat) and is_xarray(lon) and lat.dims != lon.dims:
         # Two axes make a grid, even if they are equally long.
         lat, lon = sys.modules["xarray"].broadcast(lat, lon)
     north = _with_unit(lat, "lat")
@@ -64,7 +64,7 @@ def _with_unit(angle: ArrayLike, name: str) -> _Angles:
     if isinstance(angle, list | tuple) and any(_unit_of_quantity(item) for item in angle):
         raise InputError(f"{name} is a list of angles with units; make it one array with a unit.")
 
-    numbers = angle.data if is_labelled(angle) else angle  # A DataArray may wrap a quantity.
+    numbers = angle.data if is_xarray(angle) else angle  # A DataArray may wrap a quantity.
     unit = _unit_of_quantity(numbers)
     is_quantity = unit != ""
     if is_quantity:

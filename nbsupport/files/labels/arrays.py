@@ -58,7 +58,7 @@ class Labelled:
             for label in self._column_labels(array):
                 self.labels.append(label)
                 self.units.append(unit)
-        self.names = [repr(label) for label in self.labels]
+        self.message_names = [repr(label) for label in self.labels]
         is_complex = any(array.dtype.kind == "c" for array in self._arrays)
         self.dtype: np.dtype = np.dtype(complex if is_complex else float)
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def is_labelled(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
+def is_xarray(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
     """Tell an xarray DataArray or Dataset. There can be none until someone imports xarray."""
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)

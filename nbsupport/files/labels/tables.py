@@ -15,7 +15,7 @@ from ...common.types import Array, Numbers
 from ...means.request import Columns, Groups
 from .arrays import Labelled
 from .dimensions import upright
-from .kinds import is_frame, is_labelled, is_nullable
+from .kinds import is_frame, is_nullable, is_xarray
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ class Table(Columns, Protocol):
     `per_value`. There are two kinds: `Labelled` for xarray, and `Plain` for all other values.
     """
 
-    labels: list[str]  # What the results call each column.
+    labels: list[str]  # The columns' own names, such as "T". They become `Estimate.names`.
 
     def results(
         self, table: np.ndarray, groups: np.ndarray | None = None, *, units: bool = False
@@ -45,26 +45,29 @@ class Table(Columns, Protocol):
 
 def as_table(values: ArrayLike, points: Array, dim: Dim) -> Table:
     """Return the values, with their points found."""
-    if is_labelled(values):
+    if is_xarray(values):
         return Labelled(values, points, dim)
     rows = upright(values, len(points), dim)
     return Plain(rows, len(points))
 
 
 class Plain:
-    """The `Table` of an array or a pandas table. Its results are numbers or plain arrays."""
+    """The `Table` of an array or a pandas table.
+
+    Its results are numbers or plain arrays, even for pandas. Only its `labels` keep the names.
+    """
 
     def __init__(self, values: ArrayLike, count: int) -> None:
         array = as_measurements(values, count)
-        self.table = array.reshape(count, -1)
+        self.array = array.reshape(count, -1)
         self.shape = array.shape
         self.dtype: np.dtype = array.dtype
-        self.labels, self.names = _labels_and_names(values, array.shape[1:])
-        self.units = units(values, len(self.names))
+        self.labels, self.message_names = _labels_and_names(values, array.shape[1:])
+        self.units = units(values, len(self.message_names))
 
     def pieces(self) -> Iterator[Numbers]:
         """Yield all the columns at once."""
-        yield self.table
+        yield self.array
 
     def results(
         self, table: np.ndarray, groups: np.ndarray | None = None, *, units: bool = False
@@ -81,9 +84,9 @@ class Plain:
 
 
 def as_measurements(values: ArrayLike, count: int) -> Numbers:
-    """Return real or complex numbers with one row for each point, and NaN for each gap."""
+    """Return a new array of real or complex numbers: a row for each point, NaN for each gap."""
     try:
-        if is_nullable(values):
+        if is_nullable(values):  # Any object of pandas. Its labels come off here.
             values = _from_pandas(values)
         masked: np.ma.MaskedArray = np.ma.asanyarray(values)
         dtype = complex if masked.dtype.kind == "c" else float
@@ -141,13 +144,13 @@ def units(values: object, count: int) -> list[str]:
 
 def noise_table(noise: ArrayLike, values: Table, count: int) -> Array:
     """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
-    if isinstance(values, Labelled) and (is_labelled(noise) or np.ndim(noise) > 1):
+    if isinstance(values, Labelled) and (is_xarray(noise) or np.ndim(noise) > 1):
         return values.alike(noise)
     if isinstance(values, Plain) and np.shape(noise) == values.shape:
         per_value: np.ndarray = as_measurements(noise, count)
         return per_value.reshape(count, -1)
     per_point = as_noise(noise, count)
-    return np.broadcast_to(per_point[:, None], (count, len(values.names)))
+    return np.broadcast_to(per_point[:, None], (count, len(values.message_names)))
 
 
 def as_groups(by: ArrayLike | None, count: int) -> Groups:

@@ -14,9 +14,9 @@
 An invalid row stops no step before the last. Each writes what it finds on the sheet, as faults of
 rows, notes for the result, or doubts that become warnings.
 
-Four modules serve these steps: `source` gives the bytes of a file, `sheet` defines the `Sheet`,
-`cells` reads numbers and angles from text, and `messages` holds shared phrases. pandas, xarray,
-pyarrow and openpyxl are imported only when they are needed.
+Five modules serve these steps: `source` gives the bytes of a file, and `sheet` defines the `Sheet`.
+`numeric` turns a column into numbers, with `cells` reading each from its text. `messages` holds
+shared phrases. pandas, xarray, pyarrow and openpyxl are imported only when they are needed.
 """
 
 from .read import read_points

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...common.errors import InputError, argument, option
 from ...common.fillers import Missing
-from ..labels.kinds import is_labelled, is_pandas
+from ..labels.kinds import is_pandas, is_xarray
 from .columns import KINDS
 from .measurements import Selection, Wanted
 
@@ -36,12 +36,12 @@ def locate(given: object, keyword: str) -> Origin:
         return Origin(file, file.name or str(file), file.absolute())
 
     if keyword == "path":  # A mesh cannot be a plain table.
-        if hasattr(given, "to_pandas") and not is_labelled(given):
+        if hasattr(given, "to_pandas") and not is_xarray(given):
             given = given.to_pandas()  # From astropy, pyarrow or polars.
         if is_pandas(given):
             return Origin(given, "the table", None)
 
-    if is_labelled(given):
+    if is_xarray(given):
         encoding = getattr(given, "encoding", {})  # There xarray notes the file that it opened.
         return _already_open(given, encoding.get("source"), "the dataset")
     if callable(getattr(given, "read", None)):

@@ -25,7 +25,7 @@ from ...common.fillers import (
 from ...common.types import Indices, Mask, Numbers
 from ..labels.arrays import as_text
 from .cells import is_binary, is_missing
-from .positions import mark, parse_numbers
+from .numeric import mark, parse_numbers
 from .sheet import Sheet
 
 if TYPE_CHECKING:
@@ -47,7 +47,11 @@ class Measured(NamedTuple):
 
 @dataclass
 class Wanted:
-    """The columns to read beside the position, and whether they may have `gaps`."""
+    """The columns to read beside the position.
+
+    With `gaps`, a cell without a value becomes NaN, and `mean` later decides what that stands for.
+    Without, its row is invalid, because the column is to be integrated as it is.
+    """
 
     columns: Selection | None
     by: str | int | None
@@ -55,7 +59,10 @@ class Wanted:
     gaps: bool
 
     def read(self, sheet: Sheet) -> Measured:
-        """Return the numbers by column, the labels, and the rows to drop for a declared filler."""
+        """Return the numbers by column, the labels, and the rows to drop for a declared filler.
+
+        Rows with an invalid cell are recorded in `sheet.faults`.
+        """
         columns = {}
         if self.columns is not None and not sheet.fields:
             for index in select(sheet, sheet.chosen or self.columns):
@@ -153,7 +160,10 @@ def _ends_of_range(sheet: Sheet, key: str) -> tuple[int, int]:
 
 
 def read_measurements(sheet: Sheet, index: int, *, gaps: bool) -> Numbers:
-    """Return a column of real or complex numbers, with NaN for `gaps` if they are allowed."""
+    """Return a column of real or complex numbers, with NaN for `gaps` if they are allowed.
+
+    Rows with any other cell are recorded in `sheet.faults`.
+    """
     cells = sheet.columns[index]
     if is_binary(cells):
         values = np.array(cells, dtype=complex if np.iscomplexobj(cells) else float)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.errors import InputError, option
+from ...common.errors import option
 from ...common.fillers import looks_like_filler
 from ...common.types import Array, Mask
-from .cells import EITHER_MARK, HOUR, UNSAVED, is_binary, number, numbers
+from .cells import HOUR, number
 from .hemispheres import signed_angles
 from .layout import sample
-from .messages import quoted
+from .numeric import mark, parse_numbers
 from .sheet import Sheet
 from .units import RADIAN, unit_sizes
 
@@ -35,8 +35,6 @@ _TURN = 360.001
 _TURN_OF_A_GRID = 370
 FURTHEST_LONGITUDE = 720  # The end of a turn that starts as late as 360°.
 _LONGEST_STEP = 45  # A longitude past 360° that is further from its neighbour is a stray value.
-
-_CHARACTERS_SHOWN = 40  # Of an invalid cell.
 
 
 def read_angles(
@@ -171,34 +169,3 @@ def read_vectors(sheet: Sheet, indices: Sequence[int]) -> Array:
     for i in np.flatnonzero(~vectors.any(axis=1)).tolist():
         sheet.faults.setdefault(i, "the zero vector has no direction")
     return vectors
-
-
-def parse_numbers(sheet: Sheet, index: int) -> Array:
-    """Return a column of numbers, with NaN for a cell that holds none."""
-    cells = sheet.columns[index]
-    values = numbers(cells, sheet.decimal)
-    for i in np.flatnonzero(np.isnan(values)).tolist():
-        cell = str(cells[i]).strip()
-        if EITHER_MARK.fullmatch(cell):
-            raise InputError(
-                f"{sheet.place} {sheet.places[i]}: the comma in {cell!r} may mark decimals or "
-                f"thousands; name the decimal mark with {option('decimal')}."
-            )
-    return values
-
-
-def mark(sheet: Sheet, bad: Mask, index: int, fault: str) -> None:
-    """Record the rows that are `bad` in one column as invalid. A row keeps its first fault."""
-    label = sheet.label(index)
-    cells = sheet.columns[index]
-    for i in np.flatnonzero(bad).tolist():
-        cell = str(cells[i]).strip()
-        if not cell:
-            description = "empty"
-        elif cell == UNSAVED:
-            description = "a formula with no stored value (open and save it in a spreadsheet)"
-        elif cell == "nan" and is_binary(cells):
-            description = "missing"
-        else:
-            description = f"{quoted(cell, _CHARACTERS_SHOWN)}, {fault}"
-        sheet.faults.setdefault(i, f"{label} is {description}")

@@ -39,10 +39,11 @@ class PointTable:
     rows : (N,) array of int
         Each point's place among the file's data rows, counted from 1.
     table : pandas.DataFrame
-        The other columns, indexed by `rows`. A column without a name is labelled by its position,
-        an integer, and one that shares its name as ``"B_r (5)"``.
+        Every column but the position, indexed by `rows`. A column without a name is labelled by its
+        place, an integer, and one that shares its name as ``"B_r (5)"``.
     values : (N,) array or None
-        The column that `integrate` named; for several, one column each.
+        The column that `integrate` named; for several, one column each. The columns that the
+        keyword `values` named are not here, but in `measurements`.
     dropped : mapping
         For each data row that was left out, its line and its fault.
     notes : tuple of str
@@ -105,7 +106,7 @@ def extract(
         latitude, longitude = position.T
         points = from_latlon(latitude, longitude)
 
-    measurements, values = wanted.table(sheet, measured.columns, keep)
+    measurements, to_integrate = wanted.table(sheet, measured.columns, keep)
     used = [f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True)]
     notes = [", ".join(used), *sheet.notes]
     return PointTable(
@@ -114,7 +115,7 @@ def extract(
         longitude=frozen(longitude),
         rows=frozen(keep + 1),
         table=_other_columns(sheet, indices, keep),
-        values=values,
+        values=to_integrate,
         dropped=MappingProxyType(dropped),
         notes=tuple(Message(note) for note in notes),
         path=None,

@@ -212,7 +212,7 @@ class Problem:
         diagram = self.sites.diagram
         if self.region is None:
             return diagram.areas, diagram.reach
-        from ...regions.cells import overlap
+        from ...regions.cells import overlap  # The paper's part loads no regions until it must.
 
         return overlap(diagram, self.region)
 

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from ....common.errors import InputError, lacking, option
-from ...labels.kinds import is_labelled, is_pandas
+from ...labels.kinds import is_pandas, is_xarray
 from ..sheet import Sheet
 from ..source import HEAD, Request, Source, as_source
 from . import arrays, frames, matlab, netcdf, packed, records, text, workbook
@@ -155,9 +155,9 @@ def load(
     file: File | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray, request: Request
 ) -> Sheet:
     """Return the sheet of a path, an open file, or a table of pandas or xarray."""
-    if request.mesh is not None and not is_labelled(request.mesh):
+    if request.mesh is not None and not is_xarray(request.mesh):
         request = replace(request, mesh=_open_mesh(request.mesh))
-    if is_labelled(file):
+    if is_xarray(file):
         _refuse_options(request, _NETCDF_OPTIONS, "a Dataset")
         return netcdf.from_dataset(file, request)
     if is_pandas(file):
@@ -234,5 +234,5 @@ def _refuse_options(request: Request, allowed: tuple[str, ...], kind: str) -> No
         if name in allowed:
             continue
         value = getattr(request, name)
-        if is_labelled(value) or value:  # The truth value of a mesh does not say if it was given.
+        if is_xarray(value) or value:  # The truth value of a mesh does not say if it was given.
             raise InputError(f"{option(name)} does not apply to {kind}; leave it out.")
