@@ -78,13 +78,13 @@ def project(
     usual one is final, and allows no refinement once it is reached.
     """
     transform = Transform(points)
-    moments = transform.moments(prior, 2 * degree)  # Y₂ₙ v
+    moments = transform.moments(prior, 2 * degree)  # Y_2n v
     gram = GramOperator(moments, degree)  # G(v), applied on a regular grid
 
     b = sphere_integrals(degree)
     if start is None:
         weights = prior
-        errors = moments[: len(b)] - b  # Yₙ v is the beginning of Y₂ₙ v.
+        errors = moments[: len(b)] - b  # Y_n v is the beginning of Y_2n v.
     else:
         weights = start
         errors = transform.moments(start, degree) - b
@@ -92,13 +92,13 @@ def project(
     coefficients = np.zeros_like(b)
     history: list[float] = []
     for _ in range(_MAX_SOLVES):
-        # Solve G(v) change = b − Yₙ w, and add v times that polynomial to the weights.
+        # Solve G(v) change = b − Y_n w, and add v times that polynomial to the weights.
         change, residuals = conjugate_gradients(gram, -errors, _TOLERANCE, steps)
         weights = weights + prior * transform.evaluate(change)
         coefficients = coefficients + change
         history += residuals[1:]
 
-        # Measure the errors Yₙ w − b afresh, at the points themselves.
+        # Measure the errors Y_n w − b afresh, at the points themselves.
         errors = transform.moments(weights, degree) - b
         if abs(errors).max() <= _ACCEPTED_ERROR:
             return Projection(weights, coefficients, errors, history)

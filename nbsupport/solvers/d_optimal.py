@@ -2,11 +2,11 @@
 
     minimize −log det G(w) + (λ/2) Σ (w − v)²/v   subject to   Y w = b
 
-Here v holds the Voronoi areas, and G(w) = Yₘ diag(w) Yₘᵀ is a Gram matrix. Yₘ, which is `model.Y`
-below, is a second harmonic matrix. Its degree m is the Marcinkiewicz–Zygmund (MZ) degree: that of
-the polynomials whose inner products the rule should get nearly right.
+Here v holds the Voronoi areas, and G(w) = Y_m diag(w) Y_mᵀ is a Gram matrix. Y_m is a second
+harmonic matrix, called `model.Y` below. Its degree m is the Marcinkiewicz–Zygmund (MZ) degree: that
+of the polynomials whose inner products the rule should get nearly right.
 
-Factor G = L Lᵀ, and let U = L⁻¹Yₘ and T = UᵀU. Then section 5.4.1 gives
+Factor G = L Lᵀ, and let U = L⁻¹Y_m and T = UᵀU. Then section 5.4.1 gives
 
     the gradient   g = −diag(T) + λ (w − v)/v,
     the Hessian    H = T ⊙ T + diag(λ/v),   where ⊙ multiplies entry by entry.
@@ -110,7 +110,7 @@ class Iterate:
         log_det = float(2 * np.log(diagonal(factor.lower)).sum())
         self.w = w
         self.objective = -log_det + model.penalty(w)
-        self.U = factor.half_solve(model.Y)  # L⁻¹Yₘ, so that T = UᵀU
+        self.U = factor.half_solve(model.Y)  # L⁻¹Y_m, so that T = UᵀU
         self.gradient = model.penalty_gradient(w) - column_products(self.U, self.U)
         # The slope is √(Σ v (g − p)²), for the polynomial p that makes it least.
         self.slope = model.constraints.slope(self.gradient)
