@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..common.errors import InputError, the
 from ..common.limits import require_memory
 from ..common.types import Array, Indices
+from .exactness import row_degrees, top_degree
 
 FAST_ABOVE = 5e7  # Entries of the harmonic matrix from which the transforms take over.
 DENSE_UP_TO = 4e8  # Entries up to which the matrix still serves, if they are absent or stall.
@@ -86,8 +87,7 @@ def _layout(degree: int) -> tuple[Indices, Array]:
     for ours, they are a(ℓ, 0) = c(ℓ, 0) and a(ℓ, m) = (−1)ᵐ (c(ℓ, m) − i c(ℓ, −m)) / √2. A place
     counts the real and the imaginary parts as separate numbers.
     """
-    degrees = np.arange(degree + 1)
-    ell = np.repeat(degrees, 2 * degrees + 1)
+    ell = row_degrees(degree)
     k = np.arange(len(ell)) - ell * (ell + 1)  # Our row ℓ² + ℓ + k holds c(ℓ, k).
     m = abs(k)
     imaginary = k < 0
@@ -103,7 +103,7 @@ def _layout(degree: int) -> tuple[Indices, Array]:
 
 def _to_complex(coefficients: Array) -> tuple[NDArray[np.complex128], int]:
     """Return our real coefficients as ducc0's complex ones, in one row, and their degree."""
-    degree = math.isqrt(len(coefficients)) - 1
+    degree = top_degree(len(coefficients))
     place, factor = _layout(degree)
     parts = np.zeros((1, (degree + 1) * (degree + 2)))
     parts[0, place] = coefficients * factor

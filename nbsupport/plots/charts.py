@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..common.checks import as_array
 from ..common.errors import InputError
 from ..common.types import Array
+from ..numerics.exactness import row_degrees
 
 _ROUNDING = 1e-16  # A coefficient this much smaller than the largest is lost in its rounding.
 _SLOPE_POINTS = 33  # Enough for a smooth curve on linear axes; odd, so that one is in the middle.
@@ -47,7 +48,7 @@ def harmonic_triangle(
     if sizes.shape != (rows**2,) or rows == 0:
         raise InputError(f"coefficients must have shape ((degree + 1)²,), not {sizes.shape}.")
     low, high = limits or _log_limits(sizes)
-    degree = np.repeat(np.arange(rows), 2 * np.arange(rows) + 1)
+    degree = row_degrees(rows - 1)
     order = np.arange(sizes.size) - degree**2 - degree
     picture = np.full((rows, 2 * rows - 1), np.nan)
     picture[degree, order + rows - 1] = np.maximum(sizes, low)
