@@ -1,7 +1,9 @@
 """Point sets and helpers that many tests share."""
 
 import os
+import re
 import sys
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import papermill
 import pytest
 
 import nbsupport as nb
+from nbsupport.common.errors import spelled_by
 from nbsupport.numerics import transforms
 
 
@@ -39,6 +42,26 @@ def icosahedron():
 @pytest.fixture(scope="session")
 def fejer_grid():
     return nb.from_latlon([[22.5], [67.5], [-22.5], [-67.5]], np.arange(0, 360, 45))
+
+
+@pytest.fixture(scope="session")
+def advice():
+    """A function that makes a call, and returns the options that its refusal or warning names."""
+
+    def named_by(call, *args, match="", **keywords):
+        options = []
+
+        def numbered(option):
+            options.append(option)
+            return f"<option {len(options) - 1}>"
+
+        with warnings.catch_warnings(), spelled_by(numbered):
+            warnings.simplefilter("error", nb.DataWarning)
+            with pytest.raises((nb.InputError, nb.DataWarning), match=match or None) as caught:
+                call(*args, **keywords)
+        return [options[int(n)] for n in re.findall(r"<option (\d+)>", str(caught.value))]
+
+    return named_by
 
 
 @pytest.fixture

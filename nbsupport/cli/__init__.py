@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ..common.errors import InfeasibleError, InputError, SolverError
+from ..common.errors import InfeasibleError, InputError, SolverError, spelled_by
 from .arguments import parse
 from .mean import run_mean
-from .messages import say
+from .messages import flag, say
 from .weights import run_weights
 
 _FAILED = 2
@@ -26,6 +26,7 @@ _PIPE_CLOSED = 141  # SIGPIPE
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python would collect after every few hundred.
 
 
+@spelled_by(flag)
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, or 2 after one line on standard error."""
     try:
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(nowhere, sys.stdout.fileno())
         return _PIPE_CLOSED
     except (InputError, InfeasibleError, SolverError, OSError) as error:
-        say("error: ", error)
+        say(f"error: {error}")
         return _FAILED
     except MemoryError:
         say("error: out of memory; use fewer points, a lower --degree or --method voronoi.")

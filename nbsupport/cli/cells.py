@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..common.errors import InputError, Message
+from ..common.errors import InputError
 from ..files.beside import field_in
 from ..files.labels.tables import Plain
 from ..files.reading import PointTable, arguments
@@ -95,7 +95,7 @@ def blank_subject(source: PointTable) -> Subject:
 def describe_cells(located: Located) -> list[str]:
     """Return the first lines of a summary."""
     lines = [f"cells: {located.count}", f"position: from {located.position}"]
-    return lines + [Message("note: ", note) for note in located.notes]
+    return lines + [f"note: {note}" for note in located.notes]
 
 
 def field_file(text: str | None, flag: str = "--weights") -> FieldFile | None:

@@ -6,7 +6,6 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from ..common.errors import Message
 from ..common.progress import working
 from ..files.reading import PointTable, arguments, read_points
 from ..files.reading.arguments import Origin
@@ -75,10 +74,7 @@ def describe(source: PointTable, sites: int | None = None) -> list[str]:
     if sites and sites < count:
         points_line += f" at {sites} distinct sites"
     columns, *notes = source.notes
-    lines = [points_line, f"columns: {columns}"]
-    for note in notes:
-        lines.append(Message("note: ", note))  # An f-string would lose the options that it names.
-    return lines
+    return [points_line, f"columns: {columns}", *(f"note: {note}" for note in notes)]
 
 
 def describe_regions(region: Regions) -> list[str]:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..common.errors import CoverageWarning, DataWarning, Message, Option
+from ..common.errors import CoverageWarning, DataWarning, Option
 
 _RENAMED = {"s": "smoothness", "covariates": "covariate"}  # Keywords whose flag differs.
 # The flags that set a keyword to False.
@@ -33,11 +33,9 @@ def flag(option: Option) -> str:
     return f"{name} {value!r}"
 
 
-def say(*texts: str | Exception) -> None:
+def say(text: str) -> None:
     """Print one line on standard error."""
-    parts = [_text_of(text) for text in texts]
-    line = Message(*parts).spelled(flag)
-    print(printable(re.sub(r"[\r\n]", " ", line)), file=sys.stderr)
+    print(printable(re.sub(r"[\r\n]", " ", text)), file=sys.stderr)
 
 
 def printable(text: str) -> str:
@@ -49,13 +47,6 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0]).strip("'"), text)
 
 
-def _text_of(text: str | Exception) -> str:
-    """The package's own errors and warnings have a `message`, which keeps their options."""
-    if isinstance(text, str):
-        return text
-    return getattr(text, "message", str(text))
-
-
 @contextmanager
 def relayed_warnings() -> Iterator[None]:
     """Hold back warnings, and say each once at the end, unless there is an error."""
@@ -63,6 +54,5 @@ def relayed_warnings() -> Iterator[None]:
         for category in (CoverageWarning, DataWarning):
             warnings.simplefilter("always", category)
         yield
-    by_text = {str(item.message): item.message for item in caught}
-    for warning in by_text.values():
-        say("warning: ", warning)
+    for text in dict.fromkeys(str(item.message) for item in caught):
+        say(f"warning: {text}")

@@ -2,6 +2,17 @@
 
 from .errors import option
 
-BANDLIMITED = option("method", "bandlimited", "the bandlimited rule")
-CHI_SQUARE = option("method", "chi-square", "the χ² (chi-square) rule")
-FEWER_POINTS = f"thin the points, or use {CHI_SQUARE}, which scales to millions"
+
+def the_bandlimited_rule() -> str:
+    """Name the rule for points that crowd too much for a kernel."""
+    return option("method", "bandlimited", "the bandlimited rule")
+
+
+def the_chi_square_rule() -> str:
+    """Name the rule that takes the least memory."""
+    return option("method", "chi-square", "the χ² (chi-square) rule")
+
+
+def fewer_points() -> str:
+    """Return the cure for a job that is too large."""
+    return f"thin the points, or use {the_chi_square_rule()}, which scales to millions"

@@ -12,11 +12,6 @@ from .types import Array, Mask, Numbers
 
 Missing = float | Sequence[float] | Literal[False] | None
 
-ZEROS = (
-    "Many values in {} are exactly 0, far from all the others. If they stand for no value, as on "
-    f"land in an ocean model, declare them with {option('missing', 0)}; if they are real, say so "
-    f"with {option('missing', False)}."
-)
 
 HUGE = 1e10  # From this size a filler is known by its power of ten, more than by its digits.
 _ENORMOUS = 1e15  # From this size any digits will do, as in netCDF's 9.96921e36.
@@ -258,3 +253,12 @@ def _spelled(filler: float) -> str:
 
 def _times(count: int) -> str:
     return "1 time" if count == 1 else f"{count:,} times"
+
+
+def zeros_message() -> str:
+    """Return the warning about zeros that stand apart, with {} for their column."""
+    return (
+        "Many values in {} are exactly 0, far from all the others. If they stand for no value, as on "
+        f"land in an ocean model, declare them with {option('missing', 0)}; if they are real, say so "
+        f"with {option('missing', False)}."
+    )

@@ -22,8 +22,10 @@ def spans(count: int, width: int) -> list[slice]:
 def in_parallel(task: Callable[[T], S], blocks: Iterable[T], label: str) -> list[S]:
     """Do `task` for each block. An error or an interrupt cancels the blocks not yet begun."""
     pool = ThreadPoolExecutor(min(thread_count(), _MOST_THREADS))
+    context = copy_context()  # In a copy of it, a task's errors spell options as ours do.
     try:
-        return list(progress(pool.map(task, blocks), label, unit="blocks"))
+        results = pool.map(lambda block: context.copy().run(task, block), blocks)
+        return list(progress(results, label, unit="blocks"))
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -87,7 +87,7 @@ def steady_factors(subject: Subject, weights: Any) -> Array:
     try:
         numbers = as_measurements(_at_points(subject, weights, "weights"), subject.table.count)
     except InputError as error:
-        raise InputError(error.message.replace("values must", "weights must")) from None
+        raise InputError(str(error).replace("values must", "weights must")) from None
     if numbers.ndim > 1:
         raise InputError(f"{argument('weights')} must hold one number for each point.")
     size = _unit_size(weights)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ..common.adapter import Dim
-from ..common.errors import DataWarning, InputError, Message, warn_caller
+from ..common.errors import DataWarning, InputError, warn_caller
 from ..common.fillers import Missing
 from ..common.progress import erase, working
 from ..kernels import Kernel
@@ -239,5 +239,5 @@ def _with_labels(means: Means, table: Table, groups: Groups, options: Options) -
         groups=rows,
         names=tuple(table.labels),
         method=options.method,
-        notes=tuple(Message(note) for note in means.notes),
+        notes=tuple(means.notes),
     )

@@ -31,9 +31,6 @@ _MOST_INTERVALS = 200
 _TRIAL_CHORDS = [[0, 1e-9], [1, 2]]  # Where a formula most often fails: at and near 0, and at 2.
 
 # Options that messages name.
-S = argument("s")
-ANY_S = f"{option('kernel', 'truncated-sobolev', 'TruncatedSobolev')} takes any s"
-A_TRUNCATION = option("truncation", words="a truncation")
 
 
 class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
@@ -66,7 +63,7 @@ class Kernel(ABC):  # noqa: B024 (a subclass chooses which method to define)
         array([ 1.      , -0.386294])
         """
         if self.truncation is None:
-            raise InputError(f"{self} has no profile without a truncation; give {A_TRUNCATION}.")
+            raise InputError(f"{self} has no profile without a truncation; give {a_truncation()}.")
         return series_profile(self.coefficients(self.truncation))(chord)
 
     def coefficients(self, degree: int) -> Array:
@@ -298,3 +295,13 @@ def series_profile(a: Array) -> Profile:
     """Return the same kernel as a function of the distance."""
     table = _table(a)
     return lambda chord: table(2 * np.arcsin(np.minimum(chord / 2, 1)))
+
+
+def any_s() -> str:
+    """Name the kernel that has no limit on its smoothness."""
+    return f"{option('kernel', 'truncated-sobolev', 'TruncatedSobolev')} takes any s"
+
+
+def a_truncation() -> str:
+    """Name the option that cuts a series off."""
+    return option("truncation", words="a truncation")

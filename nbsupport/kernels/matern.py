@@ -9,7 +9,7 @@ import scipy
 from ..common.checks import as_number
 from ..common.errors import InputError, argument
 from ..common.types import Array
-from .base import ANY_S, Kernel, S, as_smoothness
+from .base import Kernel, any_s, as_smoothness
 
 # The message of `Matern` repeats these limits. On the Earth, the shorter is 6 metres.
 _SHORTEST = 1e-6
@@ -43,7 +43,7 @@ class Matern(Kernel):
 
     def __post_init__(self) -> None:
         if as_smoothness(self.s) <= 1:
-            raise InputError(f"{S} must be above 1, not {self.s}; {ANY_S}.")
+            raise InputError(f"{argument('s')} must be above 1, not {self.s}; {any_s()}.")
         if not _SHORTEST <= as_number(self.length, "length", positive=True) <= _LONGEST:
             raise InputError(
                 f"{argument('length')} must lie between 1e-6 and 1000, not {self.length}; it is "

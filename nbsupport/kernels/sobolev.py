@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.advice import BANDLIMITED
+from ..common.advice import the_bandlimited_rule
 from ..common.checks import as_number
-from ..common.errors import InputError, option
+from ..common.errors import InputError, argument, option
 from ..common.types import Array
 from ..numerics.blocks import Pairwise
 from ..numerics.zonal import Profile
 from ..voronoi import Sites, separation
 from .base import (
-    A_TRUNCATION,
-    ANY_S,
     MAX_TRUNCATION,
     Kernel,
-    S,
+    a_truncation,
+    any_s,
     as_smoothness,
     as_truncation,
     series,
@@ -80,7 +79,9 @@ class GeneralizedDistance(_Centred):
 
     def __post_init__(self) -> None:
         if not 1 < as_number(self.s, "s") < 2:
-            raise InputError(f"{S} must lie strictly between 1 and 2, not {self.s}; {ANY_S}.")
+            raise InputError(
+                f"{argument('s')} must lie strictly between 1 and 2, not {self.s}; {any_s()}."
+            )
 
     def _coefficients(self, ell: Array) -> Array:
         factorials = np.cumprod((ell - self.s) / (ell + self.s))  # (1 − s)_ℓ / (1 + s)_ℓ
@@ -108,7 +109,9 @@ class Wahba(Kernel):
 
     def __post_init__(self) -> None:
         if as_smoothness(self.s) <= 1 or self.s % 0.5 != 0:
-            raise InputError(f"{S} must be one of 1.5, 2, 2.5, ..., not {self.s}; {ANY_S}.")
+            raise InputError(
+                f"{argument('s')} must be one of 1.5, 2, 2.5, ..., not {self.s}; {any_s()}."
+            )
 
     def _coefficients(self, ell: Array) -> Array:
         factors = ell[:, None] + np.arange(1, 2 * self.s)  # ℓ + 1, ..., ℓ + 2s − 1
@@ -170,9 +173,9 @@ class TruncatedSobolev(Kernel):
         if MAX_TRUNCATION * q < _DEFINITE_FROM:
             raise InputError(
                 f"Two points are only {q:.1e} rad apart, which puts the truncation ⌈55/q⌉ above "
-                f"the limit of {MAX_TRUNCATION:,}; give {A_TRUNCATION}, thin the points, or use a "
+                f"the limit of {MAX_TRUNCATION:,}; give {a_truncation()}, thin the points, or use a "
                 f"closed-form kernel such as {option('kernel', 'cui-freeden', 'CuiFreeden()')} or "
-                f"{BANDLIMITED}."
+                f"{the_bandlimited_rule()}."
             )
         return math.ceil(_DEFINITE_FROM / q)
 

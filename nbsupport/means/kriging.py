@@ -23,7 +23,6 @@ _USUAL_STEPS = 15
 _MOST_STEPS = 400
 _DEFINITE_TO = 64  # The degree up to which a given kernel's coefficients are checked.
 _RELATIVE_GAP = 1e-3  # Of the variance. A gap that remains widens the error bar, as it should.
-_WAY_OUT = f"thin the points, or use {option('method', 'voronoi')}, which gives no error bar"
 
 _System = tuple[Array, Array]  # The rows A and the right side b of A w = b.
 
@@ -63,7 +62,7 @@ class Kriging:
         if steps == 0:
             return None
         if not fits_in_memory(plan.numbers(plan.level)):
-            raise InputError(f"These {count:,} sites crowd too much for the memory; {_WAY_OUT}.")
+            raise InputError(f"These {count:,} sites crowd too much for the memory; {_way_out()}.")
         system = Projected(plan, self._kernel, variances, cushion=True)
         start = survey.areas / survey.area
         found = system.minimize(*exactness, self._z, self._c, start, _RELATIVE_GAP, steps)
@@ -72,7 +71,7 @@ class Kriging:
     def _by_matrix(self, variances: Array, exactness: _System) -> tuple[Array, float]:
         points = self._survey.sites.points
         job = f"The fitted mean of {len(points):,} sites"
-        require_memory(len(points) ** 2, job, with_ducc_first(_WAY_OUT))
+        require_memory(len(points) ** 2, job, with_ducc_first(_way_out()))
         model = Model(self._kernel, variances, self._z, self._c)
         try:
             found = KernelSystem(model, points).minimize(*exactness)
@@ -87,3 +86,8 @@ def best_weights(survey: Survey, kernel: Kernel, variances: Array) -> tuple[Arra
     """Return weights for the sites that sum to 1, and the variance of their estimate."""
     sum_to_one = np.ones((1, len(variances))), np.ones(1)
     return Kriging(survey, kernel).weights(variances, sum_to_one)
+
+
+def _way_out() -> str:
+    """Return the cure for too many sites."""
+    return f"thin the points, or use {option('method', 'voronoi')}, which gives no error bar"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.directions import DIRECTIONS
 from ..common.errors import CoverageWarning, DataWarning, InputError, option
-from ..common.fillers import ZEROS
+from ..common.fillers import zeros_message
 from ..regions import Region
 from ..solvers.shared.coverage import hole_message
 from .likelihood import FEWEST
@@ -16,78 +16,7 @@ _NAMES_SHOWN = 3
 
 WILD = 10  # Weights draw a warning if ‖w‖₁ is more than this many times the area.
 
-_CURES = (
-    f"Give {option('covariates', words='covariates')} that explain the values, average anomalies "
-    f"instead, or narrow {option('region', words='the region')} to where the points are."
-)
-_GUESS = (
-    " The mean is an extrapolation, so its error bar may be too narrow. Anomalies, or "
-    f"{option('covariates', words='covariates')} that explain the values, make that safer."
-)
-_HEIGHT = option("covariates", "height", words="covariates=[nb.relief]")
 
-_TEXTS = {
-    "empty": "There are no values in {}, so there is no mean.",
-    "outside": "Every cell of the region is a gap in {}, so there is no mean.",
-    "no cells": "No cell with any weight lies in {}, so there is no mean.",
-    "no area": "There is no area in {}, so there is no mean.",
-    "single": "There is only one site in {}, which cannot give an error bar.",
-    "few": (
-        f"There are fewer than {FEWEST} sites in {{}}, too few to fit a kernel, so the error bar "
-        "is only a rough guide."
-    ),
-    "jump": (
-        "The values in {} jump at the edge of the region, so the points outside it bias the mean, "
-        "and the error bar has been widened; leave those points out."
-    ),
-    "siting": (
-        "The siting of the points seems to bias the mean of {}, since the isolated ones lie to one "
-        "side of what the others predict. The error bar has been widened, but may still be too "
-        f"narrow. {_CURES}"
-    ),
-    "relief": (
-        "The values in {} follow the height of the ground, and the points lie higher or lower than "
-        "the region does on average. That biases the mean, and the error bar has been widened. "
-        f"Add the height, as with {_HEIGHT}, or average anomalies instead."
-    ),
-    "overruled": (
-        "The values contradict the fit to {}, as they do when a field has sharp peaks. The mean "
-        "is therefore Voronoi's, and its error bar is only a rough guide. If each "
-        f"value stands for a cell, choose {option('method', 'cells')}; otherwise add "
-        f"{option('covariates', words='covariates')} or points that resolve the peaks."
-    ),
-    "sign": (
-        "No value in {} has the sign of the mean, so the covariates carry it beyond the data. "
-        "Check their means, and that the points span their range."
-    ),
-    "wild": (
-        f"For {{}}, ‖w‖₁ is over {WILD} times the area, so errors in the data can grow by that "
-        "factor. Allow for more noise, use fewer covariates, or narrow "
-        f"{option('region', words='the region')} to where the points are."
-    ),
-    "alike": (
-        "The values in {} are all alike, which tells nothing of how much the field varies between "
-        "the points, so there is no error bar. Only more points can give one."
-    ),
-    "collinear": "The covariates cannot be used for {}, so there is no mean. ",
-    "latitude": "sin² of the latitude is a covariate for {}, where the values clearly follow it",
-    "negative": (
-        "The mean power comes out negative in {}, so it has no level; the points do not resolve "
-        "the peaks."
-    ),
-    "zeros": ZEROS,
-    "directions": DIRECTIONS,
-    "decibels": (
-        "The unit of {} seems to be decibels, and the levels are averaged as they stand; to "
-        f"average the power, add {option('decibels', True)}."
-    ),
-    "in part": "The cells cover only {}. The mean and the integral are over the part with cells.",
-    "bare": (
-        "The data name no cells, so each point answers for all that is nearest to it. That leaves "
-        "part of {} bare; give the areas or the corners of the cells, or narrow "
-        f"{option('region', words='the region')}."
-    ),
-}
 _WITHOUT_MEAN = ("empty", "outside", "no cells", "no area", "collinear")
 _OF_COVERAGE = ("in part", "bare", "siting", "relief", "overruled", "wild")
 _NOTES = ("latitude",)  # These are worth knowing, but no cause for doubt.
@@ -149,7 +78,7 @@ class Remarks:
         self.add("hole", row, columns)
         if survey.hole > self._widest_hole:
             self._widest_hole = survey.hole
-            self._hole_message = hole_message(survey.hole, region) + (_GUESS if fitted else "")
+            self._hole_message = hole_message(survey.hole, region) + (_guess() if fitted else "")
             self._hole_subject = self._name(row, columns[0])
 
     def nothing(self) -> str:
@@ -179,7 +108,7 @@ class Remarks:
         listed = ", ".join(subjects[:_NAMES_SHOWN])
         if len(subjects) > _NAMES_SHOWN:
             listed += f" and {len(subjects) - _NAMES_SHOWN:,} more"
-        text = _TEXTS[kind].replace("{}", listed)
+        text = _texts()[kind].replace("{}", listed)
         return text + self._cause if kind == "collinear" else text
 
     def _about_holes(self) -> str:
@@ -189,3 +118,90 @@ class Remarks:
         others = len(self._subjects["hole"]) - 1
         more = f", and {others:,} more have a large one" if others else ""
         return f"{self._hole_message} That hole is in {self._hole_subject}{more}."
+
+
+def _texts() -> dict[str, str]:
+    """Return each remark, with {} for the columns that it concerns."""
+    return {
+        "empty": "There are no values in {}, so there is no mean.",
+        "outside": "Every cell of the region is a gap in {}, so there is no mean.",
+        "no cells": "No cell with any weight lies in {}, so there is no mean.",
+        "no area": "There is no area in {}, so there is no mean.",
+        "single": "There is only one site in {}, which cannot give an error bar.",
+        "few": (
+            f"There are fewer than {FEWEST} sites in {{}}, too few to fit a kernel, so the error bar "
+            "is only a rough guide."
+        ),
+        "jump": (
+            "The values in {} jump at the edge of the region, so the points outside it bias the mean, "
+            "and the error bar has been widened; leave those points out."
+        ),
+        "siting": (
+            "The siting of the points seems to bias the mean of {}, since the isolated ones lie to one "
+            "side of what the others predict. The error bar has been widened, but may still be too "
+            f"narrow. {_cures()}"
+        ),
+        "relief": (
+            "The values in {} follow the height of the ground, and the points lie higher or lower than "
+            "the region does on average. That biases the mean, and the error bar has been widened. "
+            f"Add the height, as with {_height()}, or average anomalies instead."
+        ),
+        "overruled": (
+            "The values contradict the fit to {}, as they do when a field has sharp peaks. The mean "
+            "is therefore Voronoi's, and its error bar is only a rough guide. If each "
+            f"value stands for a cell, choose {option('method', 'cells')}; otherwise add "
+            f"{option('covariates', words='covariates')} or points that resolve the peaks."
+        ),
+        "sign": (
+            "No value in {} has the sign of the mean, so the covariates carry it beyond the data. "
+            "Check their means, and that the points span their range."
+        ),
+        "wild": (
+            f"For {{}}, ‖w‖₁ is over {WILD} times the area, so errors in the data can grow by that "
+            "factor. Allow for more noise, use fewer covariates, or narrow "
+            f"{option('region', words='the region')} to where the points are."
+        ),
+        "alike": (
+            "The values in {} are all alike, which tells nothing of how much the field varies between "
+            "the points, so there is no error bar. Only more points can give one."
+        ),
+        "collinear": "The covariates cannot be used for {}, so there is no mean. ",
+        "latitude": "sin² of the latitude is a covariate for {}, where the values clearly follow it",
+        "negative": (
+            "The mean power comes out negative in {}, so it has no level; the points do not resolve "
+            "the peaks."
+        ),
+        "zeros": zeros_message(),
+        "directions": DIRECTIONS,
+        "decibels": (
+            "The unit of {} seems to be decibels, and the levels are averaged as they stand; to "
+            f"average the power, add {option('decibels', True)}."
+        ),
+        "in part": "The cells cover only {}. The mean and the integral are over the part with cells.",
+        "bare": (
+            "The data name no cells, so each point answers for all that is nearest to it. That leaves "
+            "part of {} bare; give the areas or the corners of the cells, or narrow "
+            f"{option('region', words='the region')}."
+        ),
+    }
+
+
+def _cures() -> str:
+    """Return the cures for a biased siting."""
+    return (
+        f"Give {option('covariates', words='covariates')} that explain the values, average anomalies "
+        f"instead, or narrow {option('region', words='the region')} to where the points are."
+    )
+
+
+def _guess() -> str:
+    """Say what a hole means for a fitted mean."""
+    return (
+        " The mean is an extrapolation, so its error bar may be too narrow. Anomalies, or "
+        f"{option('covariates', words='covariates')} that explain the values, make that safer."
+    )
+
+
+def _height() -> str:
+    """Name the height of the ground as a covariate."""
+    return option("covariates", "height", words="covariates=[nb.relief]")

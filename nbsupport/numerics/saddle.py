@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy
 
-from ..common.advice import CHI_SQUARE
+from ..common.advice import the_chi_square_rule
 from ..common.limits import fits_in_memory, require_memory
 from ..common.parallel import together
 from ..common.progress import progress
@@ -109,7 +109,7 @@ class Plan:
     def require_memory(self) -> None:
         """Refuse the job unless the cheapest split fits."""
         job = f"The kernel rule on these {len(self.points):,} points"
-        way_out = f"thin them where they crowd, or use {CHI_SQUARE}"
+        way_out = f"thin them where they crowd, or use {the_chi_square_rule()}"
         require_memory(self.numbers(self.level), job, way_out)
 
     def splits(self, kernel: ZonalKernel) -> Iterator[Split]:

@@ -41,7 +41,7 @@ from ..numerics.linalg import (
     weighted_gram,
 )
 from ..rule import Rule
-from .shared.gram_model import LOWER_DEGREES, GramModel
+from .shared.gram_model import GramModel, lower_degrees
 from .shared.problem import Degree, Problem
 from .spectral import spectral_path
 
@@ -95,7 +95,7 @@ def d_optimal_rule(
         solution = newton(model, _definite_start(model), history)
     if solution is None:
         raise SolverError(
-            f"Newton's method stalled on a nearly singular Gram matrix; {LOWER_DEGREES}, or raise "
+            f"Newton's method stalled on a nearly singular Gram matrix; {lower_degrees()}, or raise "
             f"{the('regularization')}."
         )
     optimum, gap = solution
@@ -203,4 +203,4 @@ def _definite_start(model: GramModel) -> Array:
                 f"{argument('mz_degree')} {model.mz_degree}; lower it or {the('degree')}. Half the "
                 f"degree, {degree // 2}, always works."
             )
-    raise SolverError(f"Every Gram matrix is nearly singular; {LOWER_DEGREES}.")
+    raise SolverError(f"Every Gram matrix is nearly singular; {lower_degrees()}.")

@@ -27,7 +27,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from ..common.advice import BANDLIMITED, CHI_SQUARE, FEWER_POINTS
+from ..common.advice import fewer_points, the_bandlimited_rule, the_chi_square_rule
 from ..common.checks import as_noise
 from ..common.errors import InfeasibleError, SolverError, argument, the
 from ..common.limits import require_memory
@@ -116,7 +116,7 @@ def kernel_rule(
     can_iterate = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
     if not can_iterate:  # Refuse before time goes into choosing a degree.
         job = f"The kernel matrix of {len(sites):,} points"
-        require_memory(len(sites) ** 2, job, with_ducc_first(FEWER_POINTS))
+        require_memory(len(sites) ** 2, job, with_ducc_first(fewer_points()))
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
     known = _known_integrals(covariates, problem, shares)
@@ -183,7 +183,7 @@ def _with_matrix(problem: Problem, kernel: Kernel, model: Model, known: Known | 
     require_definite(kernel, 2 * math.isqrt(problem.count))
     raise SolverError(
         f"The matrix of {kernel} is singular to working precision on these points; "
-        f"{_advice(kernel)}, thin the closest points, or use {BANDLIMITED}."
+        f"{_advice(kernel)}, thin the closest points, or use {the_bandlimited_rule()}."
     )
 
 
@@ -245,7 +245,7 @@ def _without_matrix(
     raise SolverError(
         f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
         f"{problem.count:,} points, and the matrix does not fit in memory; {_advice(kernel)}, "
-        f"lower {the('degree')}, thin the points where they crowd, or use {CHI_SQUARE}."
+        f"lower {the('degree')}, thin the points where they crowd, or use {the_chi_square_rule()}."
     )
 
 

@@ -28,7 +28,7 @@ from ..numerics.exactness import top_degree
 from ..numerics.linalg import inner
 from ..numerics.semidefinite import Side, predict_and_correct
 from ..rule import Rule
-from .shared.gram_model import LOWER_DEGREES, GramModel
+from .shared.gram_model import GramModel, lower_degrees
 from .shared.problem import Degree, Problem
 
 _GAP = 1e-7  # Much below this, S and X are so nearly singular that rounding blocks the steps.
@@ -88,7 +88,7 @@ def spectral_rule(
             norm = _distance_from_identity(model, w)
             return problem.finish(w, norm + model.penalty(w), gap + norm - eta, history)
     raise SolverError(
-        f"The spectral rule did not converge; {LOWER_DEGREES}, or raise {the('regularization')}."
+        f"The spectral rule did not converge; {lower_degrees()}, or raise {the('regularization')}."
     )
 
 

@@ -1,8 +1,7 @@
-"""Options travel with a message, and are spelled for whoever reads it."""
+"""The options that a message names are spelled for whoever reads it."""
 
 import ast
 import inspect
-import pickle
 from pathlib import Path
 
 import pytest
@@ -10,15 +9,36 @@ import pytest
 import nbsupport as nb
 from nbsupport.cli import main
 from nbsupport.cli.messages import flag
-from nbsupport.common.errors import Option, option, the
+from nbsupport.common.errors import Option, option, spelled_by, the
+from nbsupport.common.parallel import in_parallel
+
+ROOT = Path(__file__).parents[2]
+SOURCES = [*ROOT.glob("nbsupport/**/*.py"), *ROOT.glob("spheredata/**/*.py")]
+MODULES = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES]
 
 
-def test_a_message_keeps_its_options_however_it_is_worded_wrapped_or_sent():
-    made = nb.InputError(f"Try {option('gaps', 'fill')}; {the('degree')} is {{high}}.")
-    for error in (made.about("a.csv"), pickle.loads(pickle.dumps(made.about("a.csv")))):
-        assert str(error) == "a.csv: Try gaps='fill'; the degree is {high}."
-        assert error.message.spelled(flag) == "a.csv: Try --gaps fill; --degree is {high}."
-        assert [(x.name, x.value) for x in error.options] == [("gaps", "fill"), ("degree", None)]
+def spellings_in(node):
+    """Yield each call that spells an option."""
+    for call in ast.walk(node):
+        name = getattr(call.func, "id", "") if isinstance(call, ast.Call) else ""
+        if name in ("option", "the", "argument"):
+            yield call
+
+
+def test_the_spelling_holds_within_its_block_and_its_threads():
+    def text(_=None):
+        return f"Try {option('gaps', 'fill')}, or lower {the('degree')}."
+
+    with spelled_by(flag):
+        assert set(in_parallel(text, range(4), "texts")) == {"Try --gaps fill, or lower --degree."}
+    assert text() == "Try gaps='fill', or lower the degree."
+
+
+def test_no_option_is_spelled_before_the_reader_is_known():
+    for module in MODULES:
+        for statement in module.body:
+            if isinstance(statement, ast.Assign | ast.AnnAssign):
+                assert not list(spellings_in(statement)), ast.unparse(statement)
 
 
 def test_every_option_that_a_message_names_exists(capsys):
@@ -30,10 +50,8 @@ def test_every_option_that_a_message_names_exists(capsys):
     keywords = {k for f in (*takers, nb.spectral_rule) for k in inspect.signature(f).parameters}
     named = [
         Option(*(x.value for x in call.args[:2] if isinstance(x, ast.Constant)))
-        for path in Path(nb.__file__).parent.rglob("*.py")
-        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(call, ast.Call)
-        and getattr(call.func, "id", "") in ("option", "the", "argument")
+        for module in MODULES
+        for call in spellings_in(module)
         if isinstance(call.args[0], ast.Constant)
     ]
     assert len(named) > 50

@@ -28,9 +28,9 @@ def with_fillers(values, fillers, copies):
     return filled, gappy
 
 
-def advised(advice):
+def advised(options):
     """Return the numbers that a message tells the command's user to declare."""
-    name, numbers = shlex.split(flag(advice.options[0]))
+    name, numbers = shlex.split(flag(options[0]))
     assert name == "--missing"
     return [float(number) for number in numbers.split(",")]
 
@@ -47,11 +47,11 @@ def advised(advice):
         (KELVIN, [1e20, 1e30, 1e35, 9.96921e36, -1e30], 1),
     ],
 )
-def test_one_refusal_gives_all_that_the_mean_needs(values, fillers, copies, precision):
+def test_one_refusal_gives_all_that_the_mean_needs(advice, values, fillers, copies, precision):
     filled, gappy = with_fillers(values.astype(precision), fillers, copies)
-    with pytest.raises(nb.InputError, match="gaps='fill'") as refusal:
+    with pytest.raises(nb.InputError, match="gaps='fill'"):
         nb.mean(X, filled, method="voronoi")
-    missing = advised(refusal.value)
+    missing = advised(advice(nb.mean, X, filled, method="voronoi"))
     assert sorted(missing) == sorted(fillers)
     found = nb.mean(X, filled, missing=missing, gaps="fill", method="voronoi")
     assert found.value == nb.mean(X, gappy, gaps="fill", method="voronoi").value
@@ -66,21 +66,22 @@ def test_each_filler_is_counted_and_python_is_given_a_list():
 
 
 @pytest.mark.parametrize(("known", "other"), [(-999, -999.9), (-999.9, -999)])
-def test_a_filler_beside_a_declared_one_is_named(known, other):
+def test_a_filler_beside_a_declared_one_is_named(advice, known, other):
     filled, _ = with_fillers(HEIGHTS, [known, other], 5)
-    with pytest.raises(nb.InputError, match="beside any that you have declared") as refusal:
+    with pytest.raises(nb.InputError, match="beside any that you have declared"):
         nb.mean(X, filled, missing=known, gaps="fill")
-    assert advised(refusal.value) == [other]
+    assert advised(advice(nb.mean, X, filled, missing=known, gaps="fill")) == [other]
 
 
-def test_a_column_to_integrate_draws_one_warning_for_all(tmp_path):
+def test_a_column_to_integrate_draws_one_warning_for_all(advice, tmp_path):
     filled, _ = with_fillers(HEIGHTS, [-999, -999.9, 99999], 5)
     path = tmp_path / "heights.csv"
     np.savetxt(path, np.column_stack([X, filled]), "%.9g", ",", header="x,y,z,h", comments="")
     with pytest.warns(nb.DataWarning) as caught:
         nb.read_points(path, integrate="h")
-    (warning,) = caught
-    source = nb.read_points(path, integrate="h", missing=advised(warning.message))
+    assert len(caught) == 1
+    missing = advised(advice(nb.read_points, path, integrate="h"))
+    source = nb.read_points(path, integrate="h", missing=missing)
     np.testing.assert_allclose(source.values, HEIGHTS[15:], rtol=1e-8)
 
 

@@ -2,6 +2,7 @@ import pytest
 
 import nbsupport as nb
 from nbsupport.cli.messages import flag
+from nbsupport.common.errors import spelled_by
 
 
 @pytest.fixture
@@ -21,9 +22,9 @@ def refusal(read):
     """Return the message with which a file is refused, as the command spells it."""
 
     def refusal(content, **options):
-        with pytest.raises(nb.InputError) as caught:
+        with spelled_by(flag), pytest.raises(nb.InputError) as caught:
             read(content, **options)
-        message = caught.value.message.spelled(flag)
+        message = str(caught.value)
         assert message.startswith("points.txt: ") and "\n" not in message
         return message
 

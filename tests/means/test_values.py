@@ -33,11 +33,10 @@ FILLERS = [
 @pytest.mark.parametrize("filler", FILLERS)
 @pytest.mark.parametrize("count", [1, 150])
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
-def test_a_filler_is_refused_until_it_is_declared(filler, count, precision):
+def test_a_filler_is_refused_until_it_is_declared(advice, filler, count, precision):
     values = np.append(np.full(count, filler), KELVIN[count:]).astype(precision)
-    with pytest.raises(nb.InputError, match="looks like a filler") as refusal:
-        nb.mean(X, values, method="voronoi", gaps="fill")
-    advised = float(refusal.value.options[0].value)
+    options = advice(nb.mean, X, values, method="voronoi", gaps="fill", match="looks like a filler")
+    advised = float(options[0].value)
     found = nb.mean(X, values, missing=advised, gaps="fill", method="voronoi")
     assert found.points == 200 - count and found.value == pytest.approx(278, abs=0.5)
     assert nb.mean(X, values, missing=False, method="voronoi").points == 200

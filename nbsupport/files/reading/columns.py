@@ -36,10 +36,6 @@ _MINUTES = re.compile(r"(lat\w*|lon\w*|de\w*|ra)[\W_]*m(in|inutes)?\W*|minutes")
 _MINUTES_OR_SECONDS = re.compile(  # RAm, DEs, lon_sec
     r"(lat|long?|dec?|ra)[\W_]*(m|s|min(utes)?|sec(onds)?)", re.IGNORECASE
 )
-_SETTLE = (
-    f"{option('columns')}, the latitude or colatitude first, and {option('coordinates')} "
-    "(latlon, colatlon or xyz)"
-)
 _JOIN = "join the sign, the degrees, the minutes and any seconds in one column, as in -48:12:00"
 
 
@@ -119,7 +115,7 @@ def _ambiguity(sheet: Sheet, choices: list[Choice], confirmed: list[Choice]) -> 
         shown.append(f"({labels})")
     offered = [choice for choice in choices if choice in confirmed][:_CHOICES_SHOWN]
     offers = [option("columns", _spelled(sheet, choice.indices)) for choice in offered]
-    cure = " or ".join(offers) or _SETTLE
+    cure = " or ".join(offers) or _settle()
     return InputError(f"{' and '.join(shown)} each have the names of a position; use {cure}.")
 
 
@@ -168,7 +164,7 @@ def _no_position(sheet: Sheet) -> InputError:
     if sheet.notes:
         cause += f" ({'; '.join(sheet.notes)})"
 
-    cure = f"use {_SETTLE}"
+    cure = f"use {_settle()}"
     height = len(sheet.places)
     may_run_across = height <= 4 and height < len(sheet.columns)  # At most x, y, z and a value.
     if may_run_across and not any(sheet.names):
@@ -195,7 +191,9 @@ def _as_given(sheet: Sheet, columns: Sequence[str | int], coordinates: str | Non
     conflict = _conflict(sheet, choice)
     if conflict:
         if not all(str(column).strip().isdecimal() for column in columns):
-            raise InputError(f"{conflict}; use {_SETTLE}, or give positions to overrule the names.")
+            raise InputError(
+                f"{conflict}; use {_settle()}, or give positions to overrule the names."
+            )
         sheet.notes.append(conflict)
     return choice
 
@@ -297,3 +295,11 @@ def _some_cells(sheet: Sheet, index: int) -> Cells:
 
 def _some_vectors(sheet: Sheet, indices: Sequence[int]) -> Array:
     return np.column_stack([numbers(_some_cells(sheet, i), sheet.decimal) for i in indices])
+
+
+def _settle() -> str:
+    """Name the options that settle which columns hold the position."""
+    return (
+        f"{option('columns')}, the latitude or colatitude first, and {option('coordinates')} "
+        "(latlon, colatlon or xyz)"
+    )

@@ -16,11 +16,11 @@ from ...common.decibels import in_decibels
 from ...common.directions import DIRECTIONS, are_directions
 from ...common.errors import DataWarning, InputError, option
 from ...common.fillers import (
-    ZEROS,
     Missing,
     declared,
     filler_message,
     find_filler,
+    zeros_message,
     zeros_stand_apart,
 )
 from ...common.types import Indices, Mask, Numbers
@@ -113,7 +113,7 @@ class Wanted:
             if filler is not None:
                 yield filler_message(filler, column, label)
             if zeros_stand_apart(column):
-                yield ZEROS.format(label)
+                yield zeros_message().format(label)
         name = sheet.names[index]
         unit = sheet.units.get(index, "")
         if are_directions(name, unit, column.real.min(), column.real.max()):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ...common.checks import as_points, frozen
-from ...common.errors import InputError, Message, option
+from ...common.errors import InputError, option
 from ...common.types import Array, Indices
 from ...points import from_latlon, to_latlon
 from ..labels.kinds import is_dataset
@@ -152,7 +152,7 @@ def extract(
         table=_other_columns(sheet, indices, keep),
         values=to_integrate,
         dropped=MappingProxyType(dropped),
-        notes=tuple(Message(note) for note in notes),
+        notes=tuple(notes),
         path=None,
         grid=sheet.grid,
         located=sheet.located,

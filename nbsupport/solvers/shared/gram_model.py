@@ -13,8 +13,6 @@ from ...numerics.exactness import top_degree
 from ...numerics.linalg import diagonal, inner, weighted_gram
 from .problem import Problem
 
-LOWER_DEGREES = f"lower {argument('mz_degree')} or {the('degree')}"
-
 _RESOLVED = 0.05  # With a smaller MZ constant A, the points barely see some polynomial.
 # The spectral rule, the larger of the two, holds about this many matrices at once.
 _COPIES_OF_Y = 6
@@ -89,3 +87,8 @@ def _default_mz_degree(problem: Problem) -> int:
     diagonal(shifted)[:] -= _RESOLVED
     definite_rows = tiles.cholesky(shifted)
     return top_degree(definite_rows)
+
+
+def lower_degrees() -> str:
+    """Return the cure for a Gram matrix that is nearly singular."""
+    return f"lower {argument('mz_degree')} or {the('degree')}"

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal
 
 from numpy.typing import ArrayLike
 
-from ...common.advice import FEWER_POINTS
+from ...common.advice import fewer_points
 from ...common.checks import as_integer
 from ...common.errors import (
     CoverageWarning,
@@ -179,7 +179,7 @@ class Problem:
 
     def _require(self, numbers: int) -> None:
         job = f"This rule on {self.count:,} points"
-        require_memory(self._reserved + numbers, job, f"lower the degrees, {FEWER_POINTS}")
+        require_memory(self._reserved + numbers, job, f"lower the degrees, {fewer_points()}")
 
     def _harmonic_entries(self, degree: int) -> int:
         return self.count * (degree + 1) ** 2

@@ -202,10 +202,8 @@ def test_the_points_of_a_rotated_grid_are_its_true_ones_whatever_columns_are_nam
         (ROTATED.assign_coords(rlat=ROTATED.rlat.assign_attrs(units="m")), "does not suit"),
     ],
 )
-def test_what_cannot_be_placed_is_refused_without_advice_to_take_it_for_angles(data, cause):
-    with pytest.raises(nb.InputError, match=cause) as refused:
-        nb.mean(data, "f")
-    assert [option.name for option in refused.value.options] == ["mesh"]
+def test_what_cannot_be_placed_is_refused_without_advice_to_take_it_for_angles(advice, data, cause):
+    assert [option.name for option in advice(nb.mean, data, "f", match=cause)] == ["mesh"]
 
 
 def test_axes_that_are_forced_to_be_angles_draw_a_warning():

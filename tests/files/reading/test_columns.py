@@ -223,10 +223,14 @@ def test_names_of_climate_astronomy_and_biodiversity(read, header, columns):
     assert_right(read(table(header, *columns)))
 
 
-def advice(read, text, **options):
-    with pytest.raises(nb.InputError) as refused:
-        read(text, **options)
-    return [option for option in refused.value.options if option.value is not None]
+@pytest.fixture
+def offers(advice, read):
+    """A function from a refused table to the options that are offered with a value."""
+
+    def offers(text, **options):
+        return [option for option in advice(read, text, **options) if option.value is not None]
+
+    return offers
 
 
 def test_a_unit_may_count_westwards_or_be_a_height(read, refusal):
@@ -235,27 +239,27 @@ def test_a_unit_may_count_westwards_or_be_a_height(read, refusal):
     assert "no angle" in refusal(table("elevation,azimuth\nm,deg", abs(LAT), LON))
 
 
-def test_decimal_hours_need_a_word(read):
-    hours, _ = advice(read, table("ra,dec", HOURS, LAT))
+def test_decimal_hours_need_a_word(offers, read):
+    hours, _ = offers(table("ra,dec", HOURS, LAT))
     assert_right(read(table("ra,dec", HOURS, LAT), **{hours.name: hours.value}))
 
 
-def test_only_columns_with_the_range_and_spread_of_a_position_are_offered(read):
+def test_only_columns_with_the_range_and_spread_of_a_position_are_offered(offers, read):
     heights = [120, 950, 2400, 3100]
     fixed = [48.2] * 4
     for text in (
         table("elevation,azimuth,lat,lon", heights, LON, LAT, LON),
         table("lat,lon,ra,dec", fixed, fixed, LON % 360, LAT),
     ):
-        (offer,) = advice(read, text)
+        (offer,) = offers(text)
         assert_right(read(text, columns=offer.value))
 
 
-def test_minutes_are_never_taken_for_angles(read, refusal):
+def test_minutes_are_never_taken_for_angles(offers, read, refusal):
     ra_parts = [1, 20, 30, 59]
     dec_parts = [5, 9, 40, 2]
     text = table("RAh,RAm,RAs,DEd,DEm,DEs", HOURS, ra_parts, ra_parts, LAT, dec_parts, dec_parts)
-    assert "join" in refusal(text) and not advice(read, text)
+    assert "join" in refusal(text) and not offers(text)
     assert "only minutes" in refusal(text, columns="DEm,RAm", coordinates="latlon")
     with pytest.warns(nb.DataWarning, match="minutes of 'DEd'"):
         read(text, columns="DEd,RAh")

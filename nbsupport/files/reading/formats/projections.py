@@ -43,10 +43,6 @@ _METRES = {r"m|met(er|re)s?": 1.0, r"km|kilomet(er|re)s?": 1000.0}
 _EARTH_IN_KM = (6300, 6400)  # A radius in this range is the Earth's, in the wrong unit.
 _NUMBERS_PER_POINT = 6  # x and y, the two angles, and pyproj's copies.
 
-_TRUE_POSITIONS = (
-    f"add its true latitudes and longitudes, or give a file of them with {option('mesh')}"
-)
-
 
 @dataclass(frozen=True)
 class Projection:
@@ -108,7 +104,7 @@ class Projection:
             return 1.0
         raise InputError(
             f"{name!r} has the unit {unit!r}, which does not suit the grid mapping {self.name!r}; "
-            f"correct one of them, or {_TRUE_POSITIONS}."
+            f"correct one of them, or {_true_positions()}."
         )
 
     @cached_property
@@ -123,7 +119,7 @@ class Projection:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
             raise InputError(
                 f"the grid mapping {self.name!r} cannot be used ({cause}); correct it, or "
-                f"{_TRUE_POSITIONS}."
+                f"{_true_positions()}."
             ) from None
         if system.is_compound:  # With heights.
             system = system.sub_crs_list[0]
@@ -150,7 +146,7 @@ class Projection:
 
         base = self._crs.source_crs if self.is_rotated else self._crs.geodetic_crs
         if base is None or base.prime_meridian is None or not base.is_geographic:
-            raise InputError(f"the grid mapping {self.name!r} is on no globe; {_TRUE_POSITIONS}.")
+            raise InputError(f"the grid mapping {self.name!r} is on no globe; {_true_positions()}.")
         transformer = pyproj.Transformer.from_crs(self._crs, base, always_xy=True)
         degrees = math.degrees(base.axis_info[0].unit_conversion_factor)
         meridian = base.prime_meridian
@@ -251,5 +247,10 @@ def refusal(axes: list[str], targets: Variables) -> InputError:
     names = " and ".join(repr(name) for name in axes[:2])
     return InputError(
         f"{names} are coordinates about a rotated pole or on a map, and {cause}; give the whole "
-        f"dataset with that variable, or {_TRUE_POSITIONS}."
+        f"dataset with that variable, or {_true_positions()}."
     )
+
+
+def _true_positions() -> str:
+    """Return the cure for a grid that cannot be placed."""
+    return f"add its true latitudes and longitudes, or give a file of them with {option('mesh')}"

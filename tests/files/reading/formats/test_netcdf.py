@@ -325,7 +325,7 @@ def sofa(positions, kind, units, **others):
     return xr.Dataset(variables, attrs={"Conventions": "SOFA"})
 
 
-def test_sofa(store):
+def test_sofa(advice, store):
     spherical = np.column_stack([LON % 360, LAT, np.full(300, 1.4)])
     unit = "degree, degree, metre"
     for dataset in (sofa(spherical, "spherical", unit), sofa(1.4 * X, "cartesian", "metre")):
@@ -336,7 +336,6 @@ def test_sofa(store):
         nb.read_points(sofa(X, "cartesian", "metre", ListenerPosition=(("I", "C"), [[0, 0, 1.0]])))
     receivers = (("R", "C", "I"), spherical[..., None], {"Type": "spherical", "Units": unit})
     loudspeaker = sofa(X[:1], "cartesian", "metre", ReceiverPosition=receivers)
-    with pytest.raises(nb.InputError, match="single point") as refused:
-        nb.read_points(loudspeaker)
-    advised = {option.name: option.value for option in refused.value.options}
+    options = advice(nb.read_points, loudspeaker, match="single point")
+    advised = {option.name: option.value for option in options}
     np.testing.assert_allclose(nb.read_points(loudspeaker, **advised).points, X, atol=1e-14)
