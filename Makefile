@@ -58,7 +58,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 sync: $(READY)
-	$(BIN)/python -m nbsupport.site.sync notebooks/*.md
+	PYTHONPATH=book/_ext $(BIN)/python -m spherebook.sync notebooks/*.md
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ bibtex_bibfiles: [book/references.bib]
 
 latex:
   latex_engine: xelatex
-  use_jupyterbook_latex: false  # nbsupport.site.pdf arranges the parts and chapters.
+  use_jupyterbook_latex: false  # book/_ext/spherebook/pdf arranges the parts and chapters.
   latex_documents: {targetname: book.tex}
 
 sphinx:
@@ -28,7 +28,8 @@ sphinx:
     - sphinx_proof
     - sphinx_exercise
     - sphinx-mathjax-offline
-    - nbsupport.site.extension
+  local_extensions:
+    spherebook.extension: book/_ext
   recursive_update: true
   config:
     include_patterns: ["book/*.md", "notebooks/*.md"]

@@ -14,9 +14,9 @@ from scipy.optimize import nnls
 from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
-from nbsupport.common.cores import DUCC_VARIABLE, thread_count
-from nbsupport.common.types import Array
-from nbsupport.numerics.transforms import _to_real
+from nbsupport._common.machine import DUCC_VARIABLE, thread_count
+from nbsupport._common.types import Array
+from nbsupport._numerics.transforms import _to_real
 
 from .measure import Timed
 

@@ -14,7 +14,7 @@ import ppigrf
 from scipy.spatial.transform import Rotation
 
 import nbsupport as nb
-from nbsupport.common.types import Array
+from nbsupport._common.types import Array
 from nbsupport.voronoi import Sites
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

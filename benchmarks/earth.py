@@ -15,7 +15,7 @@ import scipy
 import xarray as xr
 
 import nbsupport as nb
-from nbsupport.common.types import Array
+from nbsupport._common.types import Array
 
 from .calibration import DATA, NETWORKS
 

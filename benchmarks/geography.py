@@ -20,7 +20,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import nbsupport as nb
-from nbsupport.common.types import Array
+from nbsupport._common.types import Array
 
 from .calibration import DATA, rms
 from .earth import FERRET, FIELDS, NCAR, SITES

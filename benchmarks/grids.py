@@ -100,6 +100,6 @@ def _check(folder: Path, spread: float) -> None:
 
 
 def _run_in_process(arguments: list[str]) -> None:
-    from nbsupport.cli import main
+    from spheredata.command import main
 
     assert main(arguments) == 0

@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial import SphericalVoronoi
 
 import nbsupport as nb
-from nbsupport.cli import main
-from nbsupport.common.types import Array
+from nbsupport._common.types import Array
 from nbsupport.paper import published
 from nbsupport.voronoi import Sites
+from spheredata.command import main
 
 from . import baselines
 from .calibration import DATA, temperatures

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nbsupport.common.limits import memory_budget
+from nbsupport._common.machine import memory_budget
 
 Call = Callable[[], Any]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from nbsupport.common.cores import usable_cores
+from nbsupport._common.machine import usable_cores
 
 from .jobs import Row
 

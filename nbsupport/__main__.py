@@ -1,6 +1,6 @@
 """Run the command as ``python -m nbsupport``."""
 
-from .cli import run
+from ._forwarding import run_command
 
 if __name__ == "__main__":
-    run()
+    run_command()

@@ -14,16 +14,15 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .common.checks import as_array, as_integer, as_points, frozen
-from .common.errors import InputError, SolverError, argument, the
-from .common.limits import require_memory
-from .common.parallel import spans
-from .common.progress import working
-from .common.types import Array, Indices
-from .numerics.exactness import ROOT_AREA, row_degrees, sphere_integrals, top_degree
-from .numerics.lanczos import extreme_eigenvalues
-from .numerics.linalg import dot, weighted_gram
-from .numerics.transforms import GramOperator, Transform, dense_is_affordable, use_transforms
+from ._common.checks import as_array, as_integer, as_points, frozen
+from ._common.errors import InputError, SolverError, argument, the
+from ._common.machine import require_memory, spans
+from ._common.progress import working
+from ._common.types import Array, Indices
+from ._numerics.exactness import ROOT_AREA, row_degrees, sphere_integrals, top_degree
+from ._numerics.krylov import extreme_eigenvalues
+from ._numerics.linalg import dot, weighted_gram
+from ._numerics.transforms import GramOperator, Transform, dense_is_affordable, use_transforms
 
 MAX_DEGREE = 1800  # Beyond it, sectoral harmonics underflow where the recurrence still needs them.
 _BLOCK_ENTRIES = 8_000_000  # 64 MB of Y at a time: little memory, and enough for fast products.

@@ -12,12 +12,12 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .common.adapter import in_degrees
-from .common.checks import as_array, as_integer, as_points, refuse_rows
-from .common.errors import InputError
-from .common.fillers import looks_like_filler
-from .common.limits import require_memory
-from .common.types import Array, Mask
+from ._common.checks import as_array, as_integer, as_points, refuse_rows
+from ._common.errors import InputError
+from ._common.fillers import looks_like_filler
+from ._common.machine import require_memory
+from ._common.types import Array, Mask
+from ._forwarding import in_degrees
 
 MAGSAT_SIZE = 10443  # The number of points in the paper's set.
 

@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common.checks import as_points
-from .common.errors import InfeasibleError, InputError, SolverError, the
-from .common.types import Array
+from ._common.checks import as_points
+from ._common.errors import InfeasibleError, InputError, SolverError, the
+from ._common.types import Array
 from .harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
 from .kernels import Kernel
 from .voronoi import voronoi_areas

@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common.adapter import Dim, LikeValues, over_points, points_first
-from .common.checks import as_integer, as_points, as_values, as_vector, frozen, is_complex
-from .common.errors import the
-from .common.limits import require_memory
-from .common.progress import working
-from .common.types import Array, Integrand, Numbers
+from ._common.checks import as_integer, as_points, as_values, as_vector, frozen, is_complex
+from ._common.errors import the
+from ._common.machine import require_memory
+from ._common.progress import working
+from ._common.types import Array, Dim, Integrand, LikeValues, Numbers
+from ._forwarding import over_points, points_first
+from ._numerics.exactness import EXACTNESS, top_degree
+from ._numerics.zonal import quadratic_form
 from .harmonics import Expansion, gram_extremes, harmonic_integrals, moments
 from .kernels import Kernel, as_kernel
-from .numerics.blocks import quadratic_form
-from .numerics.exactness import EXACTNESS, top_degree
 from .voronoi import mesh_norm
 
 if TYPE_CHECKING:
@@ -330,6 +330,6 @@ def integrals_of_kernel(
     """
     if region is None:
         return np.zeros(len(points)), 0.0
-    from .regions.integrals import kernel_integrals
+    from .regions._integrals import kernel_integrals
 
     return kernel_integrals(region, kernel, points, inside)

@@ -13,14 +13,13 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from .common.checks import as_points
-from .common.errors import SolverError
-from .common.limits import require_memory
-from .common.progress import working
-from .common.types import Array
-from .numerics.hull import edge_blocks, voronoi_edges
-from .numerics.repeats import first_of_site
-from .numerics.vectors import angle, dots, farthest_on_arc
+from ._common.checks import as_points
+from ._common.errors import SolverError
+from ._common.machine import require_memory
+from ._common.progress import working
+from ._common.types import Array
+from ._numerics.diagram import edge_blocks, voronoi_edges
+from ._numerics.vectors import angle, dots, farthest_on_arc, first_of_site
 
 _NUMBERS_PER_POINT = 140  # The convex hull's peak memory, in doubles.
 _TILING_ERROR = 1e-6  # If the areas miss 4π by more than this, rounding is not the cause.

@@ -12,8 +12,8 @@ import papermill
 import pytest
 
 import nbsupport as nb
-from nbsupport.common.errors import spelled_by
-from nbsupport.numerics import transforms
+from nbsupport._common.errors import spelled_by
+from nbsupport._numerics import transforms
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import eval_legendre, roots_legendre
 
 import nbsupport as nb
-from nbsupport.numerics.legendre import clenshaw
+from nbsupport._numerics.zonal import clenshaw
 
 KERNELS = [
     nb.CuiFreeden(),

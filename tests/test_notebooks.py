@@ -14,9 +14,9 @@ import xarray as xr
 import yaml
 
 import nbsupport as nb
-from nbsupport.site.chapters import has_tag
-from nbsupport.site.copy_book import copy_book
-from nbsupport.site.sync import handout_text
+from spherebook.chapters import has_tag
+from spherebook.copy_book import copy_book
+from spherebook.sync import handout_text
 
 ROOT = Path(__file__).parent.parent
 CHAPTERS = sorted(ROOT.glob("notebooks/*.md"))

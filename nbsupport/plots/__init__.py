@@ -3,20 +3,20 @@
 This module needs Matplotlib and cartopy, which the ``notebooks`` extra installs.
 """
 
-from .charts import harmonic_triangle, reference_slope
+from .charts import color, harmonic_triangle, label, reference_slope, style, use_style
 from .display import sci, slider, source, table, text
-from .look import color, label, style, use_style
 from .maps import (
     field_map,
     globe,
     map_axes,
     point_map,
     region_map,
+    series_chart,
+    share_map,
     shared_colorbar,
     voronoi_map,
     weight_map,
 )
-from .means import series_chart, share_map
 
 __all__ = [
     "color",

@@ -19,7 +19,6 @@ What is integrated over it:
 """
 
 from .base import Region
-from .polygons import Polygons
-from .shapes import Box, Cap, Near
+from .shapes import Box, Cap, Near, Polygons
 
 __all__ = ["Box", "Cap", "Near", "Polygons", "Region"]

@@ -7,13 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import as_integer, as_points
-from ..common.errors import InputError
-from ..common.types import Array, Mask
+from .._common.checks import as_integer, as_points
+from .._common.errors import InputError
+from .._common.types import Array, Mask
 from ..points import to_latlon
-from . import flat
-from .curves import Curves, from_great_circle
-from .harmonics import harmonic_integrals_within
+from . import _boundary
+from ._boundary import Curves, from_great_circle, harmonic_integrals_within
 
 SPHERE = 4 * math.pi
 
@@ -51,17 +50,17 @@ class Region:
     _tolerance = _ROUNDING  # How far the boundary on the map may be from the true one.
 
     @cached_property
-    def _shape(self) -> flat.Shape:
+    def _shape(self) -> _boundary.Shape:
         raise InputError("Make a region with Cap, Box, Near, Polygons or land, or combine those.")
 
     @cached_property
     def _boundary(self) -> Curves:
-        return flat.edges(self._shape)
+        return _boundary.edges(self._shape)
 
     @cached_property
     def area(self) -> float:
         """The area on the unit sphere, in steradians."""
-        on_map = flat.edges(self._shape).area()
+        on_map = _boundary.edges(self._shape).area()
         return min(max(0.0, on_map), SPHERE)
 
     @cached_property
@@ -145,8 +144,8 @@ class Region:
 class Drawn(Region):
     """Polygons that are already on the map."""
 
-    def __init__(self, shape: flat.Shape) -> None:
-        self._shape = flat.polygons(shape)
+    def __init__(self, shape: _boundary.Shape) -> None:
+        self._shape = _boundary.polygons(shape)
 
 
 class Complement(Region):
@@ -161,8 +160,8 @@ class Complement(Region):
         self._tolerance = rest._tolerance
 
     @cached_property
-    def _shape(self) -> flat.Shape:
-        return flat.polygons(flat.world() - self._rest._shape)
+    def _shape(self) -> _boundary.Shape:
+        return _boundary.polygons(_boundary.world() - self._rest._shape)
 
     def _contains(self, points: Array) -> Mask:
         return ~self._rest._contains(points)
@@ -191,12 +190,12 @@ class Combination(Region):
         return [side]
 
     @cached_property
-    def _shape(self) -> flat.Shape:
+    def _shape(self) -> _boundary.Shape:
         import shapely
 
         shapes = [part._shape for part in self._parts]
         combine = shapely.union_all if self._union else shapely.intersection_all
-        return flat.polygons(combine(shapes))
+        return _boundary.polygons(combine(shapes))
 
     def _contains(self, points: Array) -> Mask:
         combine = np.logical_or if self._union else np.logical_and

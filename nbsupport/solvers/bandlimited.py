@@ -15,16 +15,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import as_integer, as_number
-from ..common.errors import InputError, SolverError, the
-from ..common.progress import working
-from ..common.types import Array
+from .._common.checks import as_integer, as_number
+from .._common.errors import InputError, SolverError, the
+from .._common.progress import working
+from .._common.types import Array
+from .._numerics.interior import box_gap, minimize_absolute_errors
+from .._numerics.linalg import inner
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import as_smoothness
-from ..numerics.absolute_errors import box_gap, minimize_absolute_errors
-from ..numerics.linalg import inner
 from ..rule import Rule
-from .shared.problem import Degree, Problem
+from .problem import Degree, Problem
 
 REGULARIZERS = ("l2", "chi-square")
 

@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ..common.checks import as_points, as_vector, refuse_rows
-from ..common.progress import working
-from ..common.types import Array
-from ..numerics.linalg import inner
+from .._common.checks import as_points, as_vector, refuse_rows
+from .._common.progress import working
+from .._common.types import Array
+from .._numerics.linalg import inner
 from ..rule import Rule, area_of
-from .shared.nearest import nearest_exact
-from .shared.problem import Degree, Problem
+from .problem import Degree, Problem, nearest_exact
 
 if TYPE_CHECKING:
     from ..regions import Region

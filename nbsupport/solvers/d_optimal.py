@@ -27,11 +27,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from ..common.errors import InfeasibleError, SolverError, argument, the
-from ..common.progress import progress, working
-from ..common.types import Array
-from ..numerics.exactness import EXACTNESS, exactness_residual, top_degree
-from ..numerics.linalg import (
+from .._common.errors import InfeasibleError, SolverError, argument, the
+from .._common.progress import progress, working
+from .._common.types import Array
+from .._numerics.exactness import EXACTNESS, exactness_residual, top_degree
+from .._numerics.linalg import (
     Cholesky,
     column_products,
     diagonal,
@@ -41,8 +41,8 @@ from ..numerics.linalg import (
     weighted_gram,
 )
 from ..rule import Rule
-from .shared.gram_model import GramModel, lower_degrees
-from .shared.problem import Degree, Problem
+from .gram_model import GramModel, lower_degrees
+from .problem import Degree, Problem
 from .spectral import spectral_path
 
 _GAP = 1e-11  # The objective may exceed its minimum by this much, which is near its rounding.

@@ -27,28 +27,39 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from ..common.advice import fewer_points, the_bandlimited_rule, the_chi_square_rule
-from ..common.checks import as_noise
-from ..common.errors import InfeasibleError, SolverError, argument, the
-from ..common.limits import require_memory
-from ..common.progress import working
-from ..common.types import Array
+from .._common.checks import as_noise
+from .._common.errors import (
+    InfeasibleError,
+    SolverError,
+    argument,
+    fewer_points,
+    the,
+    the_bandlimited_rule,
+    the_chi_square_rule,
+)
+from .._common.machine import require_memory
+from .._common.progress import working
+from .._common.types import Array
+from .._numerics import kernel_weights
+from .._numerics.exactness import EXACTNESS, exactness_residual
+from .._numerics.kernel_weights import KernelModel, KernelSystem, Projected, Solution
+from .._numerics.linalg import dot, inner
+from .._numerics.transforms import have_transforms, with_ducc_first
 from ..harmonics import harmonic_degrees, moments
-from ..kernels import CuiFreeden, Kernel, Matern, TruncatedSobolev, as_kernel
-from ..kernels.base import has_profile, require_definite
-from ..kernels.sobolev import truncated_for
-from ..numerics import saddle
-from ..numerics.exactness import EXACTNESS, exactness_residual
-from ..numerics.kernel_model import KernelSystem, Model
-from ..numerics.linalg import dot, inner
-from ..numerics.projected import Projected
-from ..numerics.solution import Solution
-from ..numerics.transforms import have_transforms, with_ducc_first
+from ..kernels import (
+    CuiFreeden,
+    Kernel,
+    Matern,
+    TruncatedSobolev,
+    as_kernel,
+    has_profile,
+    require_definite,
+    truncated_for,
+)
 from ..rule import Rule, area_of, integrals_of_kernel
 from ..voronoi import Sites
-from .shared.covariates import Covariates, Given, Known, as_covariates, at_sites, with_covariates
-from .shared.nearest import nearest_exact
-from .shared.problem import Degree, Problem
+from .covariates import Covariates, Given, Known, as_covariates, at_sites, with_covariates
+from .problem import Degree, Problem, nearest_exact
 
 if TYPE_CHECKING:
     from ..regions import Region
@@ -122,7 +133,7 @@ def kernel_rule(
     known = _known_integrals(covariates, problem, shares)
     cells_met = problem.count if region is None else int(np.count_nonzero(problem.areas))
     z, c = integrals_of_kernel(region, kernel, problem.points, cells_met)
-    model = Model(kernel, variances, z, c)
+    model = KernelModel(kernel, variances, z, c)
 
     # Each way but the last returns None where it does not apply.
     solution = None
@@ -164,7 +175,9 @@ def _passes(objective: float, gap: float, inexactness: float) -> bool:
     return inexactness <= EXACTNESS and gap <= _RELATIVE_GAP * objective
 
 
-def _with_matrix(problem: Problem, kernel: Kernel, model: Model, known: Known | None) -> Solution:
+def _with_matrix(
+    problem: Problem, kernel: Kernel, model: KernelModel, known: Known | None
+) -> Solution:
     """Solve the linear system by factoring K, or raise."""
     problem.reserve(problem.count**2)
     _ = problem.Y  # If this is too large, say so before K is built.
@@ -188,7 +201,7 @@ def _with_matrix(problem: Problem, kernel: Kernel, model: Model, known: Known | 
 
 
 def _factor_and_solve(
-    problem: Problem, model: Model, known: Known | None
+    problem: Problem, model: KernelModel, known: Known | None
 ) -> Iterator[tuple[Array, float, float]]:
     """Factor K; yield w, the objective and the gap for each form of Y w = b that can be solved."""
     # On the sphere, exact weights have no error up to their degree, so those a_ℓ do not count. They
@@ -223,15 +236,15 @@ def _orthonormal_exactness(problem: Problem, known: Known | None) -> tuple[Array
 
 
 def _without_matrix(
-    problem: Problem, kernel: Kernel, model: Model, known: Known | None
+    problem: Problem, kernel: Kernel, model: KernelModel, known: Known | None
 ) -> Solution | None:
     """Iterate. Return None if K fits in memory, and is the faster way or the only one."""
-    plan = saddle.Plan(problem.sites, problem.degree)
+    plan = kernel_weights.Plan(problem.sites, problem.degree)
     steps = plan.steps()  # How many are worth taking.
     if steps == 0:  # Factoring K is faster.
         return None
     if problem.region is None and known is None:
-        solution = saddle.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
+        solution = kernel_weights.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
     else:
         require_definite(kernel, plan.level)  # The last degree that the iteration sums.
         solution = _iterate_with_rows(problem, model, known, plan, steps)
@@ -250,7 +263,7 @@ def _without_matrix(
 
 
 def _iterate_with_rows(
-    problem: Problem, model: Model, known: Known | None, plan: saddle.Plan, steps: int
+    problem: Problem, model: KernelModel, known: Known | None, plan: kernel_weights.Plan, steps: int
 ) -> Solution | None:
     """Iterate among exact weights. The conditions are stored, as regions and covariates need."""
     # A cushion would add a little noise to the model, and so change its minimum.

@@ -12,13 +12,13 @@ is how far the objective lies above that bound.
 
 from numpy.typing import ArrayLike
 
-from ..common.errors import SolverError, the
-from ..common.progress import working
-from ..numerics.exactness import EXACTNESS, exactness_residual
-from ..numerics.linalg import inner
-from ..numerics.programs import l1_candidates
+from .._common.errors import SolverError, the
+from .._common.progress import working
+from .._numerics.exactness import EXACTNESS, exactness_residual
+from .._numerics.interior import l1_candidates
+from .._numerics.linalg import inner
 from ..rule import Rule
-from .shared.problem import Degree, Problem
+from .problem import Degree, Problem
 
 _RELATIVE_GAP = 1e-8  # The objective may exceed its lower bound by this share.
 

@@ -12,18 +12,16 @@ weight has w² ≥ 2 w p − p₊². So whatever the polynomial, the minimum is 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.errors import SolverError, the
-from ..common.progress import working
-from ..common.types import Array
+from .._common.errors import SolverError, the
+from .._common.progress import working
+from .._common.types import Array
+from .._numerics.exactness import EXACTNESS, Constraints, exactness_residual
+from .._numerics.interior import nonnegative_candidates
+from .._numerics.linalg import inner
 from ..harmonics import Expansion
-from ..numerics.constraints import Constraints
-from ..numerics.exactness import EXACTNESS, exactness_residual
-from ..numerics.linalg import inner
-from ..numerics.programs import nonnegative_candidates
 from ..rule import Rule
-from .degrees.critical import nonnegative_or_witness
-from .shared.nearest import nearest_exact
-from .shared.problem import Degree, Problem
+from .degrees import nonnegative_or_witness
+from .problem import Degree, Problem, nearest_exact
 
 _RELATIVE_GAP = 1e-9  # The objective may exceed its lower bound by this share.
 _COPIES_OF_Y = 3  # What the interior-point method holds, beside the harmonic matrix itself.

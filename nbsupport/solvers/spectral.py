@@ -21,15 +21,15 @@ import scipy
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from ..common.errors import SolverError, the
-from ..common.progress import progress, working
-from ..common.types import Array
-from ..numerics.exactness import top_degree
-from ..numerics.linalg import inner
-from ..numerics.semidefinite import Side, predict_and_correct
+from .._common.errors import SolverError, the
+from .._common.progress import progress, working
+from .._common.types import Array
+from .._numerics.exactness import top_degree
+from .._numerics.interior import Side, predict_and_correct
+from .._numerics.linalg import inner
 from ..rule import Rule
-from .shared.gram_model import GramModel, lower_degrees
-from .shared.problem import Degree, Problem
+from .gram_model import GramModel, lower_degrees
+from .problem import Degree, Problem
 
 _GAP = 1e-7  # Much below this, S and X are so nearly singular that rounding blocks the steps.
 _MAX_STEPS = 100  # A dozen or two are usual, so this only ends a run that has stalled.

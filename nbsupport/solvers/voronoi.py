@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ..common.progress import working
+from .._common.progress import working
 from ..rule import Rule
-from .shared.problem import Problem
+from .problem import Problem
 
 if TYPE_CHECKING:
     from ..regions import Region

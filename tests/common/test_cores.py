@@ -9,9 +9,9 @@ import pytest
 import scipy.spatial
 
 import nbsupport as nb
-from nbsupport.common import cores
-from nbsupport.common.parallel import in_parallel, together
-from nbsupport.numerics import transforms, vecchia
+from nbsupport._common import machine as cores
+from nbsupport._common.machine import in_parallel, together
+from nbsupport._numerics import transforms, vecchia
 
 VARIABLES = (cores.GENERAL_VARIABLE, cores.DUCC_VARIABLE, *cores.BLAS_VARIABLES)
 

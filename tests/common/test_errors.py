@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import nbsupport as nb
-from nbsupport.cli import main
-from nbsupport.cli.messages import flag
-from nbsupport.common.errors import Option, option, spelled_by, the
-from nbsupport.common.parallel import in_parallel
+from nbsupport._common.errors import Option, option, spelled_by, the
+from nbsupport._common.machine import in_parallel
+from spheredata.command import main
+from spheredata.command.messages import flag
 
 ROOT = Path(__file__).parents[2]
 SOURCES = [*ROOT.glob("nbsupport/**/*.py"), *ROOT.glob("spheredata/**/*.py")]

@@ -4,12 +4,11 @@ import shlex
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 
 import nbsupport as nb
-from nbsupport.cli.messages import flag
-from nbsupport.common.fillers import declared, find_fillers
+from nbsupport._common.fillers import declared, find_fillers
+from spheredata.command.messages import flag
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import nbsupport as nb
-from nbsupport.common.limits import memory_budget
+from nbsupport._common.machine import memory_budget
 
 
 @pytest.mark.parametrize("setting", ["nan", "-1", "0", "-inf", "8GB"])

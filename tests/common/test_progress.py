@@ -5,7 +5,7 @@ import time
 import pytest
 
 import nbsupport as nb
-from nbsupport.common import progress
+from nbsupport._common import progress
 
 
 @pytest.mark.parametrize(

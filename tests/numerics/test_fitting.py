@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
-from nbsupport.solvers import least_squares
+from nbsupport import fits as least_squares
 
 SETS = {
     "halton": nb.halton(1500),

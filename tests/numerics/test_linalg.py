@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import ortho_group
 
-from nbsupport.numerics.linalg import least_eigenvalue, quadratic_forms
+from nbsupport._numerics.linalg import least_eigenvalue, quadratic_forms
 
 SPECTRA = {
     "spread": lambda n: np.linspace(-1, 3, n),

@@ -4,14 +4,13 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import nbsupport as nb
-from nbsupport.numerics import krylov, split, vecchia
+from nbsupport._numerics import krylov, split, vecchia
 
 KERNELS = [nb.CuiFreeden(), nb.Wahba(2), nb.Matern(2.5, 0.3), nb.TruncatedSobolev(2.5, 5000)]
 

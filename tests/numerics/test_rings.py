@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
 from nbsupport import voronoi
-from nbsupport.numerics import hull as hulls
-from nbsupport.numerics.rings import grid_diagram
+from nbsupport._numerics import diagram as hulls
+from nbsupport._numerics.diagram import grid_diagram
 from nbsupport.voronoi import Sites
 
 

@@ -4,12 +4,11 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
-from nbsupport.numerics import saddle
+from nbsupport._numerics import kernel_weights as saddle
 from nbsupport.solvers import kernel as model
 from nbsupport.voronoi import Sites
 

@@ -6,14 +6,13 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import blas, lapack
 
 import nbsupport as nb
-from nbsupport.common.limits import memory_budget
-from nbsupport.numerics import tiles
+from nbsupport._common.machine import memory_budget
+from nbsupport._numerics import linalg as tiles
 
 sizes = st.integers(1, 30)
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
-from nbsupport.numerics.transforms import GramOperator, Transform
+from nbsupport._numerics.transforms import GramOperator, Transform
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
 SETS = {"halton": nb.halton(1500), "orbit": nb.magsat_orbit(np.arange(4000) * 211.0)}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nbsupport as nb
-from nbsupport.paper import cache
+from nbsupport import paper as cache
 
 
 @pytest.fixture

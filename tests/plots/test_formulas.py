@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from nbsupport.plots.formulas import as_html
+from nbsupport.plots.display import as_html
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 
 import nbsupport as nb
 from nbsupport import plots
-from nbsupport.cli.methods import METHODS
+from spheredata.command.arguments import METHODS
 
 
 def test_each_method_of_the_command_has_a_colour_and_marker_of_its_own():

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.polynomial.legendre import leggauss
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
@@ -11,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre
 
 import nbsupport as nb
-from nbsupport.regions import integrals
-from nbsupport.regions.cells import Cells
+from nbsupport.regions import _integrals as integrals
+from nbsupport.regions._overlap import Cells
 from nbsupport.voronoi import Sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")

@@ -9,9 +9,9 @@ import jupytext
 import nbformat
 import pytest
 
-from nbsupport.cli import main
-from nbsupport.site.chapters import site_text
-from nbsupport.site.upgrade import upgrade_book
+from spherebook.chapters import site_text
+from spherebook.upgrade import upgrade_book
+from spheredata.command import main
 
 CHAPTER = Path("notebooks", "15_error_bars")
 PAIR = [CHAPTER.with_suffix(".ipynb"), CHAPTER.with_suffix(".md")]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import nbsupport as nb
-from nbsupport.common import old_names
+from nbsupport import _forwarding as old_names
 
 RELEASES = ["758c823", "f4cf692", "16deec0"]
 

@@ -3,7 +3,7 @@ from ast import literal_eval
 import jupytext
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from nbsupport.site.chapters import prepare, remove_solutions
+from spherebook.chapters import prepare, remove_solutions
 
 
 def test_expressions_are_recorded_where_they_stand():

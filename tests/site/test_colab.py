@@ -7,7 +7,7 @@ import nbformat
 import pytest
 from pybtex.database import parse_file
 
-from nbsupport.site.colab import colab_text
+from spherebook.colab import colab_text
 
 CHAPTERS = sorted(Path(__file__).parents[2].glob("notebooks/*.md"))
 

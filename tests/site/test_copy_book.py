@@ -7,9 +7,9 @@ import nbformat
 import pytest
 
 import nbsupport as nb
-from nbsupport.cli import main
-from nbsupport.site import copy_book as module
-from nbsupport.site.copy_book import copy_book
+from spherebook import copy_book as module
+from spherebook.copy_book import copy_book
+from spheredata.command import main
 
 ROOT = Path(__file__).parents[2]
 TOUR = Path("notebooks", "01_tour.md")

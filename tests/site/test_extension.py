@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from bs4 import BeautifulSoup
 
-from nbsupport.site.sync import sync
+from spherebook.sync import sync
 
 
 @pytest.fixture

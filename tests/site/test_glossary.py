@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from nbsupport.site.index import _letters
+from spherebook.index import _letters
 
 PAGE = (Path(__file__).parents[2] / "book" / "glossary.md").read_text(encoding="utf-8")
 ENTRIES = dict(re.findall(r"^(\S.*)\n: (.*(?:\n  .*)*)", PAGE, re.MULTILINE))

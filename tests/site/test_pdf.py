@@ -13,7 +13,7 @@ from bs4 import BeautifulSoup
 from sphinx.util import texescape
 
 from nbsupport import plots
-from nbsupport.site.pdf.tables import tabular
+from spherebook.pdf.tables import tabular
 
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"

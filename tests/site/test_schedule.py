@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from sphinx.errors import ConfigError
 
-from nbsupport.site import schedule
+from spherebook import schedule
 
 CHAPTERS = {path.stem for path in Path(__file__).parents[2].glob("notebooks/*.md")}
 PAGES = {f"notebooks/{chapter}" for chapter in CHAPTERS}

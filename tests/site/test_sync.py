@@ -4,7 +4,7 @@ import nbformat
 import pytest
 
 import nbsupport as nb
-from nbsupport.site.sync import sync
+from spherebook.sync import sync
 
 
 @pytest.fixture

@@ -3,13 +3,12 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
 from nbsupport.solvers import kernel as kernel_module
-from nbsupport.solvers.shared.covariates import nodes_of
+from nbsupport.solvers.covariates import nodes_of
 
 X = nb.halton(150)
 NORTH = nb.Cap(90, 0, 60)

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import nbsupport as nb
-from nbsupport.numerics.constraints import Constraints
+from nbsupport._numerics.exactness import Constraints
 
 
 def healpix(side):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.types import Array
+from ..._common.types import Array
 from ...points import to_latlon
 from .. import Polygons, Region
 

@@ -1,0 +1,5 @@
+"""The public names of `spheredata`. This file is loaded when one is first used as ``nb.mean`` is."""
+
+from spheredata import Estimate, PointTable, mean, read_points, write_weights
+
+__all__ = ["Estimate", "PointTable", "mean", "read_points", "write_weights"]

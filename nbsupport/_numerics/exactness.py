@@ -1,0 +1,320 @@
+"""The exactness system Y w = b: the order of its rows, its right side, and its error.
+
+Y is the harmonic matrix, with a row for each harmonic and a column for each point. The 2ℓ + 1 rows
+of degree ℓ follow those of lower degrees, so a matrix of degree n has (n + 1)² rows.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy
+from numpy.linalg import LinAlgError
+
+from .._common.errors import the
+from .._common.machine import require_memory
+from .._common.progress import working
+from .._common.types import Array, Indices, Mask
+from . import linalg
+from .linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
+
+EXACTNESS = 1e-11  # The largest error on a harmonic that still counts as exact.
+ROOT_AREA = math.sqrt(4 * math.pi)  # The harmonic of degree 0 is the constant 1 / ROOT_AREA.
+
+
+def top_degree(rows: int) -> int:
+    """Return the highest degree whose harmonics all lie within that many rows."""
+    return math.isqrt(rows) - 1
+
+
+def row_degrees(degree: int) -> Indices:
+    """Return the degree ℓ of each row."""
+    ell = np.arange(degree + 1)
+    return np.repeat(ell, 2 * ell + 1)
+
+
+def sphere_integrals(degree: int) -> Array:
+    """Return b for the whole sphere. Every harmonic but the constant has the integral zero."""
+    integrals = np.zeros((degree + 1) ** 2)
+    integrals[0] = ROOT_AREA
+    return integrals
+
+
+def errors_on_harmonics(Y: Array, weights: Array, b: Array | None = None) -> Array:
+    """Return Y w − b. By default, b holds the integrals over the whole sphere."""
+    if b is None:
+        b = sphere_integrals(top_degree(len(Y)))
+    return dot(Y, weights) - b
+
+
+def exactness_residual(Y: Array, weights: Array, b: Array | None = None) -> float:
+    """Return the largest error on a harmonic."""
+    return float(abs(errors_on_harmonics(Y, weights, b)).max())
+
+
+# MERGED FROM numerics.constraints:
+# The exactness system Y w = b as a set of linear constraints, whatever its rank.
+
+WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
+_NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.
+
+# A solve is repeated on what rounding left of the last. At the condition number above, each pass
+# gains about 8 digits. The weights themselves, which must be exact, get one to spare.
+_PASSES = 2
+_PASSES_FOR_WEIGHTS = 3
+
+Splitter = Callable[[Array], tuple[Array, Array]]
+
+
+class Constraints:
+    """The weights that integrate the rows of `Y` exactly, with distances measured by Σ w²/metric.
+
+    Symmetric points make rows of Y depend on each other, and there may be more rows than points.
+    The singular value decomposition then supplies independent rows with the same solutions.
+    The formulas below write M for diag(metric).
+
+    Attributes
+    ----------
+    rows : independent rows A that span those of Y.
+    factor : the Cholesky factorization of A M Aᵀ.
+    obstruction : the part of b that no weights reach.
+    """
+
+    def __init__(self, Y: Array, metric: Array | None = None, b: Array | None = None) -> None:
+        self.Y = Y
+        self.b = sphere_integrals(top_degree(len(Y))) if b is None else b
+        self.metric = np.ones(Y.shape[1]) if metric is None else metric
+        self._mixing: Array | None = None  # The matrix that turns Y into A, where they differ.
+
+        factor = _well_conditioned_factor(Y, metric)
+        if factor is None:
+            self._orthonormalize()
+        else:
+            self.rows = Y
+            self.factor = factor
+            self.obstruction = np.zeros(len(Y))
+
+    def _orthonormalize(self) -> None:
+        """Take the rows from the singular value decomposition Y √M = U Σ Vᵀ, cut at its rank.
+
+        They are A = Vᵀ/√M = Σ⁻¹UᵀY, so that A M Aᵀ is the identity. The obstruction is b − U Uᵀb.
+        """
+        shorter_side = min(self.Y.shape)
+        job = "Reducing these nearly dependent exactness conditions"
+        factors_and_workspace = 4 * self.Y.size + 5 * shorter_side**2
+        require_memory(factors_and_workspace, job, f"lower {the('degree')}")
+        scale = np.sqrt(self.metric)
+        with working("reducing nearly dependent conditions", flops=30 * self.Y.size * shorter_side):
+            V, sigma, Ut = scipy.linalg.svd(
+                (self.Y * scale).T, full_matrices=False, overwrite_a=True
+            )
+
+        rank = int(np.count_nonzero(sigma > _NEGLIGIBLE * sigma[0]))
+        Ut = np.ascontiguousarray(Ut[:rank])
+        self.rows = V[:, :rank].T / scale
+        self._mixing = Ut / sigma[:rank, None]
+        self.factor = Cholesky(np.eye(rank, order="F"))
+        self.obstruction = self.b.copy()
+        for _ in range(_PASSES):
+            self.obstruction -= dot(Ut.T, dot(Ut, self.obstruction))
+
+    def violation(self, weights: Array) -> Array:
+        """Return Y w − b, expressed in the independent rows."""
+        errors = errors_on_harmonics(self.Y, weights, self.b)
+        if self._mixing is None:
+            return errors
+        return dot(self._mixing, errors)
+
+    def project(self, weights: Array) -> Array:
+        """Return the exact weights nearest to `weights`: w − M Aᵀ(A M Aᵀ)⁻¹ violation(w)."""
+        for _ in range(_PASSES_FOR_WEIGHTS):
+            multipliers = self.factor.solve(self.violation(weights))
+            weights = weights - self.metric * dot(self.rows.T, multipliers)
+        return weights
+
+    @cached_property
+    def smallest(self) -> Array:
+        """The exact weights of least Σ w²/metric."""
+        return self.project(np.zeros_like(self.metric))
+
+    @cached_property
+    def consistent(self) -> bool:
+        """Whether any weights are exact, in floating point."""
+        share_of_sphere = self.b[0] / ROOT_AREA
+        tolerance = EXACTNESS * share_of_sphere**0.5  # On a small region, every integral is small.
+        return exactness_residual(self.Y, self.smallest, self.b) <= tolerance
+
+    def _multipliers(self, values: Array) -> Array:
+        """Return λ = (A M Aᵀ)⁻¹A M values, for which Aᵀλ is the fit by weighted least squares."""
+        return self.factor.solve(dot(self.rows, self.metric * values))
+
+    def fit(self, values: Array) -> Array:
+        """Return the coefficients of the polynomial nearest to `values` at the points."""
+        multipliers = self._multipliers(values)
+        if self._mixing is None:
+            return multipliers
+        return dot(self._mixing.T, multipliers)
+
+    def remainder(self, values: Array) -> Array:
+        """Return what no polynomial explains of `values`: nothing, for an optimum's gradient."""
+        for _ in range(_PASSES):
+            values = values - dot(self.rows.T, self._multipliers(values))
+        return values
+
+    def slope(self, gradient: Array) -> float:
+        """Return the steepest rate at which exact weights can change a function.
+
+        That is the norm √(Σ metric r²) of the gradient's `remainder` r.
+        """
+        return inner(self.metric, self.remainder(gradient) ** 2) ** 0.5
+
+    @cached_property
+    def null_space(self) -> "NullSpace":
+        """The changes to the weights that keep them exact."""
+        return NullSpace(self.rows)
+
+    def splitter(self, d: Array) -> Splitter:
+        """Return a function that writes a vector as ``d * step + polynomial``.
+
+        The step keeps the weights exact. Each iteration of an interior-point method is such a
+        split, solved here among the rows or in their null space, whichever is smaller.
+        """
+        rank, count = self.rows.shape
+        if rank <= count - rank:
+            return self._splitter_among_rows(d)
+        return self._splitter_in_null_space(d)
+
+    def _splitter_among_rows(self, d: Array) -> Splitter:
+        """Find the polynomial Aᵀλ first. With D = diag(d), A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
+        factor = Cholesky.nudged(weighted_gram(self.rows, 1 / d))
+
+        def split(g: Array) -> tuple[Array, Array]:
+            polynomial = np.zeros(len(d))
+            for _ in range(_PASSES):
+                multipliers = factor.solve(dot(self.rows, (g - polynomial) / d))
+                polynomial = polynomial + dot(self.rows.T, multipliers)
+            return (g - polynomial) / d, polynomial
+
+        return split
+
+    def _splitter_in_null_space(self, d: Array) -> Splitter:
+        """Find the step Z y first. With D = diag(d), Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
+        null = self.null_space
+        factor = Cholesky.nudged(weighted_gram(null.coupling, d[null.bound]), shift=d[null.free])
+
+        def split(g: Array) -> tuple[Array, Array]:
+            step = np.zeros(len(d))
+            for _ in range(_PASSES):
+                step = step + null.solve(factor, g - d * step)
+            return step, g - d * step
+
+        return split
+
+
+def _well_conditioned_factor(Y: Array, metric: Array | None) -> Cholesky | None:
+    """Factor Y diag(metric) Yᵀ, or return None if the rows of Y (nearly) depend on each other."""
+    rows, count = Y.shape
+    if rows > count:
+        return None
+    try:
+        factor = Cholesky(gram(Y) if metric is None else weighted_gram(Y, metric))
+    except LinAlgError:
+        return None
+    return factor if factor.condition() < WELL_CONDITIONED else None
+
+
+class NullSpace:
+    """A basis Z of the null space of independent rows, by Gaussian elimination.
+
+    The weights numbered `free` change at will, and those numbered `bound` follow by
+    ``-coupling.T`` times that change. With X for the coupling, Zᵀg = g[free] − X g[bound].
+    """
+
+    def __init__(self, rows: Array) -> None:
+        rank, count = rows.shape
+        lu = rows.T.copy(order="F")
+        order = linalg.lu(lu)
+        self.bound = order[:rank]
+        self.free = order[rank:]
+        # In that order Aᵀ = L U, where L is a triangle L₁ on top of a block L₂. So A w = 0 means
+        # L₁ᵀ w[bound] + L₂ᵀ w[free] = 0, and X = L₂ L₁⁻¹.
+        if rank < count:
+            self.coupling = scipy.linalg.blas.dtrsm(
+                1.0, lu[:rank], lu[rank:], side=1, lower=1, diag=1
+            )
+        else:
+            self.coupling = np.empty((0, rank))
+
+    def solve(self, factor: Cholesky, g: Array) -> Array:
+        """Return Z (Zᵀ H Z)⁻¹ Zᵀ g, given the factorization of Zᵀ H Z."""
+        step = np.empty_like(g)
+        step[self.free] = factor.solve(g[self.free] - dot(self.coupling, g[self.bound]))
+        step[self.bound] = -dot(self.coupling.T, step[self.free])
+        return step
+
+    def factor_hessian(self, whitened: list[Array], shift: Array) -> Cholesky:
+        """Factor Zᵀ H Z for H = diag(shift) + Σ (UᵀU) ⊙ (UᵀU), summed over the U in `whitened`.
+
+        H is formed as three blocks, and only one triangle of the two that are symmetric. Then
+
+            Zᵀ H Z = H_free + X Bᵀ + B Xᵀ,    where B = ½ X H_bound − H_mixed.
+        """
+        if self.free.size == 0:
+            return Cholesky(np.empty((0, 0)))
+        first, *others = whitened
+        blocks = self._squared_blocks(first)
+        for U in others:
+            for total, block in zip(blocks, self._squared_blocks(U), strict=True):
+                total += block
+        H_bound, H_mixed, H_free = blocks
+        diagonal(H_bound)[:] += shift[self.bound]
+
+        X = self.coupling
+        B = scipy.linalg.blas.dsymm(
+            0.5, H_bound, X, beta=-1.0, c=H_mixed, side=1, lower=1, overwrite_c=1
+        )
+        linalg.add_symmetrized(H_free, X, B)
+        return Cholesky.nudged(H_free, shift[self.free])
+
+    def _squared_blocks(self, U: Array) -> list[Array]:
+        """Return the blocks (bound, bound), (free, bound) and (free, free) of (UᵀU) ⊙ (UᵀU)."""
+        bound = U.T[self.bound]
+        free = U.T[self.free]
+        blocks = [gram(bound), dot(free, bound.T), gram(free)]
+        for block in blocks:
+            np.square(block, out=block)
+        return blocks
+
+
+# MERGED FROM numerics.support:
+# Exact weights that vanish outside a given set of points, their support.
+
+_STEPS_PER_POINT = 50  # SciPy's default of 3 can end an ill-conditioned search too early.
+_FLOPS_PER_ENTRY = 20  # A rough count for each row and entry, only to announce a long wait.
+
+
+def restrict(Y: Array, weights: Array, support: Mask) -> Array:
+    """Return the nearest weights that vanish off `support` and are exact, if any are."""
+    restricted = np.zeros_like(weights)
+    if support.any():
+        restricted[support] = Constraints(Y[:, support]).project(weights[support])
+    return restricted
+
+
+def sparse_with_signs(constraints: Constraints, w: Array, support: Indices) -> Array:
+    """Return exact weights with the signs of `w`, on as few points of `support` as it takes.
+
+    With the signs moved into the matrix, the sizes solve a system in nonnegative unknowns. SciPy's
+    method for that uses independent columns only, so it ends at a vertex of the feasible set.
+    """
+    from scipy.optimize import nnls  # Slow to import, and needed only here.
+
+    signs = np.sign(w[support])
+    columns = constraints.rows[:, support] * signs
+    vertex = np.zeros_like(w)
+    right_side = -constraints.violation(vertex)  # Weights of zero miss by exactly −b.
+    with working("finding a vertex", _FLOPS_PER_ENTRY * columns.size * len(columns)):
+        sizes, _ = nnls(columns, right_side, maxiter=_STEPS_PER_POINT * len(support))
+    vertex[support] = signs * sizes
+    return restrict(constraints.Y, vertex, vertex != 0)

@@ -1,0 +1,326 @@
+"""The potential Ψ of a kernel K: the function of distance whose Laplacian is K.
+
+For a chord d, write u = d²/2, which runs from 0 to 2. In u the Laplacian of Ψ is (u (2 − u) Ψ′)′.
+So two integrals invert it, each of which is a mean from 0 to u:
+
+    Ψ′ = mean(K) / (2 − u),        Ψ/u = mean(Ψ′).
+
+Both are kept in tables. The knots are evenly spaced in s = √(d/2), so that they crowd near d = 0
+and resolve a sharp peak. Then u = 2s⁴.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+import scipy
+from numpy.polynomial.legendre import leggauss
+
+from .._common.errors import InputError
+from .._common.machine import in_parallel, spans
+from .._common.types import Array, Indices
+from .._numerics.transforms import Transform, have_transforms
+from .._numerics.zonal import BLOCK_ENTRIES, Profile
+from ..harmonics import harmonic_degrees, harmonic_matrix
+from ..kernels import Kernel, Prepared, has_profile
+from ..points import from_latlon
+from . import _boundary
+from ._boundary import Edges
+from .base import SPHERE, Drawn, Region
+
+_INTERVALS = 8192  # Between the knots. More resolve a narrower kernel, in a larger table.
+
+
+def potential(profile: Profile) -> tuple[Profile, Profile]:
+    """Return the slope Ψ′ and the height Ψ/u, as functions of the chord."""
+    s = np.linspace(0, 1, _INTERVALS + 1)
+    u = 2 * s**4
+    kernel = profile(2 * s**2)
+    mean = _running_mean(s, u, kernel)
+    # The last mean is the kernel's constant term. Any that is left would make Ψ′ infinite at u = 2.
+    constant = mean[-1]
+    slope = np.empty(len(s))
+    slope[:-1] = (mean[:-1] - constant) / (2 - u[:-1])
+    slope[-1] = (constant - kernel[-1]) / 2  # The limit of 0/0, by l'Hôpital's rule.
+    height = _running_mean(s, u, slope)
+    return _table(slope), _table(height)
+
+
+def _running_mean(s: Array, u: Array, values: Array) -> Array:
+    """Return the mean of the values from 0 to each u, keeping its relative accuracy near 0.
+
+    As du = 8s³ ds, the integrand is a cubic spline times s³. Four nodes of Gauss's rule on each
+    interval integrate that exactly.
+    """
+    from scipy.interpolate import CubicSpline  # Slow to import.
+
+    spline = CubicSpline(s, values)
+    t, w = leggauss(4)
+    half = 1 / (2 * _INTERVALS)  # Of an interval.
+    nodes = s[:-1, None] + half * (t + 1)
+    on_interval = 8 * half * (spline(nodes) * nodes**3 * w).sum(axis=1)
+    integrals = np.cumsum(on_interval, dtype=np.longdouble)
+    means = (integrals / u[1:]).astype(float)
+    return np.append(values[0], means)
+
+
+def _table(values: Array) -> Profile:
+    """Return the spline through the knots. Even spacing saves SciPy's search for the interval."""
+    from scipy.interpolate import CubicSpline
+
+    cubic, *lower_powers = CubicSpline(np.arange(_INTERVALS + 1), values).c
+
+    def evaluate(chord: Array) -> Array:
+        t = np.sqrt(chord * (_INTERVALS**2 / 2))  # This is s, counted in intervals.
+        knot = np.minimum(t.astype(np.intp), _INTERVALS - 1)
+        t -= knot
+        # Horner's rule, in place.
+        total = cubic.take(knot)
+        for coefficients in lower_powers:
+            total *= t
+            total += coefficients.take(knot)
+        return total
+
+    return evaluate
+
+
+# MERGED FROM regions.integrals:
+# Integrals of a kernel over a region, as sums along its boundary.
+#
+# Let Ψ be the potential of the kernel K, so that its Laplacian is K, and let n be the outward normal.
+# The chapter "Regions and gaps" proves from Stokes's theorem that
+#
+#     z(x) = ∫ K(x, y) dω(y) = ∮ ∂Ψ(x, y)/∂n |dy|,        z̄ = ∫ z dω = −∮∮ Ψ(x, y) dx · dy.
+#
+# These sums take time in proportion to the pairs of points in them. Where there are very many, the
+# region's series of harmonics may be cheaper.
+
+_MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
+_SLIVER = 1e-3  # The share of the width by which that may move it.
+_MOST_PANELS = 2000  # For speed, the step along the boundary is at least its length over this.
+
+_LEVELS = (256, 512, 1024, 2048)  # The degrees at which the series may stop, cheapest first.
+# The cost of a series, counted in pairs. One part grows with its terms, and one is fixed.
+_PAIRS_PER_TERM = 100
+_PAIRS_TO_START = 3e7
+_PANEL = 4  # Radians of the series' shortest wave on one panel. Fewer take more nodes.
+_LOOK_AHEAD = 16  # At least so many further coefficients of the kernel speak for all the rest.
+_ROUNDING = 1e-15  # A tail so far below the largest coefficient is always small enough.
+
+# How large the tail of the series may be, beside the squared error of the rule. The higher the
+# price of going on, the more is accepted.
+_CHEAP_LEVEL = 512
+_TOO_MANY_PAIRS = 3e9
+_TAIL = 1e-4  # Up to the cheap level.
+_TAIL_BEYOND_CHEAP = 3e-3
+_TAIL_AS_LAST_RESORT = 0.3  # At the last level, if the pairs are too many.
+
+
+def kernel_integrals(
+    region: Region | None, kernel: Kernel, points: Array, inside: int, *, even: bool = False
+) -> tuple[Array, float]:
+    """Return the kernel's integral over the region from each point, and the integral of that.
+
+    A kernel has no constant term, so both vanish for the whole sphere. They are found accurately
+    enough to judge a rule with that many points `inside`. For an `even` function, the region is
+    averaged with its mirror image.
+    """
+    if region is None or region._perimeter == 0:
+        return np.zeros(len(points)), 0.0
+    if not has_profile(kernel):
+        raise InputError(f"{type(kernel).__name__} needs a method profile(chord) on a region.")
+    kernel = Prepared(kernel)
+    spacing = math.sqrt(region.area / max(inside, 1))
+    coarse = _simplified(region)
+    finest_scale = min(spacing, region._width)
+    y, dy = coarse._boundary.gauss(max(finest_scale, region._perimeter / _MOST_PANELS))
+    if even:
+        # The mirror image runs the other way round, so its steps −dy change sign once more.
+        y = np.vstack([y, -y])
+        dy = np.vstack([dy, dy]) / 2
+
+    if have_transforms():
+        pairs = len(y) * (len(points) + len(y) / 2)
+        series = _by_series(region, kernel, points, spacing, pairs, even)
+        if series is not None:
+            return series
+
+    slope, height = potential(kernel.profile)
+    scale = _smaller_side(region) / _smaller_side(coarse)
+    z = _from_points(slope, points, y, dy) * scale
+    total = _from_boundary(height, y, dy) * scale**2
+    if coarse is not region:
+        # The border has moved by half the tolerance on average. What it swept counts as error, at
+        # the size of the field's variation over the region.
+        variance = kernel.profile(np.zeros(1))[0]
+        total += (_SLIVER / 2) ** 2 * (variance * _smaller_side(region) ** 2 - total)
+    return z, total
+
+
+def _smaller_side(region: Region) -> float:
+    """Return the area of the region or of its complement, whichever is less.
+
+    Their integrals z differ only in sign, so it is the smaller of the two that sets the size.
+    """
+    return min(region.area, SPHERE - region.area)
+
+
+def _simplified(region: Region) -> Region:
+    """Return the region, or one with fewer corners that differs from it by slivers."""
+    if len(region._boundary.start) <= _MOST_EDGES or not isinstance(region._boundary, Edges):
+        return region
+    store = region._store
+    if store.simplified is None:
+        tolerance = _SLIVER * _smaller_side(region) / region._perimeter
+        store.simplified = Drawn(region._shape.simplify(math.degrees(tolerance)))
+    return store.simplified
+
+
+def _from_points(slope: Profile, points: Array, y: Array, dy: Array) -> Array:
+    """Return z at each point x. With u = 1 − x · y and n |dy| = dy × y, it is −x · ∮ Ψ′ dy × y."""
+    normals = np.cross(dy, y).T.copy()
+    z = np.empty(len(points))
+
+    def fill(rows: slice) -> None:
+        flux = np.einsum("ij,kj->ik", slope(scipy.spatial.distance.cdist(points[rows], y)), normals)
+        z[rows] = -np.einsum("ik,ik->i", points[rows], flux)
+
+    in_parallel(fill, _blocks(len(points), len(y)), "integrating the kernel")
+    return z
+
+
+def _from_boundary(height: Profile, y: Array, dy: Array) -> float:
+    """Return z̄. The matrix of Ψ is symmetric, so only its upper triangle is formed."""
+    tangents = dy.T.copy()
+    terms = np.empty(len(y))
+
+    def fill(rows: slice) -> None:
+        onwards = slice(rows.start, None)
+        chords = scipy.spatial.distance.cdist(y[rows], y[onwards])
+        block = height(chords) * chords**2  # Twice Ψ, for the two triangles of the matrix.
+        block[:, : len(block)] /= 2  # The square on the diagonal holds both already.
+        flux = np.einsum("ij,kj->ik", block, tangents[:, onwards])
+        terms[rows] = -np.einsum("ik,ik->i", dy[rows], flux)
+
+    in_parallel(fill, _blocks(len(y), len(y)), "integrating the kernel")
+    return math.fsum(terms)
+
+
+def _blocks(rows: int, columns: int) -> list[slice]:
+    """Divide the rows of a matrix into blocks of about half the usual number of entries."""
+    return spans(rows, BLOCK_ENTRIES // 2 // columns + 1)
+
+
+def _by_series(
+    region: Region, kernel: Kernel, points: Array, spacing: float, pairs: float, even: bool
+) -> tuple[Array, float] | None:
+    """Sum the region's harmonic series instead, if that is cheaper than so many `pairs`.
+
+    If χ holds the region's integrals of the harmonics Y, and a the kernel's coefficients, then
+    z = Σ a χ Y and z̄ = Σ a χ². Parseval's identity, Σ χ² = area, bounds the terms left out. That
+    bound must be small beside the squared error of a rule with this `spacing`, and is added to it.
+    """
+    resolved = math.ceil(2 * math.pi / spacing)  # The degree whose waves are one spacing long.
+    for level in _LEVELS:
+        cost = _PAIRS_PER_TERM * level**2 + _PAIRS_TO_START
+        if cost > pairs or resolved > 2 * level:  # It is too dear, or too coarse for the points.
+            continue
+        a = kernel.coefficients(max(level + _LOOK_AHEAD, resolved))
+        chi = _series(region, level)
+        tail = abs(a[level:]).max() * max(region.area - np.sum(chi**2), 0)
+        # The rule's squared error is about a[resolved] times the area.
+        allowed = max(_allowed_tail(level, pairs) * abs(a[resolved]), _ROUNDING * a.max())
+        if tail <= allowed * region.area:
+            ell = harmonic_degrees(level)
+            terms = a[ell] * chi
+            if even:
+                terms[ell % 2 == 1] = 0
+            z = Transform(points, repeatable=True).evaluate(terms)
+            return z, float(np.sum(terms * chi) + tail)
+    return None
+
+
+def _allowed_tail(level: int, pairs: float) -> float:
+    """Return the share of a rule's squared error that a series may leave out at this level."""
+    if level == _LEVELS[-1] and pairs > _TOO_MANY_PAIRS:
+        return _TAIL_AS_LAST_RESORT
+    if level > _CHEAP_LEVEL:
+        return _TAIL_BEYOND_CHEAP
+    return _TAIL
+
+
+def _series(region: Region, degree: int) -> Array:
+    """Return the region's integrals of the harmonics, by a fast transform, and keep them."""
+    known = region._store.series
+    if degree not in known:
+        y, dy = region._boundary.gauss(_PANEL / degree, exact=True)
+        sums = partial(Transform(y, repeatable=True).moments, degree=degree)
+        known[degree] = _boundary.from_boundary(region.area, degree, sums, dy)
+    return known[degree]
+
+
+# MERGED FROM regions.nodes:
+# A fine rule on a region, for the mean of a function that can be evaluated anywhere.
+#
+# Parallels of latitude cut the region into intervals. Gauss's rule of two nodes, repeated, places
+# both the parallels and the nodes along each interval. All nodes therefore lie in the region, and a
+# function need not be defined outside it.
+
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # The two nodes on the interval [0, 1].
+_EXACT_TO = 4  # The degree to which the weights are corrected.
+_DEPENDENT = 1e-12  # On a small region, combinations of harmonics this small are left alone.
+_MARGIN = 1  # Degrees by which the parallels reach beyond a polygon, so as to cross all of it.
+
+
+def fine_rule(region: Region, count: int) -> tuple[Array, Array]:
+    """Return about `count` nodes in the region, and weights for them that sum to 1."""
+    import shapely
+
+    known = region._store.rules
+    if count not in known:
+        spacing = math.degrees(math.sqrt(region.area / count))
+        parts = [_on_polygon(part, spacing) for part in shapely.get_parts(region._shape)]
+        lat, lon, weights = np.hstack(parts)
+        nodes = from_latlon(lat, lon)
+        known[count] = nodes, _corrected(nodes, weights / weights.sum(), region)
+    return known[count]
+
+
+def _on_polygon(polygon: _boundary.Shape, spacing: float) -> Array:
+    """Return three rows: the latitudes, the longitudes and the weights of the nodes."""
+    import shapely
+
+    west, south, east, north = polygon.bounds
+    _, latitudes, heights = _gauss_nodes(np.array([south]), np.array([north]), np.array([spacing]))
+    parallels = [[(west - _MARGIN, lat), (east + _MARGIN, lat)] for lat in latitudes]
+    intervals = shapely.get_parts(polygon & shapely.MultiLineString(parallels))
+    starts, lat, stops, _ = shapely.bounds(intervals).T
+
+    shrink = np.cos(np.radians(lat))  # A degree of longitude is shorter by this factor.
+    interval, lon, widths = _gauss_nodes(starts, stops, spacing / shrink)
+    weights = heights[0] * widths * shrink[interval]  # The parallels all have the same height.
+    return np.array([lat[interval], lon, weights])
+
+
+def _gauss_nodes(starts: Array, stops: Array, spacings: Array) -> tuple[Indices, Array, Array]:
+    """Put nodes on some intervals; return the interval, the place and the weight of each."""
+    panels = 1 + ((stops - starts) // (2 * spacings)).astype(int)
+    interval = np.repeat(np.arange(len(panels)), panels)
+    first_panel = np.cumsum(panels) - panels
+    number = np.arange(len(interval)) - first_panel[interval]
+    width = ((stops - starts) / panels)[interval]
+    places = starts[interval, None] + width[:, None] * (number[:, None] + _GAUSS)
+    return interval.repeat(2), places.ravel(), width.repeat(2) / 2
+
+
+def _corrected(nodes: Array, weights: Array, region: Region) -> Array:
+    """Return the nearest weights that are exact on polynomials of low degree.
+
+    The parallels miss corners of the boundary, which costs a smooth function its sixth digit.
+    """
+    Y = harmonic_matrix(nodes, _EXACT_TO)
+    shortfall = region.harmonic_integrals(_EXACT_TO) / region.area - Y @ weights
+    gram = (Y * weights) @ Y.T
+    multipliers, *_ = np.linalg.lstsq(gram, shortfall, rcond=_DEPENDENT)
+    corrected = weights * (1 + multipliers @ Y)
+    return corrected / corrected.sum()

@@ -1,0 +1,443 @@
+"""Three ways to choose the degree of exactness."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.checks import as_number, frozen
+from .._common.errors import InputError, SolverError, option
+from .._common.machine import fits_in_memory, require_memory
+from .._common.progress import progress, working
+from .._common.types import Array
+from .._numerics.exactness import (
+    EXACTNESS,
+    ROOT_AREA,
+    Constraints,
+    exactness_residual,
+    restrict,
+    top_degree,
+)
+from .._numerics.interior import raise_least_weight
+from .._numerics.linalg import dot, inner, norm
+from .._numerics.projection import (
+    EASY_STEPS,
+    min_norm_signs,
+    nested_min_norm,
+    project,
+    seems_bounded,
+)
+from .._numerics.transforms import dense_entries, have_transforms, use_transforms
+from ..harmonics import Expansion, harmonic_matrix
+from ..rule import degree_limit
+from ..voronoi import Sites, as_sites
+
+# MERGED FROM solvers.degrees.search:
+# What the searches for a degree share.
+
+
+def step_down(degree: int, passes: Callable[[int], bool]) -> int:
+    """Return `degree` if it passes, or else a lower one that does while the next does not."""
+    # Take ever longer steps down, until `low` passes. Degree 0 always does.
+    low = degree
+    high = degree + 1
+    stride = 1
+    while low > 0 and not passes(low):
+        high = low
+        low = max(low - stride, 0)
+        stride *= 2
+    # Bisect between `low` and `high`, which fails.
+    while high > low + 1:
+        middle = (low + high + 1) // 2
+        if passes(middle):
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def require_memory_for_search(numbers: int) -> None:
+    """End a search whose next trial needs more numbers than fit in memory."""
+    require_memory(numbers, "Choosing the degree", f"give {option('degree', words='a degree')}")
+
+
+# MERGED FROM solvers.degrees.positive:
+# The default degree: how far the minimum-norm weights stay positive.
+
+_ZERO = 1e-11  # A weight below this share of the mean is zero, up to rounding.
+# One factorization serves all degrees up to a guess. The first guess is √N/3, within these limits.
+_LOWEST_GUESS = 4
+_HIGHEST_GUESS = 32
+_GUESS_GROWTH = (
+    1.35  # A higher guess wastes more work if it overshoots, a lower one if it is short.
+)
+
+
+@working("choosing the degree")
+def min_norm_degree(points: ArrayLike) -> int:
+    """Return the highest n such that the minimum-norm weights are positive at every degree to n.
+
+    This is the degree that the paper's tables use, and every rule's default. Nonnegative exact
+    weights usually exist somewhat further; see `critical_degree`. Every degree is tried, which
+    takes minutes for a million points.
+
+    On a large symmetric grid, such as HEALPix, the conditions of exactness become nearly dependent
+    while the weights are still positive. The search then ends at the last degree that conjugate
+    gradients resolve in 200 steps.
+
+    Examples
+    --------
+    >>> nb.min_norm_degree(nb.halton(1024))
+    20
+    """
+    return positive_up_to(Sites(points))
+
+
+def positive_up_to(
+    sites: Sites, check: Callable[[int], None] | None = None, limit: int | None = None
+) -> int:
+    """Return `min_norm_degree` of the sites, or `limit` if that is lower.
+
+    `check` is called with each degree reached, and may raise an error to end the search.
+    """
+    degree = -1
+    for weights in progress(_min_norm_weights(sites), "minimum norm", unit="degrees"):
+        if weights.min() <= _ZERO * weights.mean():
+            break
+        degree += 1
+        if check is not None:
+            check(degree)
+        if degree == limit:
+            break
+    # The iteration settles the signs long before the weights are exact, if they ever are.
+    return step_down(degree, partial(_is_reachable, sites))
+
+
+def _is_reachable(sites: Sites, degree: int) -> bool:
+    """Tell whether exact weights are in easy reach. Voronoi areas take crowding out of the test."""
+    if not use_transforms(len(sites), degree, solving=True):
+        return True
+    return project(sites.points, degree, sites.areas, steps=EASY_STEPS) is not None
+
+
+def _min_norm_weights(sites: Sites) -> Iterator[Array]:
+    """Yield the minimum-norm weights of degree 0, 1, 2, ... for as long as they exist."""
+    count = len(sites)
+    first_unsolved = 0
+    for weights in _low_degrees_together(sites):
+        yield weights
+        first_unsolved += 1
+
+    # Go on one degree at a time, with the matrix while it is small.
+    last = degree_limit(count)
+    for degree in range(first_unsolved, last + 1):
+        if use_transforms(count, degree, solving=True):
+            degrees = range(degree, last + 1)
+            yield from min_norm_signs(sites.points, degrees, partial(_is_reachable, sites))
+            return
+        require_memory_for_search(2 * count * (degree + 1) ** 2)
+        Y = harmonic_matrix(sites.points, degree)
+        if exactness_residual(Y, weights) > EXACTNESS:  # Symmetry often makes the last ones exact.
+            constraints = Constraints(Y)
+            if not constraints.consistent:
+                return
+            weights = constraints.smallest
+        yield weights
+
+
+def _low_degrees_together(sites: Sites) -> Iterator[Array]:
+    """Yield the weights from degree 0 on, while Y is small and has independent rows."""
+    count = len(sites)
+    yield np.full(count, 4 * np.pi / count)
+
+    most_rows = min(count, dense_entries(solving=have_transforms()) // count)
+    ceiling = top_degree(most_rows)
+    guess = max(_LOWEST_GUESS, min(math.isqrt(count) // 3, _HIGHEST_GUESS))
+    reached = 0
+    while reached < ceiling:
+        guess = min(guess, ceiling)
+        solved = nested_min_norm(harmonic_matrix(sites.points, guess))
+        yield from solved[reached + 1 :]
+        if len(solved) <= guess:  # The rows depend on each other from here on.
+            return
+        reached = guess
+        guess = math.ceil(_GUESS_GROWTH * guess)
+
+
+# MERGED FROM solvers.degrees.critical:
+# The critical degree (section 3.2 of the paper), with a proof on either side of it.
+#
+# At each degree there are either nonnegative exact weights, or a witness: a polynomial that is
+# nonnegative at the points and has a negative integral. There cannot be both, because such weights
+# would give that polynomial a nonnegative sum.
+
+_COPIES_OF_Y = 5  # What the linear program holds at once.
+_DEGREE_TIMES_HOLE = 4  # A rough guess at the critical degree times the largest hole's radius.
+_ZERO_MARGIN = 1e-9  # A weight, or a gap for each point, below this share of the mean weight.
+_ROUNDING = 1e-14  # In the value of a polynomial, relative to the most that it could be.
+_GUESS_DIVISOR = 3  # On scattered points the answer lies about a third above `min_norm_degree`.
+
+
+@dataclass(frozen=True, eq=False)
+class CriticalDegree:
+    """The highest degree with nonnegative exact weights, and the evidence.
+
+    Attributes
+    ----------
+    degree : int
+    weights : array of shape (N,)
+        Nonnegative, and exact to `degree`.
+    witness : Expansion
+        A polynomial of the next degree that is nonnegative at every point and has a negative
+        integral, which no nonnegative weights can reproduce.
+
+    Examples
+    --------
+    >>> nb.critical_degree(np.vstack([np.eye(3), -np.eye(3)]))
+    CriticalDegree(degree=3, witness=<Expansion of degree 4>)
+    """
+
+    degree: int
+    weights: Array = field(repr=False)
+    witness: Expansion
+
+
+@working("critical degree")
+def critical_degree(points: ArrayLike) -> CriticalDegree:
+    """Return the highest degree at which some nonnegative weights are exact, with proof.
+
+    Examples
+    --------
+    >>> points = nb.halton(256)
+    >>> proof = nb.critical_degree(points)
+    >>> p = proof.witness
+    >>> print(proof.weights.min() >= 0, p(points).min() >= 0, p.integral < 0)
+    True True True
+    """
+    sites = Sites(points)
+    if not fits_in_memory(_COPIES_OF_Y * len(sites) ** 2):
+        # The search may go too far. Refuse now, if the largest hole says that it will.
+        likely = math.ceil(_DEGREE_TIMES_HOLE / sites.diagram.mesh_norm)
+        _require_memory(sites, min(math.isqrt(len(sites)), likely))
+
+    # Nonnegative weights exist at `low`. Start from a guess, and walk towards the answer in strides
+    # that double. Once there is a trial on either side of it, bisect.
+    low = positive_up_to(sites)
+    trial = _first_trial(low, len(sites))
+    stride = 1
+    weights = None
+    witness = None
+    while witness is None or witness.degree > low + 1:
+        answer = _decide(sites, trial)
+        if isinstance(answer, Expansion):
+            witness = answer
+        else:
+            low = trial
+            weights = answer
+        if witness is None:
+            trial = low + stride
+        else:
+            middle = (low + witness.degree) // 2
+            trial = max(middle, witness.degree - stride)
+        stride *= 2
+
+    if weights is None:  # No trial succeeded, so the first `low` is the answer.
+        answer = _decide(sites, low)
+        if isinstance(answer, Expansion):
+            raise SolverError(f"Rounding leaves degree {low} undecided; thin the closest points.")
+        weights = answer
+    return CriticalDegree(low, frozen(sites.share(weights)), witness)
+
+
+def _first_trial(low: int, count: int) -> int:
+    """Guess the critical degree of `count` sites, whose `min_norm_degree` is `low`."""
+    guess = low + low // _GUESS_DIVISOR
+    # Only symmetric points meet more conditions than they have weights.
+    guess = min(guess, top_degree(count))
+    return max(guess, low + 1)
+
+
+def _decide(sites: Sites, degree: int) -> Array | Expansion:
+    _require_memory(sites, degree)
+    return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
+
+
+def _require_memory(sites: Sites, degree: int) -> None:
+    job = f"The critical degree of {len(sites):,} points"
+    way_out = "thin the points, or use min_norm_degree, which is a lower bound"
+    require_memory(_COPIES_OF_Y * len(sites) * (degree + 1) ** 2, job, way_out)
+
+
+def nonnegative_or_witness(constraints: Constraints) -> Array | Expansion:
+    """Return nonnegative exact weights, or a polynomial that shows there are none.
+
+    The linear program raises the smallest exact weight t as far as it can. Its dual lowers the
+    integral of a polynomial p that is positive at the points. The two meet, so t turns positive
+    or the integral negative, and the iteration stops at the first of these. If they meet at zero,
+    exactness forces some weights to vanish, and only those do.
+    """
+    Y = constraints.Y
+    count = Y.shape[1]
+    if not constraints.consistent:
+        # No weights at all are exact, because some polynomial vanishes at every point.
+        witness = _as_witness(Y, -constraints.obstruction)
+        if witness is not None:
+            return witness
+    mean = 4 * np.pi / count
+    start = constraints.smallest / mean
+    if constraints.consistent and start.min() > _ZERO_MARGIN:
+        return constraints.smallest
+
+    for w, slack, p in raise_least_weight(constraints, start):
+        if inner(w, p) < 0:  # The weights are exact, so the integral of p is negative.
+            witness = _as_witness(Y, constraints.fit(p))
+            if witness is not None:
+                return witness
+        if w.min() > _ZERO_MARGIN:
+            weights = constraints.project(mean * w)
+        elif inner(slack, p) < _ZERO_MARGIN * count:  # The two have met at zero.
+            weights = restrict(Y, mean * w, support=slack > p)
+        else:
+            continue
+        weights = weights.clip(min=0)
+        if exactness_residual(Y, weights) <= EXACTNESS:
+            return weights
+    raise SolverError(
+        f"Rounding leaves it undecided whether nonnegative weights of degree "
+        f"{top_degree(len(Y))} exist; use a lower degree, or more digits in the positions."
+    )
+
+
+def _as_witness(Y: Array, coefficients: Array) -> Expansion | None:
+    """Shift a polynomial to make it a witness, if its average is clearly below all its values."""
+    lowest = dot(Y.T, coefficients).min()
+    average = coefficients[0] / ROOT_AREA
+    if lowest - average <= _ROUNDING * norm(coefficients) * math.sqrt(len(Y)):
+        return None
+    # Put zero midway between the two, so that both claims are safe from rounding.
+    shifted = coefficients.copy()
+    shifted[0] -= ROOT_AREA * (lowest + average) / 2
+    return Expansion(shifted / norm(shifted))
+
+
+# MERGED FROM solvers.degrees.stable:
+# The stable degree: how far exactness can go before the weights amplify errors.
+
+_STEPS = 1000  # Half of what the χ² rule allows itself, so that it surely reaches the degree found.
+_GROWTH_ROUNDING = (
+    1e-10  # So that positive weights pass at growth 1, whatever the rounding in their sum.
+)
+_USUAL_FACTOR = 0.9  # Few sets are stable beyond this times √N, and a failure there is slow.
+_CAREFUL_DIVISOR = 16  # So beyond it, the degree grows by a sixteenth at a time.
+
+
+@working("stable degree")
+def stable_degree(points: ArrayLike, growth: float = 1.25) -> int:
+    r"""Return a degree at which the χ² rule has :math:`\|w\|_1 \le 4\pi` × `growth`, and not next.
+
+    This is Pólya's own criterion: rules of growing degree converge if their 1-norms stay bounded.
+    It allows negative weights, so it goes beyond `min_norm_degree`, and far beyond on crowded
+    points.
+    Pass ``degree="stable"`` to any rule to use it.
+
+    The degree is found by doubling and bisection. On many points, a degree whose exact weights
+    conjugate gradients cannot find in 1,000 steps counts as unstable.
+
+    Parameters
+    ----------
+    points : array of shape (N, 3)
+    growth : float
+        The factor, 1 or more, by which the χ² rule may amplify errors in the data.
+
+    Examples
+    --------
+    >>> nb.stable_degree(nb.halton(2048))
+    40
+    """
+    if as_number(growth, "growth") < 1:
+        raise InputError(f"growth must be 1 or more, not {growth}: the weights sum to 4π.")
+    return stable_up_to(Sites(points), growth)
+
+
+def stable_up_to(sites: Sites, growth: float = 1.25) -> int:
+    """Return `stable_degree` of the sites."""
+    bound = 4 * np.pi * growth * (1 + _GROWTH_ROUNDING)
+    impossible = degree_limit(len(sites)) + 1
+    usual = round(_USUAL_FACTOR * math.sqrt(len(sites)))
+
+    low = 0  # The highest degree that has passed.
+    high = impossible  # The lowest that has failed.
+    for _ in progress(range(impossible), "bisection", unit="degrees"):
+        if high == low + 1:
+            break
+        if high == impossible:  # Nothing has failed yet.
+            doubled = 2 * low + 1
+            careful = max(usual, low + 1 + low // _CAREFUL_DIVISOR)
+            trial = min(doubled, careful, high - 1)
+        else:
+            trial = (low + high) // 2
+        if _looks_stable(sites, bound, trial):
+            low = trial
+        else:
+            high = trial
+
+    if not use_transforms(len(sites), low, solving=True):  # Then that was a full solve already.
+        return low
+    return step_down(low, partial(_is_stable, sites, bound))
+
+
+def _is_stable(sites: Sites, bound: float, degree: int) -> bool:
+    """Solve for the χ² weights, and tell whether their 1-norm keeps to the `bound`."""
+    if use_transforms(len(sites), degree, solving=True):
+        solution = project(sites.points, degree, sites.areas, steps=_STEPS)
+        if solution is None:
+            return False
+        weights = solution.weights
+    else:
+        require_memory_for_search(3 * len(sites) * (degree + 1) ** 2)
+        constraints = Constraints(harmonic_matrix(sites.points, degree), sites.areas)
+        if not constraints.consistent:
+            return False
+        weights = constraints.project(sites.areas)
+    return bool(abs(weights).sum() <= bound)
+
+
+def _looks_stable(sites: Sites, bound: float, degree: int) -> bool:
+    """Guess the same more quickly. A hole or a symmetry can hide large weights from the guess."""
+    if use_transforms(len(sites), degree, solving=True):
+        return seems_bounded(sites.points, sites.areas, degree, bound, _STEPS)
+    return _is_stable(sites, bound, degree)
+
+
+# MERGED FROM solvers.choice:
+# The method and the degree for someone who has no wish of their own.
+
+KERNEL_LIMIT = 10_000  # Distinct points. Without ducc0, the kernel matrix of so many takes 0.8 GB.
+DEGREE_LIMIT = 200  # Each further degree costs more to try.
+
+
+def default_method(points: ArrayLike | Sites) -> str:
+    """Return "kernel" for up to 10,000 distinct points, and "chi-square" for more.
+
+    Examples
+    --------
+    >>> nb.default_method(nb.halton(500))
+    'kernel'
+    """
+    if len(as_sites(points)) <= KERNEL_LIMIT:
+        return "kernel"
+    return "chi-square"
+
+
+def default_degree(points: ArrayLike | Sites) -> int:
+    """Return `min_norm_degree`, but end the search at 200, so that a large set does not wait.
+
+    Examples
+    --------
+    >>> nb.default_degree(nb.halton(1024))
+    20
+    """
+    return positive_up_to(as_sites(points), limit=DEGREE_LIMIT)

@@ -1,1 +1,0 @@
-"""Three ways to choose the degree of exactness."""

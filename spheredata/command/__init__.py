@@ -1,0 +1,78 @@
+"""The ``nbsupport`` command.
+
+`arguments` reads the flags, and then `mean` or `weights` does the work. `cells` leads both to
+the cells of a netCDF file.
+"""
+
+import gc
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from nbsupport._common.errors import InfeasibleError, InputError, SolverError, spelled_by
+
+from .arguments import parse
+from .mean import run_mean
+from .messages import flag, say
+from .weights import run_weights
+
+_FAILED = 2
+# A shell reports a program that a signal has ended as 128 plus the number of the signal.
+_INTERRUPTED = 130  # SIGINT
+_PIPE_CLOSED = 141  # SIGPIPE
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python would collect after every few hundred.
+
+
+@spelled_by(flag)
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0, or 2 after one line on standard error."""
+    try:
+        options = parse(argv)
+        if options.command == "mean":
+            run_mean(options)
+        elif options.command == "weights":
+            run_weights(options)
+        else:
+            _run_copy_book(options)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        # Python flushes standard output as it exits, which must not fail again.
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (InputError, InfeasibleError, SolverError, OSError) as error:
+        say(f"error: {error}")
+        return _FAILED
+    except MemoryError:
+        say("error: out of memory; use fewer points, a lower --degree or --method voronoi.")
+        return _FAILED
+    except KeyboardInterrupt:
+        say("interrupted")
+        return _INTERRUPTED
+    return 0
+
+
+def run() -> NoReturn:
+    """Be the whole program, from the start of Python to its end."""
+    # The libraries leave many objects that live to the end. Searching them for garbage, as
+    # they load and again at the exit, would take a quarter of the time for a year of daily maps.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
+def _run_copy_book(options: Namespace) -> None:
+    from nbsupport.site.copy_book import copy_book
+    from nbsupport.site.upgrade import upgrade_book
+
+    if options.upgrade:
+        for path in upgrade_book(options.directory):
+            say(f"Upgraded {path}.")
+        say(f"The book in {options.directory} has no outdated checks.")
+        return
+    copy_book(Path(options.directory), solutions=not options.without_solutions)
+    say(f"The book is in {options.directory}.")

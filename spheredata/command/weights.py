@@ -1,0 +1,240 @@
+"""``nbsupport weights --method cells``: the weights with which ``mean`` averages a file's cells."""
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from nbsupport._common.errors import DataWarning, InputError, warn_caller
+from nbsupport._common.machine import require_memory
+from nbsupport._common.progress import working
+from nbsupport._common.types import Array
+from nbsupport.rule import Rule, area_of, degree_limit
+from nbsupport.solvers import degrees
+from nbsupport.voronoi import Sites
+
+from ..beside import steady_factors
+from ..cells.average import remark_on_cover
+from ..cells.geometry import Part
+from ..means import as_regions, domain_of
+from ..read import PointTable
+from ..request import Options
+from ..results import Remarks
+from ..samples.survey import folded, mirrored
+from ..write import as_netcdf, is_netcdf, weights_dataset, write_weights, write_whole
+from . import arguments
+from .inputs import (
+    blank_subject,
+    check_target,
+    describe,
+    describe_regions,
+    given_weights,
+    parse_regions,
+    read,
+    to_file,
+)
+from .mean import csv_line, name_cell, print_text
+from .messages import relayed_warnings, say
+
+_COPIES = 2  # Of the weights of all the regions, on their way into a netCDF file.
+
+
+def run_cell_weights(options: Namespace) -> None:
+    """Nothing is printed or written until the weights exist, so an error stands alone."""
+    if options.even or options.integrate:
+        raise InputError("--method cells takes no --even, and for --integrate use nbsupport mean.")
+    with relayed_warnings():
+        source = read(options)
+        region = parse_regions(options.region, lambda: source.points, each=options.each)
+        regions, names = as_regions(region)
+        subject = blank_subject(source)
+        domain, notes = domain_of(subject, weighted=options.weights is not None)
+        parts = domain.parts(regions)
+        if options.weights is not None:
+            table = source if source.located is None else None
+            factors = steady_factors(subject, given_weights(options.weights, table))
+            parts = [part.scaled(factors[part.cells]) for part in parts]
+        _warn(parts, Options(regions=regions, region_names=names, method="cells"))
+        if len(domain.unplaced) > len(source.dropped):
+            warn_caller(f"{len(domain.unplaced):,} cells have no area, so no weight.", DataWarning)
+
+        # A netCDF file's cells include the points that were dropped.
+        rows = slice(None) if source.located is None else source.rows - 1
+        weights = (part.spread(len(domain))[rows] for part in parts)
+        attributes = {"method": "cells", "areas": notes[0].removeprefix("areas: ")}
+        if options.weights is not None:
+            attributes["weights"] = options.weights.rpartition(":")[2]
+        if names is None:
+            attributes["region"] = str(region or "all the cells")
+            output = options.output if to_file(options) else sys.stdout
+            write_weights(output, source, next(weights), attributes=attributes)
+        else:
+            _write_each(names, weights, source, attributes, options)
+        sys.stdout.flush()
+
+        total = sum(part.areas.sum() for part in parts)
+        lines = [*describe(source), *describe_regions(region), *notes, "method: cells"]
+        for line in [*lines, f"sum of w: {total:.7g}"]:
+            say(line)
+
+
+def _warn(parts: list[Part], options: Options) -> None:
+    """Say which regions lack cells, and refuse if all do."""
+    remarks = Remarks([], None)
+    remark_on_cover(parts, options, remarks)
+    if not any(part.areas.any() for part in parts):
+        raise InputError(remarks.nothing())
+    for message, category in remarks:
+        warn_caller(message, category)
+
+
+def _write_each(
+    names: list[str],
+    weights: Iterator[Array],
+    source: PointTable,
+    attributes: dict[str, str],
+    options: Namespace,
+) -> None:
+    """Write the weights of each region: along a dimension of netCDF, or as a long table."""
+    if to_file(options) and is_netcdf(options.output):
+        import xarray as xr
+
+        job = f"Writing the weights of {len(names):,} regions as netCDF"
+        require_memory(_COPIES * len(names) * len(source.points), job, "write them as CSV")
+        datasets = [weights_dataset(source, one, attributes) for one in weights]
+        joined = xr.concat(datasets, "region", coords="minimal", compat="override", join="override")
+        joined = joined.assign_coords(region=names)
+        joined["weight"].encoding["zlib"] = True  # Most of them are zero.
+        write_whole(options.output, source, [as_netcdf(joined)])
+    elif to_file(options):
+        lines = _csv_lines(names, weights, source)
+        write_whole(options.output, source, (line.encode() for line in lines))
+    else:
+        print_text("".join(_csv_lines(names, weights, source)))
+
+
+def _csv_lines(names: list[str], weights: Iterator[Array], source: PointTable) -> Iterator[str]:
+    """Yield a line for each cell that has a weight in each region."""
+    yield "region,row,latitude,longitude,weight\n"
+    for name, of_region in zip(names, weights, strict=True):
+        used = np.flatnonzero(of_region)
+        columns = (source.rows, source.latitude, source.longitude, of_region)
+        for numbers in zip(*(column[used].tolist() for column in columns), strict=True):
+            yield csv_line([name_cell(name), *map(repr, numbers)])
+
+
+# MERGED FROM cli.weights:
+# ``nbsupport weights``: read, solve, write, and say what was done.
+
+
+def run_weights(options: Namespace) -> None:
+    """Nothing is printed or written until the weights exist, so an error stands alone."""
+    keywords = arguments.keywords(options)
+    if to_file(options):
+        check_target(options.output, options)
+    if arguments.fixed_method(options) == arguments.CELLS:
+        run_cell_weights(options)
+        return
+
+    with relayed_warnings():
+        source = read(options)
+        points = mirrored(source.points) if options.even else source.points
+        sites = Sites(points)
+        method = arguments.fixed_method(options) or degrees.default_method(sites)
+        if options.region:
+            keywords["region"] = parse_regions(options.region, lambda: points)
+        with working("weights"):
+            large = degree_limit(len(sites)) > degrees.DEGREE_LIMIT
+            if large and _limits_degree(method, options) and not options.region:
+                keywords["degree"] = degrees.default_degree(sites)
+            rule = arguments.METHODS[method].solver(points, **keywords)
+        weights = folded(rule.weights) if options.even else rule.weights
+
+        site_count = len(sites) // 2 if options.even else len(sites)
+        lines = [
+            *describe(source, site_count),
+            *describe_regions(rule.region),
+            *_summary(method, rule, weights, options),
+            *_integrals(source, rule, weights),
+        ]
+        if options.method is None and source.grid is not None and len(source.grid.sizes) > 1:
+            lines.append("note: for the areas of this grid's own cells, use --method cells")
+        attributes = _attributes(method, rule, options)
+        if to_file(options):
+            with working("writing"):
+                write_weights(options.output, source, weights, attributes=attributes)
+        else:
+            write_weights(sys.stdout, source, weights, attributes=attributes)
+        sys.stdout.flush()
+        for line in lines:
+            say(line)
+
+
+def _limits_degree(method: str, options: Namespace) -> bool:
+    """Tell whether the degree is left to a search that ends at `degrees.DEGREE_LIMIT`."""
+    return method in arguments.MATRIX_FREE and options.degree is None
+
+
+def _attributes(method: str, rule: Rule, options: Namespace) -> dict[str, str | float]:
+    """Return the method, and the options that shaped its weights."""
+    given = {name: getattr(options, name) for name in arguments.METHODS[method].options}
+    given["degree"] = rule.degree
+    given["region"] = str(rule.region or "the whole sphere")
+    if method == "kernel":
+        given["kernel"] = options.kernel or arguments.DEFAULT_KERNEL
+    if options.even:
+        given["symmetry"] = "even"
+    known = {name: value for name, value in given.items() if value is not None}
+    return {"method": method, **known}
+
+
+def _summary(method: str, rule: Rule, weights: Array, options: Namespace) -> list[str]:
+    """Return the lines that say which rule was found, and how good it is."""
+    method_line = f"method: {method}"
+    if method == "kernel":
+        method_line += f" ({options.kernel or arguments.DEFAULT_KERNEL})"
+
+    degree_line = f"degree: {rule.degree}"
+    if options.even:
+        degree_line += ", for even functions only"
+    if _limits_degree(method, options) and rule.degree == degrees.DEGREE_LIMIT:
+        degree_line += " (the default stops here; --degree may go higher)"
+
+    norm = abs(weights).sum()
+    whole = "the area" if rule.region else "4 pi"
+    norm_line = (
+        f"sum of |w|: {norm:.6f} = {norm / area_of(rule.region):.4f} * {whole} "
+        f"({np.count_nonzero(weights < 0)} negative weights)"
+    )
+
+    lines = [method_line, degree_line, norm_line]
+    if not rule.region:
+        lines.append(f"largest hole: {math.degrees(rule.mesh_norm):.3g} degrees in radius")
+    return lines
+
+
+def _integrals(source: PointTable, rule: Rule, weights: Array) -> list[str]:
+    """Return the lines about each column of ``--integrate``."""
+    if source.measurements is None:
+        return []
+    lines = []
+    for name, column in source.measurements.items():
+        values = column.to_numpy()
+        integral = weights @ values
+        title = repr(name) if isinstance(name, str) else f"column {name}"
+        lines += [
+            f"integrated: {title}",
+            f"values: {_range_of(values)}",
+            f"integral: {integral:.12g}",
+            f"mean: {integral / area_of(rule.region):.12g}",
+        ]
+    return lines
+
+
+def _range_of(values: np.ndarray) -> str:
+    if np.iscomplexobj(values):
+        sizes = abs(values)
+        return f"{sizes.min():.6g} to {sizes.max():.6g} in size"
+    return f"{values.min():.6g} to {values.max():.6g}"

@@ -1,0 +1,219 @@
+"""Write results, without ever harming a file that exists."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nbsupport._common.checks import as_vector
+from nbsupport._common.errors import InputError
+from nbsupport._common.types import Array
+
+from .formats import require_extra
+from .formats.sheet import Grid
+from .read import PointTable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
+_MISLEADING_SUFFIXES = (".xlsx", ".xls", ".npy", ".mat")  # CSV under such a name would not open.
+
+
+def write_weights(
+    output: str | os.PathLike[str] | TextIO,
+    source: PointTable,
+    weights: ArrayLike,
+    *,
+    attributes: Mapping[str, str | float] | None = None,
+) -> None:
+    """Write the CSV ``row,latitude,longitude,weight``, with every digit, in the input's order.
+
+    A name that ends in .nc gives netCDF instead: one variable ``weight`` on the input's own
+    dimensions, zero where a point was dropped, as xarray's ``data.weighted`` takes it.
+
+    Parameters
+    ----------
+    output : path or text stream
+        A file that exists is replaced only once the new one is complete. The file that `source`
+        was read from is refused, under any name.
+    source : PointTable
+        What `read_points` returned.
+    weights : (N,) array_like
+        One weight for each of its points.
+    attributes : mapping, optional
+        What netCDF records beside the unit, such as ``{"method": "voronoi"}``.
+
+    Examples
+    --------
+    >>> import pathlib, sys, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "poles.csv")
+    ...     _ = path.write_text("lat,lon\\n90,0\\n-90,0\\n")
+    ...     poles = nb.read_points(path)
+    >>> nb.write_weights(sys.stdout, poles, [2 * np.pi, 2 * np.pi])
+    row,latitude,longitude,weight
+    1,90.0,0.0,6.283185307179586
+    2,-90.0,0.0,6.283185307179586
+    """
+    if not isinstance(source, PointTable):
+        raise InputError(f"source must come from read_points, not be a {type(source).__name__}.")
+    weights = as_vector(weights, len(source.points), "weights")
+
+    if not isinstance(output, str | os.PathLike):
+        for line in _csv_lines(source, weights):
+            output.write(line)
+    elif is_netcdf(output):
+        check_output(output, source.path, source.mesh)  # It says so if xarray is not installed.
+        content = as_netcdf(weights_dataset(source, weights, attributes or {}))
+        write_whole(output, source, [content])
+    else:
+        write_whole(output, source, (line.encode() for line in _csv_lines(source, weights)))
+
+
+def _csv_lines(source: PointTable, weights: Array) -> Iterator[str]:
+    """Yield the header and the rows. The repr of a Python float reads back as the same number."""
+    yield "row,latitude,longitude,weight\n"
+    for row, latitude, longitude, weight in zip(
+        source.rows.tolist(),
+        source.latitude.tolist(),
+        source.longitude.tolist(),
+        weights.tolist(),
+        strict=True,
+    ):
+        yield f"{row},{latitude!r},{longitude!r},{weight!r}\n"
+
+
+def is_netcdf(output: str | os.PathLike[str]) -> bool:
+    """Tell whether a name asks for netCDF."""
+    return Path(output).suffix.lower() in _NETCDF_SUFFIXES
+
+
+def weights_dataset(
+    source: PointTable, weights: Array, attributes: Mapping[str, str | float]
+) -> xr.Dataset:
+    """Return the weights on the input's own dimensions, or on its rows if it has none."""
+    import xarray as xr
+
+    grid = source.grid or _grid_of_rows(source)
+    dims = tuple(grid.sizes)
+    shape = tuple(grid.sizes.values())
+    values = _on_every_row(source, weights, dropped=0).reshape(shape)
+    about = {"units": "sr", "long_name": "quadrature weight", **attributes}
+    return xr.Dataset({"weight": (dims, values, about)}, grid.coords)
+
+
+def _grid_of_rows(source: PointTable) -> Grid:
+    """Give a plain table the one dimension `row`, with the positions as its coordinates."""
+    latitude = _on_every_row(source, source.latitude, dropped=np.nan)
+    longitude = _on_every_row(source, source.longitude, dropped=np.nan)
+    row_count = len(latitude)
+    return Grid(
+        sizes={"row": row_count},
+        coords={
+            "row": ("row", np.arange(1, row_count + 1), {}),
+            "latitude": ("row", latitude, {"units": "degrees_north"}),
+            "longitude": ("row", longitude, {"units": "degrees_east"}),
+        },
+    )
+
+
+def _on_every_row(source: PointTable, values: Array, dropped: float) -> Array:
+    """Put each point's value in its row of the input, and `dropped` in the other rows."""
+    full = np.full(len(source.rows) + len(source.dropped), dropped, dtype=float)
+    full[source.rows - 1] = values
+    return full
+
+
+def as_netcdf(dataset: xr.Dataset) -> bytes:
+    """Return a Dataset as a file. One made in memory could not be appended to later."""
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder, "draft.nc")
+            dataset.to_netcdf(draft, engine="netcdf4", auto_complex=True)
+            return draft.read_bytes()
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot make the netCDF file ({cause}); write CSV instead.") from None
+
+
+def write_whole(
+    output: str | os.PathLike[str], source: PointTable, content: Iterable[bytes]
+) -> None:
+    """Write a file that is no input. One that exists is replaced only by a complete one."""
+    check_output(output, source.path, source.mesh)
+    write_together({output: content})
+
+
+def write_together(files: Mapping[Any, Iterable[bytes]]) -> None:
+    """Write each content to its path. No file that exists is replaced until all are complete."""
+    drafts: dict[Path, Path] = {}
+    target = Path()
+    try:
+        for output, content in files.items():
+            target = Path(os.path.expanduser(output))
+            if target.exists() and not target.is_file():  # A pipe or a device is not replaced.
+                with target.open("wb") as stream:
+                    stream.writelines(content)
+            else:
+                drafts[target] = target.resolve().with_name(f".weights-{secrets.token_hex(8)}.tmp")
+                _write_draft(drafts[target], target, content)
+        for target, draft in drafts.items():
+            draft.replace(target.resolve())  # Within a folder, that is a single step.
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}.") from None
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def check_output(output: str | os.PathLike[str], *sources: Path | None) -> Path:
+    """Return the path to write, or refuse it. This is cheap, so ask before a long solve."""
+    target = Path(os.path.expanduser(output))
+    fault = _obstacle(output, target, sources)
+    if fault is not None:
+        raise InputError(f"cannot write {target}: {fault}.")
+    if is_netcdf(target):
+        require_extra("netcdf", f"writing {target.name}")
+    return target
+
+
+def _obstacle(
+    output: str | os.PathLike[str], target: Path, sources: Iterable[Path | None]
+) -> str | None:
+    """Return why `target` must not or cannot be written, or None if it can."""
+    folder = Path(os.path.realpath(target)).parent  # A link is written where it leads.
+    ends_in_slash = os.fspath(output).endswith(("/", os.sep))  # A Path has lost that slash.
+    if os.path.isdir(target) or ends_in_slash:
+        return "it is a folder; name a file"
+    if os.path.isfile(target):
+        for source in sources:
+            if source is not None and source.exists() and target.samefile(source):
+                return "it is the input file; choose another name"
+    if target.suffix.lower() in _MISLEADING_SUFFIXES:
+        return "the result is written as CSV or netCDF; end the name in .csv or .nc"
+    if os.path.exists(target):
+        return None if os.access(target, os.W_OK) else "it is read-only"
+    if not os.path.isdir(folder):
+        return "its folder does not exist"
+    if not os.access(folder, os.W_OK):
+        return "its folder is read-only"
+    return None
+
+
+def _write_draft(draft: Path, target: Path, content: Iterable[bytes]) -> None:
+    """Write a new file that can take the place of the target."""
+    with draft.open("xb") as stream:
+        stream.writelines(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+    if target.exists():
+        shutil.copymode(target, draft)
