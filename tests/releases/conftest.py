@@ -9,6 +9,22 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+LINES = Path(__file__).with_name("releases.txt").read_text(encoding="utf-8").splitlines()
+FORMAT_OF = dict(line.split() for line in LINES if not line.startswith("#"))
+
+
+def pytest_generate_tests(metafunc):
+    """Run a test that asks for `each_release` once for each commit, from the format it names."""
+    if "each_release" in metafunc.fixturenames:
+        marker = metafunc.definition.get_closest_marker("from_format")
+        first = marker.args[0] if marker else 1
+        commits = [commit for commit, version in FORMAT_OF.items() if int(version) >= first]
+        metafunc.parametrize("each_release", commits, scope="session")
+
+
+@pytest.fixture(scope="session")
+def last_release():
+    return list(FORMAT_OF)[-1]
 
 
 @pytest.fixture(scope="session")

@@ -8,9 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import nbsupport as nb
 
-VERSION_1 = "758c823"
-VERSION_2 = "f4cf692"
-
 RULE = """
 x, kernel = nb.halton(60), nb.Wahba(2)
 rule = nb.kernel_rule(x, 4, kernel=kernel)
@@ -54,10 +51,40 @@ estimates = [nb.mean(x, values[:, 0]), nb.mean(x, values, by=x[:, 2] > 2), nb.me
 result = [(one, repr(one), one.to_frame(), np.asarray(one.weights)) for one in estimates]
 """
 
+# The last has notes, which that format stored as objects of a class of its own.
+ESTIMATES_OF_FORMAT_3 = """
+import warnings, xarray as xr
+warnings.simplefilter("ignore")
+x = nb.halton(200)
+regions = {"north": nb.Cap(90, 0, 90), "land": nb.land()}
+axes = {"lat": np.arange(-85, 90, 10), "lon": np.arange(0, 360, 10)}
+grid = xr.Dataset({"t": (("lat", "lon"), np.arange(648.0).reshape(18, 36))}, axes)
+estimates = [
+    nb.mean(x, nb.f1(x), region=regions),
+    nb.mean(x, nb.relief(x) + nb.f1(x), covariates=[nb.relief]),
+    nb.mean(grid, "t", region=regions),
+]
+result = [(one, repr(one), one.to_frame(), [str(note) for note in one.notes]) for one in estimates]
+"""
 
-@pytest.mark.parametrize("commit", [VERSION_1, VERSION_2])
-def test_rules_open_whole(stored_by, commit):
-    rule, kernel, proof, constants, f3 = stored_by(commit, RULE)
+# Means and weights make a region keep other things than a kernel rule does.
+USED_FOR_MEANS = """
+import warnings, xarray as xr
+warnings.simplefilter("ignore")
+x = nb.halton(300)
+axes = {{"lat": np.arange(-85, 90, 10), "lon": np.arange(0, 360, 10)}}
+grid = xr.Dataset({{"t": (("lat", "lon"), np.arange(648.0).reshape(18, 36))}}, axes)
+def means(region):
+    fitted = nb.mean(x, nb.f1(x), region=region, covariates=[nb.f2])
+    voronoi = nb.mean(x, nb.f1(x), region=region, method="voronoi")
+    return fitted.value, voronoi.value, nb.mean(grid, "t", region=region).value
+regions = {regions}
+result = [(region, means(region)) for region in regions]
+"""
+
+
+def test_rules_open_whole(stored_by, each_release):
+    rule, kernel, proof, constants, f3 = stored_by(each_release, RULE)
     again = nb.kernel_rule(rule.points, rule.degree, kernel=kernel)
     assert_allclose(rule.weights, again.weights, rtol=1e-9)
     assert rule.report.objective == pytest.approx(again.report.objective)
@@ -68,21 +95,23 @@ def test_rules_open_whole(stored_by, commit):
     assert rule.region is None and not rule.weights.flags.writeable
 
 
-def test_kernels_open_whole(stored_by):
+@pytest.mark.from_format(2)
+def test_kernels_open_whole(stored_by, each_release):
     x = nb.halton(20)
     for stored, text in zip(
-        stored_by(VERSION_2, f"result = {', '.join(KERNELS)}"), KERNELS, strict=True
+        stored_by(each_release, f"result = {', '.join(KERNELS)}"), KERNELS, strict=True
     ):
         assert stored == eval(text)
         assert_array_equal(stored.matrix(x), eval(text).matrix(x))
 
 
 @pytest.fixture(scope="module")
-def stored_regions(stored_by):
-    return stored_by(VERSION_2, NEW_AND_USED.format(texts=REGIONS))
+def stored_regions(stored_by, each_release):
+    return stored_by(each_release, NEW_AND_USED.format(texts=REGIONS))
 
 
 @pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
+@pytest.mark.from_format(2)
 @pytest.mark.parametrize("text", REGIONS)
 def test_regions_open_whole(stored_regions, text):
     new, rule = stored_regions[text]
@@ -99,8 +128,28 @@ def test_regions_open_whole(stored_regions, text):
         assert_allclose(nb.kernel_rule(x, 2, region=stored).weights, rule.weights, atol=1e-11)
 
 
-def test_estimates_open_whole(stored_by):
-    for estimate, text, frame, weights in stored_by(VERSION_2, ESTIMATES):
+@pytest.mark.from_format(2)
+def test_estimates_open_whole(stored_by, each_release):
+    for estimate, text, frame, weights in stored_by(each_release, ESTIMATES):
         assert isinstance(estimate, nb.Estimate) and repr(estimate) == text
         assert estimate.to_frame().equals(frame)
         assert_array_equal(np.asarray(estimate.weights), weights)
+
+
+@pytest.mark.from_format(3)
+def test_estimates_with_regions_covariates_and_notes_open_whole(stored_by, each_release):
+    stored = stored_by(each_release, ESTIMATES_OF_FORMAT_3)
+    assert stored[-1][0].notes
+    for estimate, text, frame, notes in stored:
+        for opened in (estimate, pickle.loads(pickle.dumps(estimate))):
+            assert repr(opened) == text and list(opened.notes) == notes
+            assert opened.to_frame().equals(frame)
+
+
+def test_regions_that_served_means_give_the_same_means(stored_by, last_release):
+    code = USED_FOR_MEANS.format(regions=f"[{', '.join(REGIONS)}]")
+    stored = stored_by(last_release, code)
+    names = {"nb": nb, "np": np, "stored": [region for region, _ in stored]}
+    exec(USED_FOR_MEANS.format(regions="stored"), names)
+    for (_, found), (_, expected) in zip(names["result"], stored, strict=True):
+        assert_allclose(found, expected, rtol=1e-10)

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 import nbsupport as nb
 
-LAST_RELEASE = "f4cf692"
-
-pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::nbsupport.CoverageWarning", "ignore::nbsupport.DataWarning"
+)
 
 RULES = [
     "nb.voronoi_rule(nb.magsat(700))",
@@ -41,21 +41,45 @@ ITERATED_RULES = [
     "nb.kernel_rule(nb.halton(9000), 1, region=nb.Cap(20, 30, 50))",
 ]
 
-MEANS = """
-years = nb.read_points(folder + "/crutem3_annual_anomalies.csv", values="1950:1953")
-x, table = years.points, years.measurements
-estimates = [
-    nb.mean(x, table, gaps="fill", method="voronoi", by=x[:, 2] > 0),
-    nb.mean(x, table, gaps="fill"),
-    nb.mean(x, table, gaps="exclude", region=nb.Box(30, 70)),
-]
-result = [(one.value, one.error, one.weights) for one in estimates]
+SAMPLES = """
+x = nb.magsat(700)
+rng = np.random.default_rng(0)
+height = nb.relief(x)
+warmth = 30 * (1 - x[:, 2] ** 2) - 0.006 * np.maximum(height, 0) + rng.normal(0, 0.3, 700)
+gappy = np.where(rng.random(700) < 0.2, np.nan, warmth)
+many = nb.halton(3000)
 """
+
+MEANS = [
+    "nb.mean(x, height)",
+    "nb.mean(x, nb.f1(x))",
+    "nb.mean(x, warmth, region=nb.land())",
+    "nb.mean(x, warmth, region=nb.land(), covariates=[nb.relief])",
+    "nb.mean(x, warmth, noise=0.3, kernel=nb.Matern(2.5, 0.5))",
+    "nb.mean(x, warmth + 1j * height, even=True)",
+    "nb.mean(x, warmth, decibels=True, by=x[:, 0] > 0)",
+    "nb.mean(x, np.column_stack([warmth, gappy]), gaps='fill')",
+    "nb.mean(x, gappy, gaps='exclude', region=nb.Box(30, 70))",
+    "nb.mean(x, gappy, gaps='exclude', method='voronoi')",
+]
+
+ITERATED_MEANS = ["nb.mean(many, nb.relief(many), region=nb.Cap(20, 30, 70))"]
+
+STATIONS = """
+years = nb.read_points({folder!r} + "/crutem3_annual_anomalies.csv", values="1950:1953")
+x, table = years.points, years.measurements
+"""
+
+MEANS_OF_STATIONS = [
+    "nb.mean(x, table, gaps='fill', method='voronoi', by=x[:, 2] > 0)",
+    "nb.mean(x, table, gaps='fill')",
+    "nb.mean(x, table, gaps='exclude', region=nb.Box(30, 70))",
+]
 
 
 @pytest.fixture(scope="module")
-def released_rules(stored_by):
-    return stored_by(LAST_RELEASE, f"result = {{t: eval(t) for t in {RULES + ITERATED_RULES}}}")
+def released_rules(stored_by, last_release):
+    return stored_by(last_release, f"result = {{t: eval(t) for t in {RULES + ITERATED_RULES}}}")
 
 
 @pytest.mark.parametrize("call", RULES + ITERATED_RULES)
@@ -68,13 +92,28 @@ def test_every_rule_has_its_released_weights(released_rules, call):
     assert_allclose(rule.report.objective, released.report.objective, rtol=1e-8, atol=1e-20)
 
 
-def test_means_on_real_stations_are_the_released_ones(stored_by, data):
-    code = f"folder = {str(data)!r}\n{MEANS}"
+def assert_same_mean(call, setup, released, share):
     names = {"nb": nb, "np": np}
-    exec(code, names)
-    by_voronoi, *fitted = zip(names["result"], stored_by(LAST_RELEASE, code), strict=True)
-    for found, expected in zip(*by_voronoi, strict=True):
-        assert_allclose(found, expected, rtol=1e-10, atol=1e-14)
-    # That release's fit ignored the siting, so its means are matched only within its error bars.
-    for (value, *_), (released_value, released_error, _) in fitted:
-        assert (abs(value - released_value) < released_error).all()
+    exec(setup, names)
+    found = eval(call, names)
+    assert found.notes == released.notes
+    assert_allclose(found.value, released.value, rtol=share)
+    assert_allclose(found.error, released.error, rtol=share)
+    assert_allclose(found.weights, released.weights, rtol=0, atol=share * abs(found.weights).mean())
+
+
+@pytest.fixture(scope="module")
+def released_means(stored_by, last_release):
+    calls = MEANS + ITERATED_MEANS
+    return stored_by(last_release, f"{SAMPLES}\nresult = {{t: eval(t) for t in {calls}}}")
+
+
+@pytest.mark.parametrize("call", MEANS + ITERATED_MEANS)
+def test_every_mean_has_its_released_value_error_and_weights(released_means, call):
+    assert_same_mean(call, SAMPLES, released_means[call], 1e-10 if call in MEANS else 1e-7)
+
+
+@pytest.mark.parametrize("call", MEANS_OF_STATIONS)
+def test_means_on_real_stations_are_the_released_ones(stored_by, last_release, data, call):
+    setup = STATIONS.format(folder=str(data))
+    assert_same_mean(call, setup, stored_by(last_release, f"{setup}\nresult = {call}"), 1e-10)
