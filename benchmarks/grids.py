@@ -33,7 +33,8 @@ def is_possible() -> bool:
 
 def grids(runs: int) -> Iterator[Row]:
     """Yield the rows for one mean a day, and for one in each country."""
-    compileall.compile_dir(PACKAGE, quiet=1)  # As pip does when it installs a package.
+    for package in (PACKAGE, PACKAGE.with_name("spheredata")):
+        compileall.compile_dir(package, quiet=1)  # As pip does when it installs one.
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         spread = _write_year(folder / "year.nc")

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from ._common.checks import as_array, as_integer, as_points, refuse_rows
 from ._common.errors import InputError
-from ._common.fillers import looks_like_filler
+from ._common.fillers import fillers_among_longitudes
 from ._common.machine import require_memory
-from ._common.types import Array, Mask
+from ._common.types import Array
 from ._forwarding import in_degrees
 
 MAGSAT_SIZE = 10443  # The number of points in the paper's set.
@@ -26,9 +26,7 @@ _PERIOD = 5593.18  # Seconds for one revolution.
 _DAY = 86388  # Seconds in which the Earth turns once under the plane of the orbit.
 _INCLINATION = np.radians(96.794)  # Of that plane, against the equator.
 _ECCENTRICITY = 0.01137
-_FIRST_NODE = np.radians(
-    -93.907
-)  # The longitude at which the orbit crosses the equator northwards.
+_FIRST_NODE = np.radians(-93.907)  # The longitude where it crosses the equator northwards.
 _FIRST_ANGLE = np.radians(67.988)  # The mean angle along the orbit, from that crossing.
 _FIRST_ANOMALY = np.radians(163.5)  # The same, from the orbit's lowest point.
 
@@ -36,9 +34,6 @@ _TIME_STEP = 0.5  # Seconds between the positions that the reconstruction choose
 _SEPARATION = np.radians(1.5)  # It gives the truncation level that the paper's table reports.
 _BATCH = 4096  # Positions that are compared with the chosen ones at once. It changes no result.
 
-_TWO_TURNS = 720  # Degrees. A longitude beyond this either winds on, or is a filler.
-_FEW_FILLERS = 10  # With so many different values out there, the longitudes wind.
-_SHORT_FILLERS = (777, 888)  # Ordinary as measurements, but not as longitudes.
 _LARGEST_LONGITUDE = 1e9  # Degrees. Beyond it, too few digits are left for the position.
 
 _NUMBERS_PER_POINT = 12  # Three coordinates, and the arrays from which they are computed.
@@ -51,7 +46,11 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
 
     The two arguments are broadcast against each other and flattened; xarray's are broadcast by
     the names of their dimensions. Angles that carry a unit, as those of astropy, pint and xarray
-    do, are converted. A longitude may wind on past 360, but a filler such as −999 is refused.
+    do, are converted. A longitude may wind on past 360, but one that marks a gap is refused.
+
+    Returns
+    -------
+    array of shape (N, 3)
 
     Examples
     --------
@@ -70,7 +69,9 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
     lon = lon.ravel()
     refuse_rows(abs(lat) > 90, "lat", "is outside [-90, 90] degrees")
     refuse_rows(abs(lon) > _LARGEST_LONGITUDE, "lon", "is too large to be an angle in degrees")
-    refuse_rows(_fillers(lon), "lon", "is a filler for missing data, not a longitude")
+    refuse_rows(
+        fillers_among_longitudes(lon), "lon", "is a filler for missing data, not a longitude"
+    )
     # SciPy's sine and cosine of degrees are exact at right angles.
     x = scipy.special.cosdg(lat) * scipy.special.cosdg(lon)
     y = scipy.special.cosdg(lat) * scipy.special.sindg(lon)
@@ -78,19 +79,12 @@ def from_latlon(lat: ArrayLike, lon: ArrayLike) -> Array:
     return np.column_stack([x, y, z]) + 0.0  # Adding zero turns −0 into 0.
 
 
-def _fillers(lon: Array) -> Mask:
-    """Mark values such as −999, unless other longitudes wind as far."""
-    far = abs(lon) > _TWO_TURNS
-    values = np.unique(lon[far])
-    if len(values) >= _FEW_FILLERS:
-        return np.zeros_like(far)
-    if all(looks_like_filler(value) or abs(value) in _SHORT_FILLERS for value in values):
-        return far
-    return np.zeros_like(far)
-
-
 def to_latlon(points: ArrayLike) -> tuple[Array, Array]:
     """Return latitudes in [-90, 90] and longitudes in [-180, 180], in degrees.
+
+    Returns
+    -------
+    lat, lon : arrays of shape (N,)
 
     Examples
     --------
@@ -121,6 +115,15 @@ def halton(n: int) -> Array:
 
     The sequence is unscrambled and starts at index 0, which is the south pole.
 
+    Returns
+    -------
+    array of shape (n, 3)
+
+    References
+    ----------
+    J. H. Halton, "On the efficiency of certain quasi-random sequences of points in evaluating
+    multi-dimensional integrals", Numerische Mathematik 2 (1960), 84–90.
+
     Examples
     --------
     >>> nb.halton(4)[:, 2]
@@ -135,6 +138,10 @@ def halton(n: int) -> Array:
 
 def spiral(n: int) -> Array:
     """Return `n` points (sin t sin 50t, sin t cos 50t, cos t), with t evenly spaced in [0, π].
+
+    Returns
+    -------
+    array of shape (n, 3)
 
     Examples
     --------
@@ -151,6 +158,16 @@ def equal_area(n: int) -> Array:
     """Return the centres of Leopardi's partition of the sphere into `n` regions of equal area.
 
     Two regions are polar caps. The others tile collars between them and are nearly square.
+
+    Returns
+    -------
+    array of shape (n, 3)
+        From the north pole to the south pole.
+
+    References
+    ----------
+    P. Leopardi, "A partition of the unit sphere into regions of equal area and small diameter",
+    Electronic Transactions on Numerical Analysis 25 (2006), 309–327.
 
     Examples
     --------
@@ -189,6 +206,12 @@ def gauss_grid(degree: int) -> tuple[Array, Array]:
 
     It has ``degree // 2 + 1`` latitudes and twice as many longitudes.
 
+    Returns
+    -------
+    points : array of shape (N, 3)
+    weights : array of shape (N,)
+        They are positive, and sum to 4π.
+
     Examples
     --------
     >>> points, weights = nb.gauss_grid(2)
@@ -209,6 +232,11 @@ def magsat_orbit(seconds: ArrayLike) -> Array:
 
     The orbital elements were fitted to 285 positions that NASA's mission measured on that day,
     and meet them within 0.1°.
+
+    Returns
+    -------
+    array of shape (N, 3)
+        A unit vector for each time.
 
     Examples
     --------
@@ -252,6 +280,10 @@ def magsat(n: int = MAGSAT_SIZE) -> Array:
 
     These are not the paper's own points. They follow `magsat_orbit` for 5.3 days, thinned to a
     separation of 1.5°. A subset is evenly spaced in the order of flight.
+
+    Returns
+    -------
+    array of shape (n, 3)
 
     Examples
     --------

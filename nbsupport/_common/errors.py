@@ -108,7 +108,6 @@ def the(name: str) -> str:
     return option(name, words=f"the {name}")
 
 
-# MERGED FROM common.advice:
 # Pieces of advice that the messages of several modules share.
 
 

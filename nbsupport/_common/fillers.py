@@ -20,6 +20,10 @@ _REPEATED_DIGITS = re.compile("9{3,}|8{4,}|7{4,}")  # As in 99.9, 8888 or 777.7.
 _LEAST_REPEATED = 88  # Below 88.88, a number such as 9.99 is too likely a measurement.
 _LONG = 1e6  # Above this, seven digits may not hold all of a whole number.
 
+_TWO_TURNS = 720  # Degrees. A longitude beyond this either winds on, or is a filler.
+_FEW_FILLERS = 10  # With so many different values out there, the longitudes wind.
+_SHORT_FILLERS = (777, 888)  # Ordinary as measurements, but not as longitudes.
+
 # How closely a value must match a declared filler, relative to its size.
 _SINGLE_PRECISION = 1e-7  # The filler may have passed through single precision.
 _PRINTED_PRECISION = 1e-5  # A huge one may also have lost digits in print.
@@ -55,6 +59,16 @@ def looks_like_filler(value: float) -> bool:
     if size >= HUGE and digits == "1":  # A power of ten.
         return True
     return size >= _LEAST_REPEATED and bool(_REPEATED_DIGITS.fullmatch(digits))
+
+
+def fillers_among_longitudes(lon: Array) -> Mask:
+    """Mark values such as −999, unless other longitudes wind as far."""
+    far = abs(lon) > _TWO_TURNS
+    values = np.unique(lon[far])
+    suspect = all(looks_like_filler(value) or abs(value) in _SHORT_FILLERS for value in values)
+    if suspect and len(values) < _FEW_FILLERS:
+        return far
+    return np.zeros_like(far)
 
 
 def _significant_digits(size: float) -> str:
@@ -258,7 +272,7 @@ def _times(count: int) -> str:
 def zeros_message() -> str:
     """Return the warning about zeros that stand apart, with {} for their column."""
     return (
-        "Many values in {} are exactly 0, far from all the others. If they stand for no value, as on "
-        f"land in an ocean model, declare them with {option('missing', 0)}; if they are real, say so "
-        f"with {option('missing', False)}."
+        "Many values in {} are exactly 0, far from all the others. If they stand for no value, as "
+        f"on land in an ocean model, declare them with {option('missing', 0)}; if they are real, "
+        f"say so with {option('missing', False)}."
     )

@@ -1,6 +1,7 @@
-"""How many cores this process may use, and how many threads it should start.
+"""What the machine allows: its cores, the threads that share them, and its memory.
 
-``os.cpu_count()`` counts the machine's cores, of which a container or a batch job may have few.
+``os.cpu_count()`` counts the machine's cores, of which a container or a batch job may have few. The
+same goes for memory. A job that cannot fit is refused before anything is allocated.
 """
 
 import math
@@ -109,8 +110,7 @@ def _microseconds(folder: Path) -> tuple[int, int]:
     return int(allowed), int(period)
 
 
-# MERGED FROM common.limits:
-# Refuse a job that cannot fit in memory, before anything is allocated.
+# Memory. Sizes count floating-point numbers.
 
 _BYTES_PER_DOUBLE = 8
 _SHARE = 0.7  # Of the memory. The rest is for the caller's own data and for other programs.
@@ -170,8 +170,7 @@ def require_memory(numbers: float, job: str, way_out: str) -> None:
         )
 
 
-# MERGED FROM common.parallel:
-# Use several cores for NumPy and SciPy calls that release the interpreter.
+# Threads, for the calls of NumPy and SciPy that release the interpreter.
 
 S = TypeVar("S")
 T = TypeVar("T")

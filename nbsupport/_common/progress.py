@@ -9,8 +9,9 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from threading import Event, Thread
 from typing import TypeVar
 
@@ -21,13 +22,20 @@ _LONG_FLOPS = 1e11  # About as long, on a laptop.
 _TICK_SECONDS = 0.25  # Often enough for a clock that shows whole seconds.
 
 
+@dataclass(eq=False)
+class Step:
+    """A part of a job that is under way."""
+
+    label: str
+
+
 class _Line:
-    """The labels of the open steps, and a thread that keeps their clock running."""
+    """The open steps, and a thread that keeps their clock running."""
 
     def __init__(self) -> None:
         from tqdm.std import tqdm
 
-        self.labels: dict[object, str] = {}
+        self.steps: list[Step] = []
         self.done = Event()
         columns, rows = shutil.get_terminal_size()  # tqdm draws nothing on a terminal of size 0.
         self._bar = tqdm(
@@ -47,8 +55,8 @@ class _Line:
 
     def draw(self, *, at_once: bool = False) -> None:
         """Redraw the line, but not within the quiet seconds unless it is wanted `at_once`."""
-        labels = self.labels.copy()  # Another thread may open or close a step meanwhile.
-        distinct = dict.fromkeys(labels.values())
+        steps = self.steps.copy()  # Another thread may open or close a step meanwhile.
+        distinct = dict.fromkeys(step.label for step in steps)
         self._bar.desc = ": ".join(distinct)
         if at_once:
             self._bar.delay = 0
@@ -76,48 +84,27 @@ def _watched() -> bool:
 
 
 @contextmanager
-def _open_line() -> Iterator[_Line | None]:
-    """Yield the line of an outer step, or a new one that ends with this block, or else None."""
-    line = _line.get()
-    if line is not None and not line.done.is_set():
-        yield line
-    elif _watched():
-        line = _Line()
-        _line.set(line)
-        try:
-            yield line
-        finally:
-            line.close()
-    else:
-        yield None
-
-
-@contextmanager
-def _step(label: str, flops: float = 0) -> Iterator[tuple[dict[object, str], object]]:
-    """Open a step; yield the labels, and the key under which this step's may be rewritten."""
-    key = object()
-    with _open_line() as line:
-        if line is None:
-            yield {}, key
-            return
-        line.labels[key] = label
-        try:
-            if flops >= _LONG_FLOPS or _QUIET_SECONDS == 0:
-                line.draw(at_once=True)
-            yield line.labels, key
-        finally:
-            del line.labels[key]
-
-
-@contextmanager
-def working(label: str, flops: float = 0) -> Iterator[None]:
+def working(label: str, flops: float = 0) -> Iterator[Step]:
     """Name what a block or a decorated function does.
 
     Most of SciPy's BLAS and LAPACK calls stop all other Python threads, the clock included. Give
     the `flops` of such a call, and a long one is announced before it starts.
     """
-    with _step(label, flops):
-        yield
+    step = Step(label)
+    with ExitStack() as at_the_end:
+        line = _line.get()
+        if line is None or line.done.is_set():  # No outer step has a line to share.
+            if not _watched():
+                yield step
+                return
+            line = _Line()
+            _line.set(line)
+            at_the_end.callback(line.close)
+        line.steps.append(step)
+        at_the_end.callback(line.steps.remove, step)
+        if flops >= _LONG_FLOPS or _QUIET_SECONDS == 0:
+            line.draw(at_once=True)
+        yield step
 
 
 def erase() -> None:
@@ -129,7 +116,7 @@ def erase() -> None:
 
 def progress(steps: Iterable[T], label: str, *, unit: str = "steps") -> Iterator[T]:
     """Pass `steps` through, and count them. A limit is no forecast, so there is no percentage."""
-    with _step(label) as (labels, key):
+    with working(label) as shown:
         for count, step in enumerate(steps):
-            labels[key] = f"{label}, {count} {unit}"
+            shown.label = f"{label}, {count} {unit}"
             yield step

@@ -1,4 +1,4 @@
-"""The public names of `spheredata`. This file is loaded when one is first used as ``nb.mean`` is."""
+"""The public names of `spheredata`. This file is loaded when one, such as ``nb.mean``, is used."""
 
 from spheredata import Estimate, PointTable, mean, read_points, write_weights
 
