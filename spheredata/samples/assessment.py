@@ -1,4 +1,7 @@
-"""From kriging's variance to an error bar that holds on real networks, and the doubts about it.
+"""From a column of values to its weights, and to an error bar that holds on real networks.
+
+A `Model` fits a covariance to the column, and finds the best weights for it. Here those are checked
+against the data, and kriging's variance is widened:
 
     error² = (the error by chance)² + (the largest sign of bias)²
 
@@ -11,9 +14,9 @@ fields and networks, and tested on another; see benchmarks/geography.py.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -24,16 +27,17 @@ from nbsupport.regions.earth import height, relief
 from nbsupport.solvers.covariates import Function, Known, at_sites, nodes_of
 from nbsupport.voronoi import Sites
 
-from ..results import WILD
 from .likelihood import Column
 from .model import CLEAR, Check, Finding, Kriged, Model, effective_count
 from .survey import Survey
+
+WILD = 10  # Weights draw a warning if ‖w‖₁ is more than this many times the area.
 
 _COAST = 0.4  # The variance of a coastal cell's true share in the region, over the share squared.
 _HOLE = 7  # A hole of a seventh of the region doubles the variance.
 _LARGEST_HOLE = 0.4  # Of the region. So a hole at most doubles the error bar.
 _FREEDOM_OF_FIT = 10  # Degrees of freedom that the fit adds to the sites which carry the weight.
-_GROUNDS = (height, relief)
+_GROUNDS = (height, relief)  # What is tried as a covariate that was not given.
 _RELIEF_NODES = 20_000  # They give the mean relief to about 10 m, which is enough for a shift.
 
 # Standard errors that a finding must be from zero. More is asked where more follows from it.
@@ -42,79 +46,105 @@ _TO_OVERRULE = 5
 _NEGLIGIBLE = 1e-4  # Of the values' range. Exact values of a smooth function leave such a bias.
 
 
-class Assessment(NamedTuple):
-    """The weights of the independent sites, the error of their mean, and the remarks on it."""
+@dataclass
+class Answer:
+    """Weights that sum to 1, one for each measurement, and what is known of their estimate."""
 
     weights: Array
-    error: float
-    remarks: tuple[str, ...]
+    error: float = math.nan  # The standard error of the mean.
+    kernel: Kernel | None = None
+    amplitude: float = math.nan
+    noise: float = math.nan
+    remarks: Sequence[str] = ()  # The kinds of warning and note that it deserves.
 
 
-class Assessor:
-    """Assesses the columns of one survey. Weights with covariates are never overruled."""
+class Fitter:
+    """Called with a column's values and their noise, it returns an `Answer`.
 
-    def __init__(self, survey: Survey, *, has_covariates: bool) -> None:
+    One fitter serves all the columns of a survey, and keeps the work that they can share. The
+    values of the `covariates` are those at the measurements. With them, no fit is overruled.
+    """
+
+    def __init__(self, survey: Survey, kernel: Kernel | None, covariates: Known | None) -> None:
         self._survey = survey
-        self._has_covariates = has_covariates
+        self._kernel = kernel
+        self._covariates = covariates
+        self._last_model: dict[tuple[bytes, bytes], Model] = {}
 
-    def __call__(self, kriged: Kriged, column: Column, zero: complex) -> Assessment:
-        """The column's values are shifted, and `zero` is where that has taken the number 0."""
+    def __call__(self, values: Numbers, noise: Array | None) -> Answer:
+        survey = self._survey
+        # Work in units in which nothing exceeds 1, so that no square can overflow.
+        offsets = values - values[0]
+        scale = float(max(abs(offsets).max(), 0 if noise is None else noise.max())) or 1.0
+        scaled_noise = None if noise is None else noise / scale
+        column, relative, shares = _pool(survey, offsets / scale, scaled_noise)
+        kriged = self._model_for(relative, shares).krige(column)
+        weights, error, remarks = self._assess(kriged, column, zero=-values[0] / scale)
+
+        of_sites = np.zeros(len(survey.sites))  # The mirror images get none.
+        of_sites[survey.independent] = weights
+        fit = kriged.fit
+        amplitude = math.sqrt(fit.amplitude) * scale
+        return Answer(
+            weights=survey.gather(shares * of_sites[survey.sites.index]),
+            error=error * scale,
+            kernel=fit.kernel,
+            amplitude=amplitude,
+            noise=amplitude * math.sqrt(fit.ratio) if noise is None else _root_mean_square(noise),
+            remarks=remarks,
+        )
+
+    def _model_for(self, relative: Array, shares: Array) -> Model:
+        """Return the last column's model, unless this one has its noise spread in another way."""
+        survey = self._survey
+        spread = relative.tobytes(), shares.tobytes()
+        if spread not in self._last_model:
+            known = self._covariates
+            if known is not None:
+                values = at_sites(survey.spread(known.values), survey.sites, shares)
+                known = known._replace(values=values)
+            self._last_model = {spread: Model(survey, relative, self._kernel, known)}
+        return self._last_model[spread]
+
+    def _assess(
+        self, kriged: Kriged, column: Column, zero: complex
+    ) -> tuple[Array, float, Sequence[str]]:
+        """Return the weights of the independent sites, their error, and the kinds of remark.
+
+        The column's values are shifted, and `zero` is where that has taken the number 0.
+        """
         values = column.values
         weights = kriged.weights
         if len(values) == 1:
-            return Assessment(weights, math.nan, ())
+            return weights, math.nan, []
         if not column.variance and not column.scatter and (values == values[0]).all():
-            return Assessment(weights, math.nan, ("alike",))
+            return weights, math.nan, ["alike"]
 
         voronoi = self._survey.voronoi
-        by_chance = self._error_by_chance(kriged, column)
+        by_chance = _error_by_chance(self._survey, kriged, column)
         siting = kriged.check.siting(voronoi)
         has_wrong_sign = _has_wrong_sign(weights, values, zero)
         change = ((voronoi - weights) @ values).item()
-        is_refuted = _refutes(siting, by_chance, change)
-
-        remarks = []
-        biases = {}
-        if (is_refuted or has_wrong_sign) and not self._has_covariates:
+        if (_refutes(siting, by_chance, change) or has_wrong_sign) and self._covariates is None:
             # Give up the fit. Each site's miss then stands for the error in its own cell.
             weights = voronoi
             by_chance = math.hypot(by_chance, np.linalg.norm(voronoi * kriged.check.misses()))
-            remarks.append("overruled")
+            biases = {}
+            remarks = ["overruled"]
         else:
-            biases["siting"] = siting
-            faults = {"sign": has_wrong_sign, "wild": abs(weights).sum() > WILD}
-            remarks += [kind for kind, holds in faults.items() if holds]
-            if kriged.uses_latitude:
-                remarks.append("latitude")
+            biases = {"siting": siting}
+            deserves = {
+                "sign": has_wrong_sign,
+                "wild": abs(weights).sum() > WILD,
+                "latitude": kriged.uses_latitude,
+            }
+            remarks = [kind for kind, holds in deserves.items() if holds]
 
-        biases |= self._shifts(kriged.check, weights)
-        from_hole = self._bias_from_hole(by_chance, kriged)
+        if not self._survey.even:  # Neither the ground nor the region is even.
+            biases |= self._shifts(kriged.check, weights)
+        from_hole = _bias_from_hole(self._survey, kriged, by_chance)
         largest_bias = max([from_hole, *(abs(bias.size) for bias in biases.values())])
-        error = math.hypot(by_chance, largest_bias)
-        return Assessment(weights, error, (*remarks, *_doubts(biases, by_chance)))
-
-    def _error_by_chance(self, kriged: Kriged, column: Column) -> float:
-        """Return the error that there would be if the sites had been placed blindly."""
-        survey = self._survey
-        freedom = min(
-            max(kriged.check.freedom, 1) + column.repeats,
-            effective_count(kriged.weights) + _FREEDOM_OF_FIT,
-        )
-        between_sites = math.sqrt(kriged.variance) * _student(freedom)
-        # A ratio estimator's variance. Only a cell beside a gap can have the wrong area.
-        deviations = survey.voronoi * (column.values - kriged.weights @ column.values)
-        at_coast = _COAST * np.sum(abs(deviations[survey.coast[survey.independent]]) ** 2)
-        return math.sqrt(between_sites**2 + at_coast)
-
-    def _bias_from_hole(self, by_chance: float, kriged: Kriged) -> float:
-        """Allow for a hole's cause, like an ocean or an ice sheet, which may act on the field too.
-
-        It cannot act on the instruments, so their noise is left out if it was given. A fitted noise
-        stays in, because it may be fine detail of the field.
-        """
-        from_field = by_chance**2 * max(1 - kriged.noise_share, 0)
-        share = min(self._survey.hole_share, _LARGEST_HOLE)
-        return math.sqrt(_HOLE * share * from_field)
+        return weights, math.hypot(by_chance, largest_bias), remarks + _doubts(biases, by_chance)
 
     def _shifts(self, check: Check, weights: Array) -> dict[str, Finding]:
         """Try as covariates the ground's height, and being inside the region.
@@ -122,10 +152,7 @@ class Assessor:
         Return the shifts of the mean that they would cause, where the values clearly follow them.
         """
         survey = self._survey
-        shifts: dict[str, Finding] = {}
-        if survey.even:  # Neither of them is even.
-            return shifts
-
+        shifts = {}
         # The air follows the height, which is 0 at sea. Other fields follow the sea floor too.
         slopes = {ground: check.slope(values) for ground, values in self._at_sites.items()}
         ground = max(slopes, key=lambda ground: slopes[ground].explained)
@@ -149,6 +176,71 @@ class Assessor:
     def _true_means(self) -> dict[Function, float]:
         nodes, weights = nodes_of(self._survey.region, _RELIEF_NODES)
         return {ground: float(weights @ ground(nodes)) for ground in _GROUNDS}
+
+
+def _pool(survey: Survey, values: Numbers, noise: Array | None) -> tuple[Column, Array, Array]:
+    """Average the measurements of each site. How they scatter tells about the noise.
+
+    Return the averages; the variance of each one's noise, beside that of a usual measurement; and
+    the share of each measurement in its site's average.
+    """
+    sites = survey.sites
+    values = survey.spread(values)
+    if noise is None:
+        variance = None
+        each = _copies(sites, values)
+    else:
+        squares = survey.spread(noise) ** 2
+        variance = float(squares.mean())
+        each = squares / variance if variance else squares
+    relative, shares = sites.pool(each)
+    averages = sites.collect(np.multiply(shares, values))
+
+    copies = sites.copies[sites.index]
+    is_repeat = (each == 1) & (copies > 1)
+    images = 2 if survey.even else 1  # A mirror image is no second measurement.
+    deviations = (values - averages[sites.index])[is_repeat]
+    scatter = float(np.sum(abs(deviations) ** 2)) / images
+    repeats = round(np.sum(1 - 1 / copies[is_repeat]) / images)
+    column = Column(averages[survey.independent], variance, scatter, repeats)
+    return column, relative, shares
+
+
+def _copies(sites: Sites, values: Numbers) -> Array:
+    """Return each value's relative variance. A site's repeats count as one if all are equal.
+
+    That is how a grid lists its pole, and it says nothing about the noise.
+    """
+    one = np.empty(len(sites), dtype=values.dtype)
+    one[sites.index] = values
+    differ = sites.collect(abs(values - one[sites.index])) > 0
+    return np.where(differ, 1.0, sites.copies)[sites.index]
+
+
+def _error_by_chance(survey: Survey, kriged: Kriged, column: Column) -> float:
+    """Return the error that there would be if the sites had been placed blindly."""
+    freedom = min(
+        max(kriged.check.freedom, 1) + column.repeats,
+        effective_count(kriged.weights) + _FREEDOM_OF_FIT,
+    )
+    # The amplitude is estimated, so it takes Student's factor to make 1.96 errors a 95% interval.
+    student = scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975)
+    between_sites = math.sqrt(kriged.variance) * student
+    # A ratio estimator's variance. Only a cell beside a gap can have the wrong area.
+    deviations = survey.voronoi * (column.values - kriged.weights @ column.values)
+    at_coast = _COAST * np.sum(abs(deviations[survey.coast[survey.independent]]) ** 2)
+    return math.sqrt(between_sites**2 + at_coast)
+
+
+def _bias_from_hole(survey: Survey, kriged: Kriged, by_chance: float) -> float:
+    """Allow for a hole's cause, like an ocean or an ice sheet, which may act on the field too.
+
+    It cannot act on the instruments, so their noise is left out if it was given. A fitted noise
+    stays in, because it may be fine detail of the field.
+    """
+    from_field = by_chance**2 * max(1 - kriged.noise_share, 0)
+    share = min(survey.hole_share, _LARGEST_HOLE)
+    return math.sqrt(_HOLE * share * from_field)
 
 
 def _refutes(siting: Finding, by_chance: float, change: complex) -> bool:
@@ -180,125 +272,6 @@ def _has_wrong_sign(weights: Array, shifted: Numbers, zero: complex) -> bool:
     return bool(mean < 0 <= values.min() or mean > 0 >= values.max())
 
 
-def _student(freedom: float) -> float:
-    """Return the factor that makes 1.96 errors a 95% interval when the amplitude is estimated."""
-    return float(scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975))
-
-
-# MERGED FROM means.fitted:
-# From columns on the same sites to their weights and standard errors.
-#
-# A `Model` fits a covariance to each column, and finds the best weights for it. An `Assessor` then
-# checks those against the data, and states the error.
-
-
-@dataclass
-class Answer:
-    """Weights that sum to 1, one for each measurement, and what is known of their estimate."""
-
-    weights: Array
-    error: float = math.nan  # The standard error of the mean.
-    kernel: Kernel | None = None
-    amplitude: float = math.nan
-    noise: float = math.nan
-    remarks: tuple[str, ...] = ()  # The kinds of warning and note that it deserves.
-
-
-class _Pooled(NamedTuple):
-    """Measurements, of which each site has kept one average."""
-
-    column: Column
-    relative: Array  # The variance of each site's noise, beside that of a usual measurement.
-    shares: Array  # Of each measurement in its site's average.
-
-
-class Fitter:
-    """Called with a column's values, it fits a covariance to them and returns an `Answer`.
-
-    One fitter serves all the columns of a survey, and keeps the work that they can share. The
-    values of the `covariates` are those at the measurements.
-    """
-
-    def __init__(
-        self, survey: Survey, kernel: Kernel | None, covariates: Known | None = None
-    ) -> None:
-        self._survey = survey
-        self._kernel = kernel
-        self._covariates = covariates
-        self._assessor = Assessor(survey, has_covariates=covariates is not None)
-        self._last_model: dict[tuple[bytes, bytes], Model] = {}
-
-    def __call__(self, values: Numbers, noise: Array | None) -> Answer:
-        survey = self._survey
-        # Work in units in which nothing exceeds 1, so that no square can overflow.
-        offsets = values - values[0]
-        scale = float(max(abs(offsets).max(), 0 if noise is None else noise.max())) or 1.0
-        pooled = _pool(survey, offsets / scale, None if noise is None else noise / scale)
-        kriged = self._model_for(pooled).krige(pooled.column)
-        found = self._assessor(kriged, pooled.column, zero=-values[0] / scale)
-
-        fit = kriged.fit
-        amplitude = math.sqrt(fit.amplitude) * scale
-        site_weights = survey.unfold(found.weights)
-        return Answer(
-            weights=survey.gather(pooled.shares * site_weights[survey.sites.index]),
-            error=found.error * scale,
-            kernel=fit.kernel,
-            amplitude=amplitude,
-            noise=amplitude * math.sqrt(fit.ratio) if noise is None else _rms(noise),
-            remarks=found.remarks,
-        )
-
-    def _model_for(self, pooled: _Pooled) -> Model:
-        """Return the last column's model, unless this one has its noise spread in another way."""
-        spread = pooled.relative.tobytes(), pooled.shares.tobytes()
-        if spread not in self._last_model:
-            survey = self._survey
-            known = self._covariates
-            if known is not None:
-                values = at_sites(survey.spread(known.values), survey.sites, pooled.shares)
-                known = known._replace(values=values)
-            self._last_model = {spread: Model(survey, pooled.relative, self._kernel, known)}
-        return self._last_model[spread]
-
-
-def _pool(survey: Survey, values: Numbers, noise: Array | None) -> _Pooled:
-    """Average the measurements of each site. How they scatter tells about the noise."""
-    sites = survey.sites
-    values = survey.spread(values)
-    if noise is None:
-        variance = None
-        each = _copies(sites, values)
-    else:
-        squares = survey.spread(noise) ** 2
-        variance = float(squares.mean())
-        each = squares / variance if variance else squares
-    relative, shares = sites.pool(each)
-    averages = sites.collect(np.multiply(shares, values))
-
-    copies = sites.copies[sites.index]
-    is_repeat = (each == 1) & (copies > 1)
-    images = 2 if survey.even else 1  # A mirror image is no second measurement.
-    deviations = (values - averages[sites.index])[is_repeat]
-    scatter = float(np.sum(abs(deviations) ** 2)) / images
-    repeats = round(np.sum(1 - 1 / copies[is_repeat]) / images)
-    column = Column(averages[survey.independent], variance, scatter, repeats)
-    return _Pooled(column, relative, shares)
-
-
-def _copies(sites: Sites, values: Numbers) -> Array:
-    """Return each value's relative variance. A site's repeats count as one if all are equal.
-
-    That is how a grid lists its pole, and it says nothing about the noise.
-    """
-    one = np.empty(len(sites), dtype=values.dtype)
-    one[sites.index] = values
-    differ = sites.collect(abs(values - one[sites.index])) > 0
-    return np.where(differ, 1.0, sites.copies)[sites.index]
-
-
-def _rms(noise: Array) -> float:
-    top = float(noise.max())
-    if top == 0:
-        return 0.0
-    return top * math.sqrt(np.mean((noise / top) ** 2))
+def _root_mean_square(x: Array) -> float:
+    """SciPy's norm scales its terms, so their squares cannot overflow."""
+    return float(scipy.linalg.norm(x)) / math.sqrt(len(x))

@@ -1,174 +1,33 @@
-"""The means of many columns, which share the work that depends only on where their gaps are."""
+"""From columns of samples to their means. Columns with the same gaps share their `Survey`."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from nbsupport._common.checks import as_noise
-from nbsupport._common.errors import InputError, option
+from nbsupport._common.errors import InputError, argument, option
 from nbsupport._common.fillers import declared
 from nbsupport._common.machine import fits_in_memory
 from nbsupport._common.progress import progress
 from nbsupport._common.types import Array, Indices, Numbers
+from nbsupport.regions import Region
 from nbsupport.solvers.covariates import Covariates, DependentError, Known
+from nbsupport.solvers.problem import hole_message
 from nbsupport.voronoi import Sites
 
 from ..labels.names import to_power
 from ..request import Columns, Groups, Options
 from ..results import Means, Remarks, Results, screen
-from .assessment import Answer, Fitter
+from .assessment import WILD, Answer, Fitter
+from .likelihood import FEWEST
 from .survey import Survey, mirrored
 
 # A later piece often has the gaps of an earlier one, so surveys are kept, within these two limits.
 _KEPT_SURVEYS = 200
 _KEPT_POINTS = 1_000_000
 
-_Weigher = Callable[[Numbers, Array | None], Answer]  # From a column and its noise.
-
-
-class _Batch(NamedTuple):
-    """The columns of a piece that have their gaps in the same rows of one group."""
-
-    group: int
-    pattern: bytes  # A bit for each row of the group, which is set where there is a value.
-    rows: Indices  # The rows that have a value.
-    columns: list[int]
-
-
-class Tally:
-    """Averages a table piece by piece, and writes what it finds into `results` and `remarks`."""
-
-    def __init__(
-        self, points: Array, groups: Groups, options: Options, results: Results, remarks: Remarks
-    ) -> None:
-        self._groups = groups
-        self._options = options
-        self._results = results
-        self._remarks = remarks
-        self._survey = _remembered_surveys(points, groups, options)
-        self._covariates = Covariates(options.covariates, points)
-        self._means = lru_cache(len(options.regions))(self._covariates.means)
-        if options.even:
-            self._covariates.require_even()
-
-    def add(self, start: int, piece: Numbers, noise: Array | None) -> Array:
-        """Average a piece, whose first column has the number `start`; return its weights."""
-        if self._covariates.names:
-            has_value = np.isfinite(piece).sum(axis=1) > 0
-            self._covariates.require_complete(has_value)
-        weights = np.zeros_like(piece, dtype=float)
-        for batch in progress(self._batches(piece), "columns", unit="done"):
-            for region in range(len(self._options.regions)):
-                self._add_batch(batch, region, start, piece, noise, weights)
-        return weights
-
-    def _add_batch(
-        self,
-        batch: _Batch,
-        region: int,
-        start: int,
-        piece: Numbers,
-        noise: Array | None,
-        weights: Array,
-    ) -> None:
-        """Average a batch over the region of that number, and fill in its `weights`."""
-        row = region * len(self._groups.rows) + batch.group
-        numbers = [start + k for k in batch.columns]
-        if len(batch.rows) == 0:
-            self._remarks.add("empty", row, numbers)
-            return
-        where = self._options.regions[region]
-        if where is not None and where._is_empty:
-            self._remarks.add_subject("no area", self._options.region_titles()[region])
-            return
-        fitted = self._options.method == "fitted"
-        survey = self._survey(batch.group, batch.pattern, region)
-        self._remarks.add_survey(survey, where, row, numbers, fitted=fitted)
-        if survey.area == 0:
-            return
-
-        rows = slice(None) if len(batch.rows) == len(piece) else batch.rows  # Spares a copy.
-        if fitted:
-            weigh: _Weigher = Fitter(survey, self._options.kernel, self._known(rows, survey))
-        else:
-            weigh = _by_area(survey)
-        for k in batch.columns:
-            values = piece[rows, k]
-            try:
-                answer = weigh(values, None if noise is None else noise[rows, k])
-            except DependentError as error:
-                self._remarks.add_dependent(error, row, start + k)
-                continue
-            weights[rows, k] = answer.weights * survey.area
-            self._record(row, start + k, values, answer, survey.area)
-
-    def _known(self, rows: Indices | slice, survey: Survey) -> Known | None:
-        """Return the covariates in those rows, and their means over the survey's region."""
-        covariates = self._covariates
-        if not covariates.names:
-            return None
-        return Known(covariates.values[:, rows], self._means(survey.region), covariates.names)
-
-    def _record(self, row: int, column: int, values: Numbers, answer: Answer, area: float) -> None:
-        """Take the weighted mean of one column, and store it with its error."""
-        # The weights sum to 1. Subtracting one value first lets a constant come out exactly.
-        mean = values[0] + np.sum(answer.weights * (values - values[0]))
-        results = self._results
-        results.value[row, column] = mean
-        results.error[row, column] = answer.error
-        results.integral[row, column] = mean * area
-        results.points[row, column] = len(values)
-        results.kernel[row, column] = answer.kernel
-        results.amplitude[row, column] = answer.amplitude
-        results.noise[row, column] = answer.noise
-        for kind in answer.remarks:
-            self._remarks.add(kind, row, [column])
-
-    def _batches(self, piece: Numbers) -> Iterator[_Batch]:
-        """Sort the columns by where their gaps are, group by group."""
-        known = ~np.isnan(piece.T)
-        for group, rows in enumerate(self._groups.rows):
-            present = known.take(rows, axis=1)
-            columns_with: dict[bytes, list[int]] = {}
-            for k in range(len(present)):
-                pattern = np.packbits(present[k]).tobytes()
-                columns_with.setdefault(pattern, []).append(k)
-            for pattern, columns in columns_with.items():
-                yield _Batch(group, pattern, rows[present[columns[0]]], columns)
-
-
-def _by_area(survey: Survey) -> _Weigher:
-    """Return the Voronoi method: like a `Fitter`, but its answer is the same for every column."""
-    shares = survey.sites.share(survey.areas / survey.area)
-    answer = Answer(survey.gather(shares))
-    return lambda values, noise: answer
-
-
-def _remembered_surveys(
-    points: Array, groups: Groups, options: Options
-) -> Callable[[int, bytes, int], Survey]:
-    """Return a function from a group, a pattern of gaps and a region's number to their survey."""
-
-    @lru_cache(maxsize=1)  # The groups come one after another.
-    def sites(group: int) -> Sites:
-        own = points[groups.rows[group]]
-        return Sites(mirrored(own) if options.even else own)
-
-    @lru_cache(maxsize=max(1, min(_KEPT_POINTS // len(points), _KEPT_SURVEYS)))
-    def survey(group: int, pattern: bytes, number: int) -> Survey:
-        bits = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(groups.rows[group]))
-        exclude = options.gaps == "exclude"
-        region = options.regions[number]
-        return Survey(sites(group), bits > 0, region, exclude=exclude, even=options.even)
-
-    return survey
-
-
-# MERGED FROM means.columns:
-# The way from columns of samples to their means: check, average, and keep the weights.
-
+_EXTRAPOLATION = 1 / 4  # Of the region's area. On the whole sphere, that is a hole of radius 60°.
 _WEIGHTS_MEMORY_SHARE = 1 / 8  # The weights are a by-product, so they may take no more than this.
 
 
@@ -179,33 +38,29 @@ def column_means(
 
     If `noise` is given, it holds a standard deviation for each value.
     """
-    remarks = Remarks(columns.message_names, options.row_labels(groups))
-    row_count = len(options.regions) * len(groups.rows)
-    results = Results.blank(row_count, len(columns.message_names), columns.dtype)
-    tally = Tally(points, groups, options, results, remarks)
-    weights = KeptWeights((len(points), len(columns.message_names)))
-
+    names = columns.message_names
+    tally = _Tally(points, columns, groups, options)
+    weights = None
     start = 0
     for piece in progress(columns.pieces(), "reading", unit="pieces"):
         stop = start + piece.shape[1]
         # The piece is our own copy. Its declared fillers become gaps, unless a reader did that.
         piece[declared(piece, options.missing)] = np.nan
         for number, column in enumerate(piece.T, start):
-            name = columns.message_names[number]
-            for doubt in screen(column, name, columns.units[number], options):
-                remarks.add_column(doubt, number)
+            for doubt in screen(column, names[number], columns.units[number], options):
+                tally.remarks.add_column(doubt, number)
         if options.gaps is None:
-            _refuse_gaps(piece, columns.message_names[start:stop])
+            _refuse_gaps(piece, names[start:stop])
         piece_noise = None if noise is None else _noise_of_values(noise[:, start:stop], piece)
         if options.decibels:
             piece = to_power(piece)
         piece_weights = tally.add(start, piece, piece_noise)
         if not options.several:
-            weights.add(start, piece_weights)
+            weights = _kept_weights(weights, piece_weights, start, len(names))
         start = stop
 
-    results.finish(remarks, decibels=options.decibels)
-    return Means(results, weights.table, remarks, remarks.notes())
+    tally.results.finish(tally.remarks, decibels=options.decibels)
+    return Means(tally.results, weights, tally.remarks, tally.remarks.notes())
 
 
 def _refuse_gaps(piece: Numbers, names: list[str]) -> None:
@@ -228,33 +83,166 @@ def _noise_of_values(noise: Array, piece: Numbers) -> Array:
     return as_noise(known.ravel(), piece.size).reshape(piece.shape)
 
 
-class KeptWeights:
-    """Gathers the weights of the pieces into one `table`.
+class _Tally:
+    """Averages a table piece by piece, and writes what it finds into `results` and `remarks`."""
 
-    The columns of a large file often all have the same weights. While they do, the table is a view
-    of one column, and takes no further memory.
+    def __init__(self, points: Array, columns: Columns, groups: Groups, options: Options) -> None:
+        row_count = len(options.regions) * len(groups.rows)
+        self.results = Results.blank(row_count, len(columns.message_names), columns.dtype)
+        self.remarks = Remarks(columns.message_names, options.row_labels(groups))
+        self._groups = groups
+        self._options = options
+        self._is_fitted = options.method == "fitted"
+        self._survey = _remembered_surveys(points, groups, options)
+        self._covariates = Covariates(options.covariates, points)
+        self._means = lru_cache(len(options.regions))(self._covariates.means)
+        if options.even:
+            self._covariates.require_even()
+
+    def add(self, start: int, piece: Numbers, noise: Array | None) -> Array:
+        """Average a piece, whose first column has the number `start`; return its weights."""
+        if self._covariates.names:
+            self._covariates.require_complete(np.isfinite(piece).sum(axis=1) > 0)
+        weights = np.zeros_like(piece, dtype=float)
+        for survey, row, rows, columns in self._surveyed(start, piece):
+            present = slice(None) if len(rows) == len(piece) else rows  # That spares a copy.
+            weigh = self._weigher(survey, present)
+            for k in columns:
+                values = piece[present, k]
+                try:
+                    answer = weigh(values, None if noise is None else noise[present, k])
+                except DependentError as error:  # The sites of another mean may tell them apart.
+                    self.remarks.add("collinear", row, [start + k], cause=str(error))
+                else:
+                    weights[present, k] = answer.weights * survey.area
+                    self._record(row, start + k, values, answer, survey.area)
+        return weights
+
+    def _surveyed(
+        self, start: int, piece: Numbers
+    ) -> Iterator[tuple[Survey, int, Indices, list[int]]]:
+        """Yield the means that can be taken, and remark on the others.
+
+        Each survey comes with its row of the results, and its rows and columns of the piece.
+        """
+        batches = progress(_batches(piece, self._groups), "columns", unit="done")
+        for group, pattern, rows, columns in batches:
+            numbers = [start + k for k in columns]
+            for place, region in enumerate(self._options.regions):
+                row = place * len(self._groups.rows) + group
+                if len(rows) == 0:
+                    self.remarks.add("empty", row, numbers)
+                elif region is not None and region._is_empty:
+                    self.remarks.add_subject("no area", self._options.region_titles()[place])
+                else:
+                    survey = self._survey(group, pattern, place)
+                    if survey.area == 0:
+                        self.remarks.add("outside", row, numbers)
+                    else:
+                        self._remark_on(survey, region, row, numbers)
+                        yield survey, row, rows, columns
+
+    def _remark_on(
+        self, survey: Survey, region: Region | None, row: int, numbers: list[int]
+    ) -> None:
+        """Note what is wrong with the points that the columns of those numbers share."""
+        if self._is_fitted and len(survey.independent) < FEWEST:
+            kind = "single" if len(survey.independent) == 1 else "few"
+            self.remarks.add(kind, row, numbers, fewest=FEWEST)
+        # The fitted error bar allows for an ordinary hole. Voronoi's method has no bar to do so.
+        if survey.hole and (survey.hole_share > _EXTRAPOLATION or not self._is_fitted):
+            message = hole_message(survey.hole, region)
+            if self._is_fitted:
+                message += (
+                    " The mean is an extrapolation, so its error bar may be too narrow. Anomalies, "
+                    f"or {argument('covariates')} that explain the values, make that safer."
+                )
+            self.remarks.add_hole(survey.hole, message, row, numbers)
+
+    def _weigher(
+        self, survey: Survey, rows: Indices | slice
+    ) -> Callable[[Numbers, Array | None], Answer]:
+        """Return the method, as a function of the values in those rows and of their noise."""
+        if not self._is_fitted:
+            by_area = Answer(survey.gather(survey.sites.share(survey.areas / survey.area)))
+            return lambda values, noise: by_area
+        covariates = self._covariates
+        known = None
+        if covariates.names:
+            known = Known(covariates.values[:, rows], self._means(survey.region), covariates.names)
+        return Fitter(survey, self._options.kernel, known)
+
+    def _record(self, row: int, column: int, values: Numbers, answer: Answer, area: float) -> None:
+        """Take the weighted mean of one column, and store it with its error."""
+        # The weights sum to 1. Subtracting one value first lets a constant come out exactly.
+        mean = values[0] + np.sum(answer.weights * (values - values[0]))
+        self.results.value[row, column] = mean
+        self.results.error[row, column] = answer.error
+        self.results.integral[row, column] = mean * area
+        self.results.points[row, column] = len(values)
+        self.results.kernel[row, column] = answer.kernel
+        self.results.amplitude[row, column] = answer.amplitude
+        self.results.noise[row, column] = answer.noise
+        for kind in answer.remarks:
+            self.remarks.add(kind, row, [column], wild=WILD)
+
+
+def _batches(piece: Numbers, groups: Groups) -> Iterator[tuple[int, bytes, Indices, list[int]]]:
+    """Yield a group, a pattern of gaps in it, the rows with a value, and the columns that have it.
+
+    A pattern has a bit for each row of the group, which is set where there is a value.
     """
+    known = ~np.isnan(piece.T)
+    for group, rows in enumerate(groups.rows):
+        present = known.take(rows, axis=1)
+        columns_with: dict[bytes, list[int]] = {}
+        for k, column in enumerate(present):
+            columns_with.setdefault(np.packbits(column).tobytes(), []).append(k)
+        for pattern, columns in columns_with.items():
+            yield group, pattern, rows[present[columns[0]]], columns
 
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self._shape = shape
-        self._all_alike = True
-        self.table: Array | None = None
 
-    def add(self, start: int, piece: Array) -> None:
-        """Store the columns from number `start` on, or give up if all would not fit in memory."""
-        if piece.shape == self._shape:  # This is the only piece.
-            self.table = piece
-            return
-        if start == 0:
-            self.table = np.broadcast_to(piece[:, :1].copy(), self._shape)
-        if self.table is None:  # We have given up.
-            return
-        if self._all_alike:
-            if (piece == self.table[:, :1]).all():
-                return
-            self._all_alike = False
-            if not fits_in_memory(self.table.size / _WEIGHTS_MEMORY_SHARE):
-                self.table = None
-                return
-            self.table = np.array(self.table, order="F")
-        self.table[:, start : start + piece.shape[1]] = piece
+def _remembered_surveys(
+    points: Array, groups: Groups, options: Options
+) -> Callable[[int, bytes, int], Survey]:
+    """Return a function from a group, a pattern of gaps and a region's number to their survey."""
+
+    @lru_cache(maxsize=1)  # The groups come one after another.
+    def sites(group: int) -> Sites:
+        own = points[groups.rows[group]]
+        return Sites(mirrored(own) if options.even else own)
+
+    @lru_cache(maxsize=max(1, min(_KEPT_POINTS // len(points), _KEPT_SURVEYS)))
+    def survey(group: int, pattern: bytes, number: int) -> Survey:
+        bits = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(groups.rows[group]))
+        return Survey(
+            every=sites(group),
+            present=bits > 0,
+            region=options.regions[number],
+            exclude=options.gaps == "exclude",
+            even=options.even,
+        )
+
+    return survey
+
+
+def _kept_weights(table: Array | None, piece: Array, start: int, width: int) -> Array | None:
+    """Put a piece's weights into a table of that `width`, or give up if it would not fit in memory.
+
+    The columns of a large file often all have the same weights. While they do, the table is a
+    read-only view of one column, and takes no further memory.
+    """
+    if piece.shape[1] == width:  # This is the only piece.
+        return piece
+    if start == 0:
+        table = np.broadcast_to(piece[:, :1].copy(), (len(piece), width))
+    if table is None:  # We have given up.
+        return None
+    if not table.flags.writeable:
+        if (piece == table[:, :1]).all():
+            return table
+        if not fits_in_memory(table.size / _WEIGHTS_MEMORY_SHARE):
+            return None
+        table = np.array(table, order="F")
+    table[:, start : start + piece.shape[1]] = piece
+    return table

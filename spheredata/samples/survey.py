@@ -1,4 +1,8 @@
-"""Even functions, which have the same value at x and at −x."""
+"""The points of a column that have a value, and the region that they answer for.
+
+An even function has the same value at x and at −x. So each of its measurements counts at two
+sites, of which only one is *independent*.
+"""
 
 import math
 from functools import cached_property
@@ -6,27 +10,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from nbsupport._common.types import Array, Indices
+from nbsupport._common.types import Array, Indices, Mask
 from nbsupport.regions import Region
 from nbsupport.regions._overlap import Cells, overlap
 from nbsupport.solvers.problem import large_hole
 from nbsupport.voronoi import Sites
-
-
-def mirrored(points: Array) -> Array:
-    """Return the points and then their antipodes, where an even function has the same values."""
-    return np.vstack([points, -points])
-
-
-def folded(weights: Array) -> Array:
-    """Give each point the weight of its antipode too, for weights on the `mirrored` points."""
-    return weights.reshape(2, -1).sum(axis=0)
-
-
-# MERGED FROM means.survey:
-# The points of a column that have a value, and the region that they answer for.
-
-_EXTRAPOLATION = 1 / 4  # Of the region's area. On the whole sphere, that is a hole of radius 60°.
 
 
 class Survey:
@@ -47,13 +35,15 @@ class Survey:
     def __init__(
         self,
         every: Sites,
-        present: NDArray[np.bool_],
+        present: Mask,
         region: Region | None,
         *,
         exclude: bool,
         even: bool,
     ) -> None:
-        self.even, self.region, self._given = even, region, region
+        self.even = even
+        self.region = region
+        self._given = region
         present = self.spread(present)
         self.sites = every if present.all() else Sites(every.given[present])
         self.coast = np.zeros(len(self.sites), dtype=bool)
@@ -78,11 +68,6 @@ class Survey:
         cap = 2 * math.pi * (1 - math.cos(math.radians(self.hole)))
         return cap / self.area
 
-    @property
-    def extrapolates(self) -> bool:
-        """Whether that hole is so large that no error bar can be trusted."""
-        return self.hole_share > _EXTRAPOLATION
-
     def spread(self, column: NDArray) -> NDArray:
         """Return an entry for each of `sites.given`, from one for each measurement."""
         return np.tile(column, 2) if self.even else column
@@ -95,17 +80,9 @@ class Survey:
         """Return a weight for each `independent` site, from one for each site."""
         if not self.even:
             return weights
-        direct, mirror = self.sites.index.reshape(2, -1)
         antipode = np.empty(len(self.sites), dtype=np.intp)
-        antipode[direct] = mirror
-        antipode[mirror] = direct
+        antipode[self.sites.index] = np.roll(self.sites.index, len(self.sites.index) // 2)
         return (weights + weights[antipode])[self.independent]
-
-    def unfold(self, weights: Array) -> Array:
-        """Return a weight for each site. The mirror images get none."""
-        unfolded = np.zeros(len(self.sites))
-        unfolded[self.independent] = weights
-        return unfolded
 
     @cached_property
     def voronoi(self) -> Array:
@@ -113,7 +90,7 @@ class Survey:
         return self.fold(self.areas / self.area)
 
     @cached_property
-    def inside(self) -> NDArray[np.bool_] | None:
+    def inside(self) -> Mask | None:
         """Which sites lie in the region that was given, where that question makes sense."""
         return None if self.even or not self._given else self._given.contains(self.sites.points)
 
@@ -123,3 +100,13 @@ class Survey:
         if not self.even:
             return np.arange(len(self.sites))
         return np.unique(self.sites.index.reshape(2, -1).min(axis=0))
+
+
+def mirrored(points: Array) -> Array:
+    """Return the points and then their antipodes, where an even function has the same values."""
+    return np.vstack([points, -points])
+
+
+def folded(weights: Array) -> Array:
+    """Give each point the weight of its antipode too, for weights on the `mirrored` points."""
+    return weights.reshape(2, -1).sum(axis=0)
