@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nbsupport._common.errors import lacking
 from nbsupport._common.types import Mask
 
 if TYPE_CHECKING:
@@ -24,27 +25,14 @@ Report = Callable[[str], None]  # It takes a doubt, in which {} stands for the v
 _FILLERS = ("_FillValue", "missing_value")
 _SCALES = ("scale_factor", "add_offset", "_Unsigned")
 
-# What netCDF puts where nothing was written, by the type of the variable.
-_UNWRITTEN = {
-    "i1": -127,
-    "u1": 255,
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "i8": -9223372036854775806,
-    "u8": 18446744073709551614,
-    "f4": 9.969209968386869e36,
-    "f8": 9.969209968386869e36,
-}
 # A byte has so few values that data may use them all. So its mark for an unwritten value counts
 # only if it is this many times as frequent as the values next to it.
 _STANDS_OUT = 10
 _FEW_CODES = 8  # More different values than this are measurements, and not codes for a gap.
 _NO_UNIT = ("", "1", "none")
 
-_RANGES = {"valid_range": ("low", "high"), "valid_min": ("low",), "valid_max": ("high",)}
-_OPPOSITE = {"low": "high", "high": "low"}
+# Which ends of the valid range each attribute states: 0 is the low one, and 1 the high one.
+_RANGES = {"valid_range": [0, 1], "valid_min": [0], "valid_max": [1]}
 
 
 def valid(values: np.ndarray, variable: xr.Variable, report: Report | None = None) -> np.ndarray:
@@ -90,19 +78,18 @@ class _Storage:
 
     def unwritten(self) -> Mask | None:
         """Mark netCDF's own filler, which holds unless a variable names another."""
-        filler = _UNWRITTEN.get(self._stored_type.str[1:])
         names_another = "_FillValue" in self._encoding or "_FillValue" in self._attrs
-        if filler is None or "dtype" not in self._encoding or names_another:
+        is_from_file = "dtype" in self._encoding and self._stored_type.kind in "iuf"
+        if names_another or not is_from_file:
             return None
-        (code,) = self._as_codes(filler)
+        (code,) = self._as_codes(_netcdf_filler(self._stored_type))
         if not self._reach(code):
             return None
         marked: Mask = self._codes == code
         if self._type.itemsize > 1 or not marked.any():
             return marked
 
-        limits = self._limits()
-        if code in self._as_codes(self._attrs.get("flag_values", [])) or code in limits.values():
+        if code in self._as_codes(self._attrs.get("flag_values", [])) or code in self._limits():
             return None  # The file has a meaning of its own for it.
         neighbours = np.count_nonzero(abs(self._codes - float(code)) == 1)
         is_inner = self._type != self._stored_type  # Then it lies amid the range, not at its end.
@@ -120,7 +107,7 @@ class _Storage:
             return None
         marked = np.isin(self._codes, self._as_codes(self._attrs["flag_values"]))
         has_unit = str(self._attrs.get("units", "")).strip().lower() not in _NO_UNIT
-        if has_unit or self._is_packed or not (marked | np.isnan(self.values)).all():
+        if has_unit or self._is_packed or self._has_others(marked):
             return marked
         if not np.isin(self._codes[marked], (0, 1)).all():
             self._report(
@@ -131,13 +118,13 @@ class _Storage:
 
     def out_of_range(self) -> Mask | None:
         """Mark what lies outside the valid range."""
-        limits = self._limits()
-        if not limits:
+        low, high = self._limits()
+        if low == -np.inf and high == np.inf:
             return None
-        low = limits.get("low", -np.inf)
-        high = limits.get("high", np.inf)
         marked: Mask = (self._codes < low) | (self._codes > high)
-        if "dtype" in self._encoding or self._look_like_codes(marked):
+        if "dtype" in self._encoding or not marked.any():
+            return marked
+        if self._has_others(marked) and len(np.unique(self.values[marked])) <= _FEW_CODES:
             return marked
         # xarray keeps attributes through arithmetic, so a range may be that of other numbers.
         self._report(
@@ -146,12 +133,9 @@ class _Storage:
         )
         return None
 
-    def _look_like_codes(self, marked: Mask) -> bool:
-        """Tell whether the marked values are a few codes, beside some real values."""
-        if not marked.any():
-            return True
-        has_others = not (marked | np.isnan(self.values)).all()
-        return has_others and len(np.unique(self.values[marked])) <= _FEW_CODES
+    def _has_others(self, marked: Mask) -> bool:
+        """Tell whether there are any values beside the marked ones."""
+        return not (marked | np.isnan(self.values)).all()
 
     def _reach(self, code: float) -> bool:
         """Tell whether the codes get as far from 0 as this one. That is quicker than a search."""
@@ -177,37 +161,45 @@ class _Storage:
         if self._type.kind == "f":
             with np.errstate(over="ignore"):
                 return numbers.astype(self._type)
-        if self._type.kind not in "iu":
+        if self._type.kind == self._stored_type.kind:
             return numbers
+        # The same bits are read in another way, as −1 is the byte 255.
         wrap = 2.0 ** (8 * self._type.itemsize)
         if self._type.kind == "u":
-            is_twin = (-wrap / 2 <= numbers) & (numbers < 0)  # As −1 is of the byte 255.
-            return np.where(is_twin & (self._stored_type.kind == "i"), numbers + wrap, numbers)
-        is_twin = (wrap / 2 <= numbers) & (numbers < wrap)
-        return np.where(is_twin & (self._stored_type.kind == "u"), numbers - wrap, numbers)
+            return np.where((-wrap / 2 <= numbers) & (numbers < 0), numbers + wrap, numbers)
+        return np.where((wrap / 2 <= numbers) & (numbers < wrap), numbers - wrap, numbers)
 
-    def _limits(self) -> dict[str, float]:
-        """Return the "low" and the "high" end of the valid codes, where they are stated."""
-        limits = {}
+    def _limits(self) -> list[float]:
+        """Return the least and the greatest valid code. One that is not stated is infinite."""
+        limits = np.array([-np.inf, np.inf])
         for name, ends in _RANGES.items():
-            if name not in self._attrs:
-                continue
-            stated = self._attrs[name]
+            stated = np.ravel(self._attrs.get(name, []))
             # A limit of the stored kind is packed like the data. Many files state it unpacked.
-            is_float = np.asarray(stated).dtype.kind == "f"
-            is_unpacked = self._is_packed and is_float != (self._type.kind == "f")
-            codes = self._packed(np.ravel(stated)) if is_unpacked else self._as_codes(stated)
-            if len(codes) != len(ends):
-                continue
-            for end, code in zip(ends, codes, strict=True):
+            is_unpacked = self._is_packed and (stated.dtype.kind == "f") != (self._type.kind == "f")
+            codes = self._packed(stated) if is_unpacked else self._as_codes(stated)
+            if len(codes) == len(ends):
                 is_mirrored = is_unpacked and self._scale < 0
-                limits[_OPPOSITE[end] if is_mirrored else end] = float(code)
-        return limits
+                limits[np.subtract(1, ends) if is_mirrored else ends] = codes
+        return limits.tolist()
 
 
-def needs_unpacking(variable: xr.Variable) -> bool:
-    """Tell whether xarray has yet to scale a variable, before `valid` can finish the job."""
-    return any(name in variable.attrs for name in _SCALES)
+def _netcdf_filler(stored_type: np.dtype) -> float:
+    """Return what netCDF puts where nothing was written, or NaN for a type that it lacks."""
+    try:
+        import netCDF4
+    except ImportError as error:
+        raise lacking("Finding the gaps in a file's variable", error, "netcdf") from None
+    return float(netCDF4.default_fillvals.get(stored_type.str[1:], np.nan))
+
+
+def unpacked_array(array: xr.DataArray) -> xr.DataArray:
+    """Apply the scale of an array that was opened without it, so `valid` can finish the job."""
+    import xarray as xr
+
+    if not any(name in array.attrs for name in _SCALES):
+        return array
+    decoded = unpacked(xr.Dataset({"values": array.variable}))
+    return decoded["values"].assign_coords(array.coords).rename(array.name)
 
 
 def unpacked(data: xr.Dataset, *, coordinates: bool = False) -> xr.Dataset:

@@ -1,13 +1,19 @@
-"""An xarray object as columns of values at the points, and results with its other labels."""
+"""Values of any kind as one table of plain columns, and results with the labels of the values.
+
+A `Table` has a row for each of its `count` points. The numbers go out through `pieces` or
+`readers`. What is computed from them comes back through `results` or `per_value`, in the shape of
+the values. The `labels` of the columns, such as "T", become `Estimate.names`.
+
+There are two kinds of table: `Labelled` for xarray, and `Plain` for all other values.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +23,7 @@ from nbsupport._common.errors import DataWarning, InputError, warn_caller
 from nbsupport._common.machine import memory_budget
 from nbsupport._common.types import Array, Block, ColumnSums, Dim, LikeValues, Numbers
 
-from ..request import Columns, Groups
+from ..request import Groups
 from .alignment import (
     Placement,
     Sizes,
@@ -26,9 +32,8 @@ from .alignment import (
     placement,
     shape_of,
     upright,
-    variables_of,
 )
-from .missing import needs_unpacking, unpacked, valid
+from .missing import unpacked_array, valid
 from .names import as_text, is_dataset, is_frame, is_nullable, is_xarray
 
 if TYPE_CHECKING:
@@ -41,8 +46,181 @@ _BYTES_PER_VALUE = 2000  # Of the memory budget. It leaves room for the block an
 _PIECES_PER_BLOCK = 32  # Where each read passes over much more of the file than it keeps.
 
 
+def as_table(values: ArrayLike, points: Array, dim: Dim) -> Table:
+    """Return the values, with their points found."""
+    if is_xarray(values):
+        return Labelled(values, points, dim)
+    return Plain(upright(values, len(points), dim), len(points))
+
+
+def points_first(values: ArrayLike, points: Array) -> ArrayLike:
+    """Put the points of a DataArray on its first axis, if its labels tell where they are."""
+    if not is_xarray(values):
+        return values
+    if is_dataset(values):
+        raise InputError("The values must be one variable, and not a Dataset; choose one by name.")
+    try:
+        table = Labelled(values, points, None)
+    except InputError:
+        counts = [math.prod(found.sizes.values()) for found in coordinates_in(values)]
+        if values.shape[:1] != (len(points),) or len(points) in counts:
+            raise
+        return values  # Where the sizes leave it open, the points come first anyway.
+    others = [size for dim, size in values.sizes.items() if dim not in table.placement.dims]
+    return np.hstack(list(table.pieces())).reshape(len(points), *others)
+
+
+def over_points(add_up: ColumnSums, values: ArrayLike, points: Array, dim: Dim) -> LikeValues:
+    """Apply `add_up` to the values as plain columns. Results for xarray keep their labels."""
+    if not is_xarray(values):
+        rows = upright(values, len(points), dim)
+        return number_or_array(add_up(rows))
+    table = Labelled(values, points, dim)
+    sums = np.hstack([add_up(piece) for piece in table.pieces()])
+    return table.results(sums[None, :])
+
+
+def flattened(result: LikeValues, groups: int = 1) -> np.ndarray:
+    """Return the entries of a result in the order of its columns, group by group."""
+    parts = list(result.data_vars.values()) if is_dataset(result) else [result]
+    tables = [np.asarray(part).reshape(groups, -1) for part in parts]
+    return np.hstack(tables).ravel()
+
+
+def noise_table(noise: ArrayLike, values: Table, count: int) -> Array:
+    """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
+    if isinstance(values, Plain) and np.shape(noise) == values.shape:
+        per_value: np.ndarray = as_measurements(noise, count)
+        return per_value.reshape(count, -1)
+    per_point = as_noise(noise, count)
+    return np.broadcast_to(per_point[:, None], (count, len(values.message_names)))
+
+
+def as_groups(by: ArrayLike | None, count: int) -> Groups:
+    """Return the rows that share each label of `by`, in the order of its first appearance."""
+    if by is None:
+        return Groups([np.arange(count)])
+    import pandas as pd
+
+    if np.shape(by) != (count,):
+        raise InputError(
+            f"by must have shape ({count},), a label for each row, not {np.shape(by)}."
+        )
+    codes, labels = pd.factorize(pd.Series(by))
+    if codes.min() < 0:
+        raise InputError(f"by: row {codes.argmin()} (counting from 0) has no label; give it one.")
+    rows_by_code = np.argsort(codes, kind="stable")
+    ends = np.cumsum(np.bincount(codes))
+    return Groups(np.split(rows_by_code, ends[:-1]), np.asarray(labels))
+
+
+# Arrays and pandas tables.
+
+
+class Plain:
+    """The `Table` of an array or a pandas table.
+
+    Its results are numbers or plain arrays, even for pandas. Only its `labels` keep the names.
+    """
+
+    def __init__(self, values: ArrayLike, count: int) -> None:
+        array = as_measurements(values, count)
+        self.count = count
+        self.array = array.reshape(count, -1)
+        self.shape = array.shape
+        self.dtype: np.dtype = array.dtype
+        self.labels, self.message_names = _labels_and_names(values, array.shape[1:])
+        self.units = units(values, len(self.message_names))
+
+    def pieces(self) -> Iterator[Numbers]:
+        """Yield all the columns at once."""
+        yield self.array
+
+    def readers(self, factors: Array | None = None) -> Iterator[Callable[[], Block]]:
+        """Yield one function, which returns all the columns."""
+        yield lambda: Block(0, self.array.T, factors)
+
+    def results(
+        self,
+        table: np.ndarray,
+        groups: np.ndarray | None = None,
+        *,
+        units: bool = False,
+        dim: str = "group",
+    ) -> LikeValues:
+        """Give an entry for each column the shape of a row of values, after the `groups`."""
+        shape = self.shape[1:] if groups is None else (len(groups), *self.shape[1:])
+        return number_or_array(table.reshape(shape))
+
+    def per_value(self, table: np.ndarray) -> np.ndarray:
+        """Give an entry for each value the shape of the values."""
+        return table.reshape(self.shape)
+
+
+def as_measurements(values: ArrayLike, count: int) -> Numbers:
+    """Return a new array of real or complex numbers: a row for each point, NaN for each gap."""
+    try:
+        if is_nullable(values):  # Any object of pandas. Its labels come off here.
+            values = _from_pandas(values)
+        masked: np.ma.MaskedArray = np.ma.asanyarray(values)
+        dtype = complex if masked.dtype.kind == "c" else float
+        array = np.ma.filled(masked.astype(dtype), np.nan)
+        if masked.dtype.kind in "mM":
+            raise TypeError("they are dates or times")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"values must be an array of numbers: {error}.") from None
+    if array.shape[:1] != (count,) or array.size == 0:
+        hint = "; transpose them" if array.shape[-1:] == (count,) else ""
+        raise InputError(
+            f"values must have one row for each point, shape ({count}, ...), "
+            f"not {array.shape}{hint}."
+        )
+    return np.asarray(array)
+
+
+def _from_pandas(table: pd.DataFrame | pd.Series) -> np.ndarray:
+    """Return the entries, with NaN in place of `pd.NA`."""
+    array = table.to_numpy()
+    if array.dtype != object:
+        return array
+    entries = np.where(table.isna(), np.nan, array).tolist()
+    return np.array(entries)  # From a list, NumPy finds out whether they are real or complex.
+
+
+def _labels_and_names(values: object, row_shape: tuple[int, ...]) -> tuple[list[str], list[str]]:
+    """Return what the results call each column, and what messages call it."""
+    series_name = getattr(values, "name", None)
+    if is_frame(values):
+        labels = [str(column) for column in getattr(values, "column_names", values.columns)]
+    elif series_name is not None:
+        labels = [str(series_name)]
+    elif row_shape == ():
+        return ["values"], ["the data"]
+    else:
+        places = [", ".join(map(str, index)) for index in np.ndindex(row_shape)]
+        labels = [f"values[:, {place}]" for place in places]
+        return labels, labels
+    return labels, [f"column {label!r}" for label in labels]
+
+
+def units(values: object, count: int) -> list[str]:
+    """Return the unit of each column, where a table's ``attrs["units"]`` tells it.
+
+    That is one unit for all the columns, or a dictionary with a unit under each column's name.
+    """
+    stated = getattr(values, "attrs", {}).get("units", "")
+    if isinstance(stated, dict):
+        if is_frame(values):
+            return [str(stated.get(column, "")) for column in values.columns]
+        stated = stated.get(getattr(values, "name", None), "")
+    return [str(stated) for _ in range(count)]
+
+
+# The objects of xarray.
+
+
 class Labelled:
-    """The `tables.Table` of a DataArray or a Dataset.
+    """The `Table` of a DataArray or a Dataset.
 
     Each variable gives one column for each place on its other dimensions, such as time and depth.
     The last of those runs fastest, and the label of a column reads "salt time=2020 depth=10".
@@ -68,17 +246,16 @@ class Labelled:
         self.count = math.prod(self._point_sizes.values())
         self._single = isinstance(data, xr.DataArray)
         variables = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
-        self._arrays = [_unpacked(array) for array in variables if self._has_values(array)]
+        self._arrays = [unpacked_array(array) for array in variables if self._has_values(array)]
         if not self._arrays:
             raise InputError(f"The values hold no numbers along {self._dims}.")
 
         self.labels: list[str] = []
         self.units: list[str] = []
         for array in self._arrays:
-            unit = str(array.attrs.get("units", ""))
-            for label in self._column_labels(array):
-                self.labels.append(label)
-                self.units.append(unit)
+            labels = self._column_labels(array)
+            self.labels += labels
+            self.units += [str(array.attrs.get("units", ""))] * len(labels)
         self.message_names = [repr(label) for label in self.labels]
         is_complex = any(array.dtype.kind == "c" for array in self._arrays)
         self.dtype: np.dtype = np.dtype(complex if is_complex else float)
@@ -93,9 +270,7 @@ class Labelled:
         return {dim: size for dim, size in array.sizes.items() if dim not in self._dims}
 
     def _column_labels(self, array: xr.DataArray) -> list[str]:
-        axes = []
-        for dim in self._other_sizes(array):
-            axes.append([f"{dim}={text}" for text in as_text(array[dim].values)])
+        axes = [f"{dim}=" + as_text(array[dim].values) for dim in self._other_sizes(array)]
         return [" ".join([_name(array), *place]) for place in itertools.product(*axes)]
 
     # From labelled values to plain columns.
@@ -183,7 +358,9 @@ class Labelled:
         if is_dataset(other):
             raise InputError(f"{name} must be one variable, and not a Dataset.")
         if isinstance(other, xr.DataArray):
-            return aligned(_unpacked(other), self._data, self._point_sizes, self._positions, name)
+            return aligned(
+                unpacked_array(other), self._data, self._point_sizes, self._positions, name
+            )
 
         array = np.asarray(other)
         first = self._arrays[0]
@@ -228,7 +405,7 @@ class Labelled:
     def _positions(self) -> Array:
         """Return where the values are, in their own order."""
         if self.placement.is_foreign:
-            for found in coordinates_in(variables_of(self._data)):
+            for found in coordinates_in(self._data):
                 if found.sizes == self._point_sizes:
                     return next(found.readings(self._dims), self._points())
         return self._in_own_order(self._points())
@@ -252,39 +429,28 @@ class Labelled:
         units: bool = False,
         dim: str = "group",
     ) -> LikeValues:
-        """Label an entry for each column. The rows of `table` are the `groups`, or only one."""
-        found = [
-            self._result(array, part, groups, units, dim) for array, part in self._split(table)
-        ]
-        if self._single and found[0].ndim == 0:
-            return found[0].item()
-        return self._joined(found)
+        """Label an entry for each column, such as its mean.
 
-    def _result(
-        self,
-        array: xr.DataArray,
-        entries: np.ndarray,
-        groups: np.ndarray | None,
-        units: bool,
-        dim: str,
-    ) -> xr.DataArray:
-        """Put the entries of one variable on its other dimensions, after one for the groups."""
+        `table` has a row for each of the `groups`, which go on the dimension `dim`, or only one.
+        The result has the `units` of the values if that is asked for.
+        """
         import xarray as xr
 
-        sizes = self._other_sizes(array)
-        coords: dict[Hashable, xr.Variable | np.ndarray] = {}
-        for name, coord in array.coords.items():
-            if set(coord.dims) <= set(sizes):
-                coords[name] = coord.variable
-        if groups is not None:
-            group_dim = f"{dim}_" if dim in array.dims or dim in coords else dim
-            sizes = {group_dim: len(groups), **sizes}
-            coords[group_dim] = groups
-        attrs = {}
-        if units and "units" in array.attrs:
-            attrs["units"] = array.attrs["units"]
-        values = entries.reshape(tuple(sizes.values()))
-        return xr.DataArray(values, coords, dims=tuple(sizes), name=array.name, attrs=attrs)
+        found = []
+        for array, entries in self._split(table):
+            sizes = self._other_sizes(array)
+            coords: dict[Hashable, xr.Variable | np.ndarray] = {
+                name: x.variable for name, x in array.coords.items() if set(x.dims) <= set(sizes)
+            }
+            if groups is not None:
+                group_dim = f"{dim}_" if dim in array.dims or dim in coords else dim
+                sizes = {group_dim: len(groups), **sizes}
+                coords[group_dim] = groups
+            attrs = {"units": array.attrs["units"]} if units and "units" in array.attrs else {}
+            values = entries.reshape(tuple(sizes.values()))
+            found.append(xr.DataArray(values, coords, tuple(sizes), array.name, attrs))
+        is_number = self._single and found[0].ndim == 0
+        return found[0].item() if is_number else self._joined(found)
 
     def per_value(self, table: np.ndarray) -> LikeValues:
         """Label an entry for each value, such as its weight."""
@@ -307,9 +473,10 @@ class Labelled:
         """Return a DataArray or a Dataset, whichever the values were."""
         import xarray as xr
 
-        if self._single:
-            return arrays[0]
-        return xr.Dataset({array.name: array for array in arrays})
+        return arrays[0] if self._single else xr.Dataset({array.name: array for array in arrays})
+
+
+Table = Plain | Labelled
 
 
 def _name(array: xr.DataArray) -> str:
@@ -336,225 +503,3 @@ def _blocks(sizes: Sizes, width: int) -> Iterator[dict[Hashable, slice]]:
     starts = [range(0, size, steps[dim]) for dim, size in sizes.items()]
     for corner in itertools.product(*starts):
         yield {dim: slice(i, i + steps[dim]) for dim, i in zip(sizes, corner, strict=True)}
-
-
-def _unpacked(array: xr.DataArray) -> xr.DataArray:
-    """Apply the scale of an array that was opened without it."""
-    import xarray as xr
-
-    if not needs_unpacking(array.variable):
-        return array
-    decoded = unpacked(xr.Dataset({"values": array.variable}))
-    return decoded["values"].assign_coords(array.coords).rename(array.name)
-
-
-def flattened(result: LikeValues, groups: int = 1) -> np.ndarray:
-    """Return the entries of a result in the order of its columns, group by group."""
-    parts = list(result.data_vars.values()) if is_dataset(result) else [result]
-    tables = [np.asarray(part).reshape(groups, -1) for part in parts]
-    return np.hstack(tables).ravel()
-
-
-# MERGED FROM files.labels.tables:
-# Values of any kind as one table, a row for each point.
-
-
-class Table(Columns, Protocol):
-    """Plain `Columns` that remember the shape and the labels of the values that they came from.
-
-    The numbers go out through `pieces`. What is computed from them comes back through `results` or
-    `per_value`. There are two kinds: `Labelled` for xarray, and `Plain` for all other values.
-    """
-
-    count: int  # Of the points.
-    labels: list[str]  # The columns' own names, such as "T". They become `Estimate.names`.
-
-    def readers(self, factors: Any = None) -> Iterator[Callable[[], Block]]:
-        """Yield a function for each block of columns, which reads it with its `factors`."""
-
-    def results(
-        self,
-        table: np.ndarray,
-        groups: np.ndarray | None = None,
-        *,
-        units: bool = False,
-        dim: str = "group",
-    ) -> LikeValues:
-        """Label an entry for each column, such as its mean.
-
-        `table` has a row for each of the `groups`, or only one. A result that has labels puts
-        those on the dimension `dim`, and has the `units` of the values if that is asked for.
-        """
-
-    def per_value(self, table: np.ndarray) -> LikeValues:
-        """Label an entry for each value, such as its weight."""
-
-
-def as_table(values: ArrayLike, points: Array, dim: Dim) -> Table:
-    """Return the values, with their points found."""
-    if is_xarray(values):
-        return Labelled(values, points, dim)
-    rows = upright(values, len(points), dim)
-    return Plain(rows, len(points))
-
-
-class Plain:
-    """The `Table` of an array or a pandas table.
-
-    Its results are numbers or plain arrays, even for pandas. Only its `labels` keep the names.
-    """
-
-    def __init__(self, values: ArrayLike, count: int) -> None:
-        array = as_measurements(values, count)
-        self.count = count
-        self.array = array.reshape(count, -1)
-        self.shape = array.shape
-        self.dtype: np.dtype = array.dtype
-        self.labels, self.message_names = _labels_and_names(values, array.shape[1:])
-        self.units = units(values, len(self.message_names))
-
-    def pieces(self) -> Iterator[Numbers]:
-        """Yield all the columns at once."""
-        yield self.array
-
-    def readers(self, factors: Array | None = None) -> Iterator[Callable[[], Block]]:
-        """Yield one function, which returns all the columns."""
-        yield lambda: Block(0, self.array.T, factors)
-
-    def results(
-        self,
-        table: np.ndarray,
-        groups: np.ndarray | None = None,
-        *,
-        units: bool = False,
-        dim: str = "group",
-    ) -> LikeValues:
-        """Give an entry for each column the shape of a row of values, after the `groups`."""
-        shape = self.shape[1:]
-        if groups is not None:
-            shape = (len(groups), *shape)
-        return number_or_array(table.reshape(shape))
-
-    def per_value(self, table: np.ndarray) -> np.ndarray:
-        """Give an entry for each value the shape of the values."""
-        return table.reshape(self.shape)
-
-
-def as_measurements(values: ArrayLike, count: int) -> Numbers:
-    """Return a new array of real or complex numbers: a row for each point, NaN for each gap."""
-    try:
-        if is_nullable(values):  # Any object of pandas. Its labels come off here.
-            values = _from_pandas(values)
-        masked: np.ma.MaskedArray = np.ma.asanyarray(values)
-        dtype = complex if masked.dtype.kind == "c" else float
-        array = np.ma.filled(masked.astype(dtype), np.nan)
-        if masked.dtype.kind in "mM":
-            raise TypeError("they are dates or times")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"values must be an array of numbers: {error}.") from None
-    if array.shape[:1] != (count,) or array.size == 0:
-        hint = "; transpose them" if array.shape[-1:] == (count,) else ""
-        raise InputError(
-            f"values must have one row for each point, shape ({count}, ...), "
-            f"not {array.shape}{hint}."
-        )
-    return np.asarray(array)
-
-
-def _from_pandas(table: pd.DataFrame | pd.Series) -> np.ndarray:
-    """Return the entries, with NaN in place of `pd.NA`."""
-    array = table.to_numpy()
-    if array.dtype != object:
-        return array
-    entries = np.where(table.isna(), np.nan, array).tolist()
-    return np.array(entries)  # From a list, NumPy finds out whether they are real or complex.
-
-
-def _labels_and_names(values: object, row_shape: tuple[int, ...]) -> tuple[list[str], list[str]]:
-    """Return what the results call each column, and what messages call it."""
-    series_name = getattr(values, "name", None)
-    if is_frame(values):
-        labels = [str(column) for column in getattr(values, "column_names", values.columns)]
-    elif series_name is not None:
-        labels = [str(series_name)]
-    elif row_shape == ():
-        return ["values"], ["the data"]
-    else:
-        places = [", ".join(map(str, index)) for index in np.ndindex(row_shape)]
-        labels = [f"values[:, {place}]" for place in places]
-        return labels, labels
-    return labels, [f"column {label!r}" for label in labels]
-
-
-def units(values: object, count: int) -> list[str]:
-    """Return the unit of each column, where a table's ``attrs["units"]`` tells it.
-
-    That is one unit for all the columns, or a dictionary with a unit under each column's name.
-    """
-    stated = getattr(values, "attrs", {}).get("units", "")
-    if isinstance(stated, dict):
-        if is_frame(values):
-            return [str(stated.get(column, "")) for column in values.columns]
-        stated = stated.get(getattr(values, "name", None), "")
-    return [str(stated) for _ in range(count)]
-
-
-def noise_table(noise: ArrayLike, values: Table, count: int) -> Array:
-    """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
-    if isinstance(values, Plain) and np.shape(noise) == values.shape:
-        per_value: np.ndarray = as_measurements(noise, count)
-        return per_value.reshape(count, -1)
-    per_point = as_noise(noise, count)
-    return np.broadcast_to(per_point[:, None], (count, len(values.message_names)))
-
-
-def as_groups(by: ArrayLike | None, count: int) -> Groups:
-    """Return the rows that share each label of `by`, in the order of its first appearance."""
-    if by is None:
-        return Groups([np.arange(count)])
-    import pandas as pd
-
-    if np.shape(by) != (count,):
-        raise InputError(
-            f"by must have shape ({count},), a label for each row, not {np.shape(by)}."
-        )
-    codes, labels = pd.factorize(pd.Series(by))
-    if codes.min() < 0:
-        raise InputError(f"by: row {codes.argmin()} (counting from 0) has no label; give it one.")
-    rows_by_code = np.argsort(codes, kind="stable")
-    ends = np.cumsum(np.bincount(codes))
-    return Groups(np.split(rows_by_code, ends[:-1]), np.asarray(labels))
-
-
-# MERGED FROM files.labels.adapter:
-# The `Adapter` that `nbsupport.common.adapter` asks for: this module's three functions.
-
-
-def points_first(values: ArrayLike, points: Array) -> ArrayLike:
-    """Put the points of a DataArray on its first axis, if its labels tell where they are."""
-    if not is_xarray(values):
-        return values
-    if is_dataset(values):
-        raise InputError("The values must be one variable, and not a Dataset; choose one by name.")
-    counts = [math.prod(found.sizes.values()) for found in coordinates_in(variables_of(values))]
-    if values.shape[:1] == (len(points),) and len(points) not in counts:
-        with suppress(InputError):  # Where the sizes leave it open, the points come first anyway.
-            return _in_rows(values, points)  # type: ignore[arg-type]
-        return values
-    return _in_rows(values, points)  # type: ignore[arg-type]
-
-
-def _in_rows(array: xr.DataArray, points: Array) -> np.ndarray:
-    table = Labelled(array, points, None)
-    others = [size for dim, size in array.sizes.items() if dim not in table.placement.dims]
-    return np.hstack(list(table.pieces())).reshape(len(points), *others)
-
-
-def over_points(add_up: ColumnSums, values: ArrayLike, points: Array, dim: Dim) -> LikeValues:
-    """Apply `add_up` to the values as plain columns. Results for xarray keep their labels."""
-    if not is_xarray(values):
-        rows = upright(values, len(points), dim)
-        return number_or_array(add_up(rows))
-    table = Labelled(values, points, dim)
-    sums = np.hstack([add_up(piece) for piece in table.pieces()])
-    return table.results(sums[None, :])

@@ -1,5 +1,7 @@
 """What a variable's attributes mark as missing is a gap, however the file is opened."""
 
+import sys
+
 import netCDF4
 import numpy as np
 import pytest
@@ -81,6 +83,17 @@ def test_an_unwritten_byte_is_a_gap_and_draws_a_warning(kind, attributes, tmp_pa
 def test_bytes_that_use_their_whole_range_are_all_real(tmp_path):
     path = write(tmp_path / "data.nc", "u1", {}, 254, 255)
     assert nb.mean(xr.load_dataset(path), "map").points == 72
+
+
+def test_without_netcdf4_only_a_variable_that_needs_its_fillers_is_refused(tmp_path, monkeypatch):
+    data = xr.load_dataset(write(tmp_path / "data.nc", "f4", {}, 7, UNWRITTEN))["map"]
+    points = nb.from_latlon(data.lat.values[:, None], data.lon.values)
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    assert nb.mean(points, data.where(data < 10).drop_encoding()).value == pytest.approx(7)
+    with pytest.raises(nb.InputError, match="needs netCDF4; install .* 'netcdf' extra"):
+        nb.mean(points, data)
+    with pytest.raises(nb.InputError, match="needs netCDF4"):
+        nb.voronoi_rule(nb.halton(12)).integrate(data[0].drop_vars("lat"))
 
 
 def test_a_mask_is_nothing_but_flags_and_keeps_them(tmp_path):
