@@ -14,7 +14,7 @@ from .labels.values import flattened
 if TYPE_CHECKING:
     import pandas as pd
 
-FRAME_COLUMNS = ("value", "error", "integral", "points", "kernel", "amplitude", "noise")
+_FRAME_COLUMNS = ("value", "error", "integral", "points", "kernel", "amplitude", "noise")
 _FIXED_POINT = range(-5, 10)  # With other numbers of decimals, an exponent is easier to read.
 
 
@@ -81,11 +81,18 @@ class Estimate:
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a pandas table with a row for each mean, under the name of its column or group."""
+        """Return the means as a pandas table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each mean, under the name of its column, its group, or "group:column". The
+            columns are mean, error, integral, points, kernel, amplitude and noise.
+        """
         import pandas as pd
 
         groups = 1 if self.groups is None else len(self.groups)
-        columns = {field: flattened(getattr(self, field), groups) for field in FRAME_COLUMNS}
+        columns = {field: flattened(getattr(self, field), groups) for field in _FRAME_COLUMNS}
         names = self._row_names()
         index = pd.Index(names, name="name") if names else None
         return pd.DataFrame(columns, index).rename(columns={"value": "mean"})

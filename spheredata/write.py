@@ -18,7 +18,6 @@ from nbsupport._common.errors import InputError
 from nbsupport._common.types import Array
 
 from .formats import require_extra
-from .formats.sheet import Grid
 from .read import PointTable
 
 if TYPE_CHECKING:
@@ -73,8 +72,8 @@ def write_weights(
             output.write(line)
     elif is_netcdf(output):
         check_output(output, source.path, source.mesh)  # It says so if xarray is not installed.
-        content = as_netcdf(weights_dataset(source, weights, attributes or {}))
-        write_whole(output, source, [content])
+        dataset = weights_dataset(source, weights, attributes or {})
+        write_together({output: [as_netcdf(dataset)]})
     else:
         write_whole(output, source, (line.encode() for line in _csv_lines(source, weights)))
 
@@ -103,30 +102,21 @@ def weights_dataset(
     """Return the weights on the input's own dimensions, or on its rows if it has none."""
     import xarray as xr
 
-    grid = source.grid or _grid_of_rows(source)
-    dims = tuple(grid.sizes)
-    shape = tuple(grid.sizes.values())
-    values = _on_every_row(source, weights, dropped=0).reshape(shape)
+    values = _on_every_row(source, weights, dropped=0)
     about = {"units": "sr", "long_name": "quadrature weight", **attributes}
-    return xr.Dataset({"weight": (dims, values, about)}, grid.coords)
+    if source.grid is not None:
+        sizes = source.grid.sizes
+        weight = (tuple(sizes), values.reshape(tuple(sizes.values())), about)
+        return xr.Dataset({"weight": weight}, source.grid.coords)
+    coords = {
+        "row": np.arange(1, len(values) + 1),
+        "latitude": ("row", _on_every_row(source, source.latitude), {"units": "degrees_north"}),
+        "longitude": ("row", _on_every_row(source, source.longitude), {"units": "degrees_east"}),
+    }
+    return xr.Dataset({"weight": ("row", values, about)}, coords)
 
 
-def _grid_of_rows(source: PointTable) -> Grid:
-    """Give a plain table the one dimension `row`, with the positions as its coordinates."""
-    latitude = _on_every_row(source, source.latitude, dropped=np.nan)
-    longitude = _on_every_row(source, source.longitude, dropped=np.nan)
-    row_count = len(latitude)
-    return Grid(
-        sizes={"row": row_count},
-        coords={
-            "row": ("row", np.arange(1, row_count + 1), {}),
-            "latitude": ("row", latitude, {"units": "degrees_north"}),
-            "longitude": ("row", longitude, {"units": "degrees_east"}),
-        },
-    )
-
-
-def _on_every_row(source: PointTable, values: Array, dropped: float) -> Array:
+def _on_every_row(source: PointTable, values: Array, dropped: float = np.nan) -> Array:
     """Put each point's value in its row of the input, and `dropped` in the other rows."""
     full = np.full(len(source.rows) + len(source.dropped), dropped, dtype=float)
     full[source.rows - 1] = values
@@ -175,15 +165,14 @@ def write_together(files: Mapping[Any, Iterable[bytes]]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def check_output(output: str | os.PathLike[str], *sources: Path | None) -> Path:
-    """Return the path to write, or refuse it. This is cheap, so ask before a long solve."""
+def check_output(output: str | os.PathLike[str], *sources: Path | None) -> None:
+    """Refuse a path that is not to be written. This is cheap, so ask before a long solve."""
     target = Path(os.path.expanduser(output))
     fault = _obstacle(output, target, sources)
     if fault is not None:
         raise InputError(f"cannot write {target}: {fault}.")
     if is_netcdf(target):
         require_extra("netcdf", f"writing {target.name}")
-    return target
 
 
 def _obstacle(
@@ -194,10 +183,9 @@ def _obstacle(
     ends_in_slash = os.fspath(output).endswith(("/", os.sep))  # A Path has lost that slash.
     if os.path.isdir(target) or ends_in_slash:
         return "it is a folder; name a file"
-    if os.path.isfile(target):
-        for source in sources:
-            if source is not None and source.exists() and target.samefile(source):
-                return "it is the input file; choose another name"
+    inputs = [source for source in sources if source is not None and os.path.exists(source)]
+    if os.path.isfile(target) and any(target.samefile(source) for source in inputs):
+        return "it is the input file; choose another name"
     if target.suffix.lower() in _MISLEADING_SUFFIXES:
         return "the result is written as CSV or netCDF; end the name in .csv or .nc"
     if os.path.exists(target):
