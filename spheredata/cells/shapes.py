@@ -1,7 +1,12 @@
-"""The shapes of a dataset's cells: from its bounds or corners, or else from midpoints."""
+"""The cells of a dataset, from the best that it says about them.
+
+Their shapes come from its bounds or corners, or else from the midpoints of its grid. Areas that it
+states overrule those of the shapes. `stated` reads and checks what the file says, and `grids` finds
+the midpoints.
+"""
 
 import re
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,297 +15,19 @@ import numpy as np
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.types import Array
 
-from ..formats.entries import ROUNDING
 from ..formats.source import listed
 from ..labels.alignment import SAME_POINT
-from ..locate.conventions import Position, are_axes, attribute
-from ..locate.projections import Projection
-from ..locate.units import FURTHEST_LONGITUDE
-from ..locate.variables import (
-    ZONAL,
-    Angle,
-    Located,
-    angles_of,
-    centres_of,
-    is_zonal_mean,
-    unit_vectors,
-)
-from . import grids
+from ..labels.units import FURTHEST_LONGITUDE, at_most
+from ..locate.conventions import Position, Sizes, Variables, attribute, numbered, unit_vectors
+from ..locate.projections import GridMapping
+from ..locate.variables import ZONAL, Angle, Located, angles_of, centres_of, is_zonal_mean
+from . import stated
 from .average import VORONOI, Domain
 from .geometry import Lattice
-from .grids import curved_cells, forms_grid, straight_bounds
-from .stated import (
-    Measures,
-    bounds_lie_apart,
-    bounds_of,
-    corners_lie_apart,
-    doubts_about,
-    enclose,
-    linked_corners,
-    mask_of,
-    measures_of,
-    named_measure,
-    surround,
-    usual_measures,
-    west_to_east,
-    without_padding,
-)
-
-_MIDPOINTS = "the midpoints of the grid"
-_TIME = re.compile(r"(.*_)?(t|times?\d*|dates?|steps?)(_counter)?", re.IGNORECASE)
-# Going round a box from its south-west corner, which of the two bounds each corner has.
-_UP = [0, 0, 1, 1]
-_ACROSS = [0, 1, 1, 0]
-_SAME_ANGLE = 1e-9  # Degrees. Copies of an axis differ by no more than rounding.
-_MIDDLE_OF_ZONE = (0, 180)  # The longitudes that tools give to a zonal mean.
-
-
-class Shapes(NamedTuple):
-    """The cells of some points, and what they were taken from."""
-
-    domain: Domain
-    source: str
-
-
-class Finder:
-    """Finds the shapes for a located dataset, and adds what is doubtful to its `doubts`."""
-
-    def __init__(self, located: Located) -> None:
-        self._located = located
-        self._variables = located.described
-        self.notes: list[str] = []
-        self.doubts: list[str] = []
-        self.lost_bounds: list[str] = []  # Variables that a coordinate names, and that are absent.
-
-    def shapes(self, position: Position) -> Shapes | None:
-        """Return the cells of a position, or None if it has no bounds and is no grid."""
-        if position.origin is not None:
-            found = self.shapes(position.origin)
-            if found is None or position.index is None:
-                return found
-            return Shapes(found.domain.picked(position.index), found.source)
-
-        lat, lon = angles_of(position, self._located.request)
-        if are_axes(position) or lon.name == ZONAL:
-            return self._of_axes(lat, lon, position)
-        stated = self._stated(lat, lon, position)
-        if stated is not None or len(position.sizes) < 2 or self._are_samples(position):
-            return stated
-
-        shape = tuple(position.sizes.values())
-        north, east = (a.degrees(position.at_points(a.variable)).reshape(shape) for a in (lat, lon))
-        if min(shape[-2:]) < 2:
-            return None
-        projection = self._located.projection
-        if projection is not None and _places(projection, position, north, east):
-            return self._of_projection(projection, position)
-        return _of_plain_grid(north, east) or _of_curved_grid(north, east)
-
-    # A grid with an axis of latitude and one of longitude.
-
-    def _of_axes(self, lat: Angle, lon: Angle, position: Position) -> Shapes | None:
-        north = lat.values.ravel()
-        east = lon.values.ravel()
-        if not ((abs(north) <= 90 + ROUNDING).all() and (abs(east) <= FURTHEST_LONGITUDE).all()):
-            if lat.is_polar:  # It may run through the poles, and then only its points are read.
-                return None
-            raise InputError(
-                f"the axes {position} hold angles that are missing or out of range; correct them, "
-                "or cut those rows or columns out."
-            )
-        rows, row_source = self._axis_bounds(lat, period=None)
-        columns, column_source = self._axis_bounds(lon, period=360)
-        if rows is None:
-            rows = grids.latitude_bounds(north)
-            if len(north) == 1:
-                self._doubt_extent(lat, "from pole to pole")
-        if columns is None:
-            columns = grids.longitude_bounds(east)
-            if len(east) == 1:
-                self._about_one_longitude(lon)
-
-        domain = Domain(Lattice(rows, columns))
-        if next(iter(position.sizes)) not in lat.variable.dims:
-            domain = _transposed(domain, len(rows), len(columns))
-        return Shapes(domain, _source([row_source, column_source]))
-
-    def _axis_bounds(self, angle: Angle, period: float | None) -> tuple[Array | None, str]:
-        """Return [low, high] for each entry of an axis and their variable's name, if it has any."""
-        stated = bounds_of(angle.name, angle.variable, dict(angle.variable.sizes), self._variables)
-        if stated is None or stated.numbers.shape[1] != 2:
-            self._note_lost(attribute(angle.variable, "bounds"))
-            return None, ""
-        centres = angle.values.ravel()
-        bounds = stated.in_degrees(angle)
-        bounds = np.sort(bounds, axis=1) if period is None else west_to_east(bounds, centres)
-        if enclose(bounds, centres, period):
-            if bounds_lie_apart(bounds):
-                self._doubt_spaces(stated.name)
-            return bounds, stated.name
-        if len(centres) > 1 or np.ptp(bounds) > 0:  # A mean over an axis may be left without width.
-            self._doubt_bounds(stated.name, angle.name)
-        return None, ""
-
-    def _about_one_longitude(self, lon: Angle) -> None:
-        says_so = all(map(is_zonal_mean, self._located.targets.values()))
-        if says_so or lon.values.item() in _MIDDLE_OF_ZONE:
-            self.notes.append("with one longitude, each value stands for its whole band")
-        else:
-            self._doubt_extent(lon, "all the way round, as for a zonal mean")
-
-    def _doubt_extent(self, angle: Angle, extent: str) -> None:
-        self.doubts.append(
-            f"{angle.name!r} has one entry and no bounds, so its cells are taken to reach "
-            f"{extent}. If they do not, the integral and any region are wrong; give it bounds."
-        )
-
-    def _doubt_bounds(self, bounds: str, centres: str) -> None:
-        self.doubts.append(
-            f"The bounds {bounds!r} do not enclose {centres!r}, so they are not used; if the "
-            "coordinates were changed, change or delete their bounds too."
-        )
-
-    def _doubt_spaces(self, bounds: str) -> None:
-        self.doubts.append(
-            f"The cells in {bounds!r} do not meet, and the space between them is left out. If the "
-            "grid was coarsened or thinned, delete its bounds, and the cells will reach halfway to "
-            "their neighbours."
-        )
-
-    def _note_lost(self, name: str) -> None:
-        if name and name not in self._variables:
-            self.lost_bounds.append(name)
-
-    # Cells that are listed one by one.
-
-    def _stated(self, lat: Angle, lon: Angle, position: Position) -> Shapes | None:
-        """Return the cells whose corners the file gives: as bounds, or by a table of nodes."""
-        north, east = (
-            bounds_of(angle.name, angle.variable, position.sizes, self._variables)
-            for angle in (lat, lon)
-        )
-        if north is None or east is None or north.numbers.shape != east.numbers.shape:
-            self._note_lost(attribute(lat.variable, "bounds"))
-            linked = linked_corners(position.sizes, self._variables, lat.size)
-            if linked is None:
-                return None
-            return Shapes(Domain.from_corners(linked[1]), f"the corners that {linked[0]!r} lists")
-
-        source = _source([north.name, east.name])
-        if north.numbers.shape[1] == 2:
-            centres = lon.degrees(position.at_points(lon.variable))
-            columns = west_to_east(east.in_degrees(lon), centres)
-            return Shapes(_of_boxes(north.in_degrees(lat), columns), source)
-        corners = without_padding(unit_vectors(north.in_degrees(lat), east.in_degrees(lon)))
-        domain = Domain.from_corners(corners)
-        centres = unit_vectors(*(a.degrees(position.at_points(a.variable)) for a in (lat, lon)))
-        if surround(corners, centres):
-            is_grid = not self._are_samples(position)
-            if is_grid and corners_lie_apart(corners, tuple(position.sizes.values())):
-                self._doubt_spaces(north.name)
-            return Shapes(domain, source)
-        self._doubt_bounds(north.name, lat.name)
-        return None
-
-    # A grid whose latitudes and longitudes are tables.
-
-    def _are_samples(self, position: Position) -> bool:
-        """Tell stations and tracks that are stored on two dimensions, one of which may be time."""
-        dataset = self._located.data
-        has_feature = str(dataset.attrs.get("featureType", "grid")).lower() not in ("grid", "swath")
-        return has_feature or any(_TIME.fullmatch(str(dim)) for dim in position.sizes)
-
-    def _of_projection(self, projection: Projection, position: Position) -> Shapes:
-        """Find the bounds along the grid's own axes, and then their true positions."""
-        y, x = (
-            Angle(name, axis, size)  # On a map it is no angle, but it has bounds in the same way.
-            for (name, axis), size in zip(
-                projection.axes.parts.items(), projection.unit_sizes, strict=True
-            )
-        )
-        is_rotated = projection.is_rotated
-        rows, row_source = self._axis_bounds(y, period=None)
-        columns, column_source = self._axis_bounds(x, period=360 if is_rotated else None)
-        if rows is None:
-            rows = grids.latitude_bounds(y.values) if is_rotated else straight_bounds(y.values)
-        if columns is None:
-            columns = grids.longitude_bounds(x.values) if is_rotated else straight_bounds(x.values)
-
-        areas = None
-        if is_rotated:  # A rotation keeps areas, so these are exact.
-            rows = rows.clip(-90, 90)
-            areas = Lattice(rows, columns).areas
-        up, across = np.broadcast_arrays(rows[:, None, _UP], columns[None, :, _ACROSS])
-        corners = unit_vectors(*projection.to_latlon(up, across)).reshape(-1, 4, 3)
-        domain = Domain.from_corners(corners, areas)
-        if list(position.sizes) != list(projection.axes.sizes):
-            domain = _transposed(domain, len(rows), len(columns))
-        source = _source([row_source, column_source])
-        return Shapes(domain, f"{source}, in the grid mapping {projection.name!r}")
-
-
-def _source(names: list[str]) -> str:
-    """Say where bounds came from. A name is empty where there were none."""
-    stated = [name for name in names if name]
-    if not stated:
-        return _MIDPOINTS
-    if len(stated) < len(names):
-        return f"the bounds {listed(stated)} and {_MIDPOINTS}"
-    return f"the bounds {listed(stated)}"
-
-
-def _transposed(domain: Domain, rows: int, columns: int) -> Domain:
-    """Number the cells of a grid column by column."""
-    return domain.picked(np.arange(rows * columns).reshape(rows, columns).T.ravel())
-
-
-def _of_boxes(lat_bounds: Array, lon_bounds: Array) -> Domain:
-    """Return cells that each have their own south, north, west and east."""
-    heights = np.ptp(np.sin(np.radians(lat_bounds.clip(-90, 90))), axis=1)
-    areas = heights * np.radians(np.ptp(lon_bounds, axis=1))
-    corners = unit_vectors(lat_bounds.clip(-90, 90)[:, _UP], lon_bounds[:, _ACROSS])
-    return Domain.from_corners(corners, areas)
-
-
-def _of_plain_grid(lat: Array, lon: Array) -> Shapes | None:
-    """Return the cells of tables that only repeat two axes."""
-    if lat.ndim != 2 or not (abs(lat) <= 90 + ROUNDING).all():
-        return None
-    for is_turned, north, east in ((False, lat, lon), (True, lat.T, lon.T)):
-        if np.ptp(north, axis=1).max() <= _SAME_ANGLE and np.ptp(east, axis=0).max() <= _SAME_ANGLE:
-            rows = grids.latitude_bounds(north[:, 0])
-            domain = Domain(Lattice(rows, grids.longitude_bounds(east[0])))
-            return Shapes(_transposed(domain, *north.shape) if is_turned else domain, _MIDPOINTS)
-    return None
-
-
-def _of_curved_grid(lat: Array, lon: Array) -> Shapes | None:
-    """Return the cells around the points of a grid, or of several tiles as on a cubed sphere."""
-    centres = unit_vectors(lat, lon)
-    tiles = centres.reshape(-1, *centres.shape[-3:])
-    if not all(forms_grid(tile) for tile in tiles):
-        return None
-    corners = np.vstack([curved_cells(tile) for tile in tiles])
-    return Shapes(Domain.from_corners(corners), _MIDPOINTS)
-
-
-def _places(projection: Projection, position: Position, lat: Array, lon: Array) -> bool:
-    """Tell whether a grid mapping puts the points where the position has them."""
-    if not are_axes(projection.axes) or set(projection.axes.sizes) != set(position.sizes):
-        return False
-    with suppress(InputError):  # The stored position serves without it.
-        north, east = (position.at_points(part) for part in projection.position.parts.values())
-        distance = abs(unit_vectors(north, east) - unit_vectors(lat.ravel(), lon.ravel()))
-        return bool(np.isfinite(distance).any() and np.nanmax(distance) < SAME_POINT)
-    return False
-
-
-# MERGED FROM files.gridded.cells:
-# The cells of a dataset, from the best that it says about them.
+from .grids import curved_cells, forms_grid, latitude_bounds, longitude_bounds, straight_bounds
 
 # In cell_methods: "area: mean where land", or "where sea_ice over sea".
 _WHERE = re.compile(r"\bwhere\s+(\w+)(?:\s+over\s+(\w+))?")
-_EVERYWHERE = "all_area_types"
 
 
 class Cells(NamedTuple):
@@ -314,53 +41,49 @@ class Cells(NamedTuple):
 
 def cells_of(located: Located, *, insist: bool) -> Cells | None:
     """Return the cells of a dataset. If it has none, return None, unless the caller `insist`s."""
-    finder = Finder(located)
+    finder = _Finder(located)
     shapes = finder.shapes(located.position)
-    name = named_measure(located)
-    measures = None if name is None else measures_of(located, name)
-    lost = finder.lost_bounds + ([name] if name and measures is None else [])
-    if measures is None and shapes is None:
-        measures = usual_measures(located)
-    if measures is None and shapes is None and not insist and not lost:
-        return None
+    lost = [name for name in finder.unused_bounds if name and name not in located.described]
+    name = stated.named_measure(located)
+    measures = None if name is None else stated.measures_of(located, name)
+    if name and measures is None:
+        lost.append(name)
 
-    doubts = finder.doubts
     if shapes is None:
-        domain = _without_shapes(centres_of(located.position, located.request), measures)
+        measures = measures or stated.usual_measures(located)
+        if measures is None and not insist and not lost:
+            return None
+        centres = centres_of(located.position, located.request)
+        if np.isnan(centres).all():
+            raise InputError("no point has a valid position; correct the coordinates.")
+        domain = Domain.from_points(centres, None if measures is None else measures.areas)
     elif measures is None:
         domain = shapes.domain
     else:
         domain = replace(shapes.domain, stated=measures.areas)
-        doubts += doubts_about(measures.areas, shapes.domain)
-    source = measures or shapes
-    notes = [f"areas: from {VORONOI if source is None else source.source}"]
-    notes += [f"note: {note}" for note in finder.notes]
+        finder.doubts += stated.doubts_about(measures.areas, shapes.domain)
+
+    best = measures or shapes
+    notes = [f"areas: from {best.source if best else VORONOI}", *finder.notes]
     if measures is not None and not measures.areas.all():
         count = np.count_nonzero(measures.areas == 0)
         notes.append(f"note: {count:,} cells have the area 0, so their values do not count")
 
     # Models keep their areas in another file. Beside bounds, that loses nothing.
-    has_bounds = shapes is not None and "midpoints" not in shapes.source
-    if lost and has_bounds:
+    if lost and shapes is not None and _MIDPOINTS not in shapes.source:
         notes.append(f"note: {listed(lost)} is not in the file; {option('mesh')} can bring it")
     elif lost and measures is None:
-        merge = option("mesh", words="xarray.merge")
-        doubts.append(
+        finder.doubts.append(
             f"The data name {listed(lost)} for their cells, which is not among them, so the cells "
-            f"are only inferred; give the whole dataset, or add that with {merge}."
+            "are only inferred; give the whole dataset, or add that with "
+            f"{option('mesh', words='xarray.merge')}."
         )
 
-    mask = mask_of(located)
+    mask = stated.mask_of(located)
     if mask is not None:
         domain = domain.masked(mask[1])
         notes.append(f"note: the cells where {mask[0]!r} is 0 are left out")
-    return Cells(domain, notes, doubts, _about_methods(located))
-
-
-def _without_shapes(centres: Array, measures: Measures | None) -> Domain:
-    if np.isnan(centres).all():
-        raise InputError("no point has a valid position; correct the coordinates.")
-    return Domain.from_points(centres, None if measures is None else measures.areas)
+    return Cells(domain, notes, finder.doubts, _about_methods(located))
 
 
 def _about_methods(located: Located) -> list[str]:
@@ -368,12 +91,230 @@ def _about_methods(located: Located) -> list[str]:
     doubts = []
     for name, variable in located.wanted.items():
         match = _WHERE.search(attribute(variable, "cell_methods"))
-        if match is None:
-            continue
-        part = match[2] or match[1]  # What each value has been divided by.
-        if part != _EVERYWHERE:
+        part = match and (match[2] or match[1])  # What each value has been divided by.
+        if match and part != "all_area_types":
             doubts.append(
                 f"{name!r} is a mean {match[0]}, but each cell counts with its whole area; give "
                 f"the fraction of {part} in each cell with {option('weights')}."
             )
     return doubts
+
+
+# The shapes.
+
+_MIDPOINTS = "the midpoints of the grid"
+_TIME = re.compile(r"(.*_)?(t|times?\d*|dates?|steps?)(_counter)?", re.IGNORECASE)
+# Going round a box from its south-west corner, which of the two bounds each corner has.
+_UP = [0, 0, 1, 1]
+_ACROSS = [0, 1, 1, 0]
+_SAME_ANGLE = 1e-9  # Degrees. Copies of an axis differ by no more than rounding.
+_MIDDLE_OF_ZONE = (0, 180)  # The longitudes that tools give to a zonal mean.
+
+_ONE_ENTRY = (
+    "{!r} has one entry and no bounds, so its cells are taken to reach {}. If they do not, the "
+    "integral and any region are wrong; give it bounds."
+)
+_NOT_ENCLOSED = (
+    "The bounds {!r} do not enclose {!r}, so they are not used; if the coordinates were changed, "
+    "change or delete their bounds too."
+)
+_APART = (
+    "The cells in {!r} do not meet, and the space between them is left out. If the grid was "
+    "coarsened or thinned, delete its bounds, and the cells will reach halfway to their neighbours."
+)
+
+
+class _Shapes(NamedTuple):
+    """The cells of some points, and what they were taken from."""
+
+    domain: Domain
+    source: str
+
+
+class _Finder:
+    """Finds the shapes for a located dataset, and keeps what there is to say about them."""
+
+    def __init__(self, located: Located) -> None:
+        self.located = located
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self.unused_bounds: list[str] = []  # What the coordinates name, where none would serve.
+
+    def shapes(self, position: Position) -> _Shapes | None:
+        """Return the cells of a position, or None if it has no bounds and is no grid."""
+        if position.origin is not None:
+            found = self.shapes(position.origin)
+            if found is None or position.index is None:
+                return found
+            return _Shapes(found.domain.picked(position.index), found.source)
+
+        lat, lon = angles_of(position, self.located.request)
+        if position.is_axes or lon.name == ZONAL:
+            return self._of_axes(lat, lon, position)
+
+        # Stations and tracks may be stored on two dimensions too, one of which may be time.
+        feature = str(self.located.data.attrs.get("featureType", "grid")).lower()
+        has_time = any(_TIME.fullmatch(str(dim)) for dim in position.sizes)
+        are_samples = has_time or feature not in ("grid", "swath")
+        found = self._of_corners(lat, lon, position, are_samples)
+        shape = tuple(position.sizes.values())
+        if found is not None or are_samples or len(shape) < 2 or min(shape[-2:]) < 2:
+            return found
+
+        north = lat.at(position).reshape(shape)
+        east = lon.at(position).reshape(shape)
+        mapping = self.located.projection
+        if mapping is not None and _places(mapping, position, north, east):
+            return self._of_mapping(mapping, position)
+        return _of_plain_grid(north, east) or _of_curved_grid(north, east)
+
+    def _of_axes(self, lat: Angle, lon: Angle, position: Position) -> _Shapes | None:
+        """Return the cells of a grid with an axis of latitude and one of longitude."""
+        north = lat.degrees(lat.variable.values).ravel()
+        east = lon.degrees(lon.variable.values).ravel()
+        if not (at_most(north, 90).all() and (abs(east) <= FURTHEST_LONGITUDE).all()):
+            if lat.is_polar:  # It may run through the poles, and then only its points are read.
+                return None
+            raise InputError(
+                f"the axes {position} hold angles that are missing or out of range; correct them, "
+                "or cut those rows or columns out."
+            )
+        rows, row_source = self._bounds(lat, latitude_bounds)
+        columns, column_source = self._bounds(lon, longitude_bounds, goes_round=True)
+        if len(north) == 1 and not row_source:
+            self.doubts.append(_ONE_ENTRY.format(lat.name, "from pole to pole"))
+        if len(east) == 1 and not column_source:
+            if east[0] in _MIDDLE_OF_ZONE or all(map(is_zonal_mean, self.located.targets.values())):
+                self.notes.append("note: with one longitude, each value stands for its whole band")
+            else:
+                extent = "all the way round, as for a zonal mean"
+                self.doubts.append(_ONE_ENTRY.format(lon.name, extent))
+
+        sizes = {**lat.variable.sizes, **lon.variable.sizes}
+        domain = _in_order(Domain(Lattice(rows, columns)), sizes, position)
+        return _Shapes(domain, _source(row_source, column_source))
+
+    def _of_mapping(self, mapping: GridMapping, position: Position) -> _Shapes:
+        """Find the bounds along the grid's own axes, and then their true positions."""
+        # On a map these are no angles, but they have bounds in the same way.
+        y, x = (Angle(n, axis, mapping.unit_size(n)) for n, axis in mapping.axes.parts.items())
+        if mapping.is_rotated:
+            rows, row_source = self._bounds(y, latitude_bounds)
+            columns, column_source = self._bounds(x, longitude_bounds, goes_round=True)
+            rows = rows.clip(-90, 90)
+        else:
+            rows, row_source = self._bounds(y, straight_bounds)
+            columns, column_source = self._bounds(x, straight_bounds)
+        areas = Lattice(rows, columns).areas if mapping.is_rotated else None  # A turn keeps them.
+        up, across = np.broadcast_arrays(rows[:, None, _UP], columns[None, :, _ACROSS])
+        corners = unit_vectors(*mapping.to_latlon(up, across)).reshape(-1, 4, 3)
+        domain = _in_order(Domain.from_corners(corners, areas), mapping.axes.sizes, position)
+        source = _source(row_source, column_source)
+        return _Shapes(domain, f"{source}, in the grid mapping {mapping.name!r}")
+
+    def _bounds(
+        self, axis: Angle, midpoints: Callable[[Array], Array], *, goes_round: bool = False
+    ) -> tuple[Array, str]:
+        """Return [low, high] along an axis, and the name of those bounds or "" for `midpoints`."""
+        centres = axis.degrees(axis.variable.values).ravel()
+        name, bounds = stated.bounds_of(axis, dict(axis.variable.sizes), self.located.described)
+        if bounds.shape[1] != 2:
+            self.unused_bounds.append(attribute(axis.variable, "bounds"))
+            return midpoints(centres), ""
+        bounds = stated.west_to_east(bounds, centres) if goes_round else np.sort(bounds, axis=1)
+        if stated.enclose(bounds, centres, goes_round):
+            if stated.bounds_lie_apart(bounds):
+                self.doubts.append(_APART.format(name))
+            return bounds, name
+        if len(centres) > 1 or np.ptp(bounds) > 0:  # A mean over an axis may be left without width.
+            self.doubts.append(_NOT_ENCLOSED.format(name, axis.name))
+        return midpoints(centres), ""
+
+    def _of_corners(
+        self, lat: Angle, lon: Angle, position: Position, are_samples: bool
+    ) -> _Shapes | None:
+        """Return cells that the file lists one by one: as bounds, or by a table of nodes."""
+        variables = self.located.described
+        lat_name, north = stated.bounds_of(lat, position.sizes, variables)
+        lon_name, east = stated.bounds_of(lon, position.sizes, variables)
+        if not lat_name or north.shape != east.shape:
+            self.unused_bounds.append(attribute(lat.variable, "bounds"))
+            return _of_table(position, variables, lat.size)
+
+        source = _source(lat_name, lon_name)
+        if north.shape[1] == 2:
+            return _Shapes(_of_boxes(north, stated.west_to_east(east, lon.at(position))), source)
+        corners = stated.without_padding(unit_vectors(north, east))
+        if not stated.surround(corners, unit_vectors(lat.at(position), lon.at(position))):
+            self.doubts.append(_NOT_ENCLOSED.format(lat_name, lat.name))
+            return None
+        shape = tuple(position.sizes.values())
+        if len(shape) == 2 and not are_samples and stated.corners_lie_apart(corners, shape):
+            self.doubts.append(_APART.format(lat_name))
+        return _Shapes(Domain.from_corners(corners), source)
+
+
+def _source(*names: str) -> str:
+    """Say where bounds came from. A name is empty where there were none."""
+    if not any(names):
+        return _MIDPOINTS
+    bounds = f"the bounds {listed(filter(None, names))}"
+    return bounds if all(names) else f"{bounds} and {_MIDPOINTS}"
+
+
+def _in_order(domain: Domain, sizes: Sizes, position: Position) -> Domain:
+    """Bring the cells of a grid, which lie on those `sizes`, into the order of its points."""
+    if list(sizes) == list(position.sizes):
+        return domain
+    return domain.picked(position.at_points(numbered(sizes)))
+
+
+def _of_table(position: Position, variables: Variables, unit: float) -> _Shapes | None:
+    """Return the cells that a mesh's table lists. Nodes without a `unit` have the centres'."""
+    for table in stated.tables_of_cells(variables):
+        is_theirs = table.numbers.dims[:1] == tuple(position.sizes)
+        points = table.node_points(unit) if is_theirs else None
+        if points is not None:
+            return _Shapes(stated.linked(table, points), f"the corners that {table.name!r} lists")
+    return None
+
+
+def _of_boxes(lat_bounds: Array, lon_bounds: Array) -> Domain:
+    """Return cells that each have their own south, north, west and east."""
+    lat_bounds = lat_bounds.clip(-90, 90)
+    areas = np.ptp(np.sin(np.radians(lat_bounds)), axis=1) * np.radians(np.ptp(lon_bounds, axis=1))
+    return Domain.from_corners(unit_vectors(lat_bounds[:, _UP], lon_bounds[:, _ACROSS]), areas)
+
+
+def _of_plain_grid(lat: Array, lon: Array) -> _Shapes | None:
+    """Return the cells of tables that only repeat two axes."""
+    if lat.ndim != 2 or not at_most(lat, 90).all():
+        return None
+    for is_turned, north, east in ((False, lat, lon), (True, lat.T, lon.T)):
+        if np.ptp(north, axis=1).max() <= _SAME_ANGLE and np.ptp(east, axis=0).max() <= _SAME_ANGLE:
+            domain = Domain(Lattice(latitude_bounds(north[:, 0]), longitude_bounds(east[0])))
+            if is_turned:
+                domain = domain.picked(np.arange(north.size).reshape(north.shape).T.ravel())
+            return _Shapes(domain, _MIDPOINTS)
+    return None
+
+
+def _of_curved_grid(lat: Array, lon: Array) -> _Shapes | None:
+    """Return the cells around the points of a grid, or of several tiles as on a cubed sphere."""
+    tiles = unit_vectors(lat, lon).reshape(-1, *lat.shape[-2:], 3)
+    if not all(forms_grid(tile) for tile in tiles):
+        return None
+    corners = np.vstack([curved_cells(tile) for tile in tiles])
+    return _Shapes(Domain.from_corners(corners), _MIDPOINTS)
+
+
+def _places(mapping: GridMapping, position: Position, lat: Array, lon: Array) -> bool:
+    """Tell whether a grid mapping puts the points where the position has them."""
+    if not mapping.axes.is_axes or set(mapping.axes.sizes) != set(position.sizes):
+        return False
+    try:
+        north, east = (position.at_points(part) for part in mapping.position.parts.values())
+    except InputError:  # The stored position serves without it.
+        return False
+    distance = abs(unit_vectors(north, east) - unit_vectors(lat.ravel(), lon.ravel()))
+    return bool(np.isfinite(distance).any() and np.nanmax(distance) < SAME_POINT)

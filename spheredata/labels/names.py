@@ -1,4 +1,8 @@
-"""The names and units that say what a coordinate is."""
+"""What the name of a column or a variable says, and what the type of its container does.
+
+A name may show a coordinate, levels in decibels, or directions such as the wind's. The last two
+sections tell the containers of pandas and xarray apart, and spell their labels as text.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_LONGEST_NAME = 200  # No coordinate has a longer name, and a cell of a file may be enormous.
+_LONGEST_NAME = 200  # No coordinate has a longer name, and an entry of a file may be enormous.
 _MOST_HOLDERS = 12  # Of one role. The ways to combine them grow like the square or the cube.
 
 # These patterns see a name in lower case, with only its letters and digits. A plain name has up to
@@ -29,7 +33,7 @@ _BEFORE = "(decimal|geo|geographic|geocentric|geodetic|station|site|source|gps|p
 _FRAME = "(angle|[jb]?(2000|1950)|icrs|wgs84)?"
 _ANGLE = "(in)?(dd|dms|(decimal)?deg(rees?)?|rad(ians?)?)(n|north|e|east)?"
 _LENGTH = f"(in)?k?m|{_ANGLE}"
-_HOURS = "h|hrs?|hours?|hms|hourangle"
+HOURS = "h|hrs?|hours?|hms|hourangle"
 _ROLES = {  # The spellings of each coordinate, and the units that may follow them.
     "latitude": ("latitudes?|lats?", f"{_ANGLE}|n|north"),
     "colatitude": ("colatitude|colat", _ANGLE),
@@ -38,24 +42,23 @@ _ROLES = {  # The spellings of each coordinate, and the units that may follow th
     "zenith": ("zenith", _ANGLE),
     "azimuth": ("azimuth|azim?|az", f"{_ANGLE}|n|north"),
     "declination": ("declination|decl?|de|delta(?=j2000)", f"{_ANGLE}|d"),
-    "right ascension": ("rightascension|ra|alpha(?=j2000)", f"{_ANGLE}|(in)?({_HOURS})"),
+    "right ascension": ("rightascension|ra|alpha(?=j2000)", f"{_ANGLE}|(in)?({HOURS})"),
     "x": ("x", _LENGTH),
     "y": ("y", _LENGTH),
     "z": ("z", _LENGTH),
 }
-_PLAIN = {
-    role: re.compile(f"{_BEFORE}(?P<core>{spellings}){_FRAME}({units})?")
-    for role, (spellings, units) in _ROLES.items()
-}
-
 # What models and catalogues put around lat and lon: clat, nav_lat, GLAT, latCell, XLAT_M.
 _PREFIX = "[cegtuvx]|nav|gal|galactic|ecl|ecliptic|(grid|cell)?cent(er|re)|cell|face|edge|node"
 _SUFFIX = "[tuvm]|rho|psi|cell|edge|vertex"
-_SPECIAL = {
-    role: re.compile(f"({_PREFIX})?(?P<core>{spellings})({_SUFFIX})?({_ANGLE})?")
-    for role, (spellings, _) in _ROLES.items()
-    if role in ("latitude", "longitude")
-}
+
+# Each pattern, with its role and whether it is for plain names.
+_PATTERNS = [
+    (re.compile(f"{_BEFORE}(?P<core>{spellings}){_FRAME}({units})?"), role, True)
+    for role, (spellings, units) in _ROLES.items()
+] + [
+    (re.compile(f"({_PREFIX})?(?P<core>{_ROLES[role][0]})({_SUFFIX})?({_ANGLE})?"), role, False)
+    for role in ("latitude", "longitude")
+]
 
 # What comes first in "dwc:decimalLatitude", "pos.lat" or "grid/cells/lat".
 _PATH = re.compile(r"[\w:./]+[:./](?=\w)")
@@ -64,16 +67,6 @@ _PATH = re.compile(r"[\w:./]+[:./](?=\w)")
 _CF_UNITS = {
     "latitude": "deg(ree)?s?+[ _]?(n|north|s|south)",
     "longitude": "deg(ree)?s?+[ _]?(e|east|w|west)",
-}
-
-# The spellings of each unit of angle, and its size. Degrees south and west count backwards.
-_DEGREES_IN = {
-    r"(arc_?|decimal[ _]?)?(deg(ree)?s?|°)([ _]?(n|north|e|east))?": 1.0,
-    r"deg(ree)?s?[ _]?(s|south|w|west)": -1.0,
-    r"rad(ian)?s?": 180 / math.pi,
-    _HOURS: 15.0,
-    r"arc_?min(ute)?s?": 1 / 60,
-    r"arc_?sec(ond)?s?": 1 / 3600,
 }
 
 # The roles that make a position together, in the order that each kind of coordinates lists them.
@@ -88,43 +81,6 @@ SYSTEMS = {
 
 # A way to make a position: the kind of its coordinates, and the indices of their columns.
 Way = tuple[str, tuple[int, ...]]
-
-
-class _Name(NamedTuple):
-    """What a name says."""
-
-    role: str | None
-    rest: str  # The name with "*" for its coordinate and without its unit: "t*" for TLAT_deg.
-    is_plain: bool
-
-
-def _parse(name: str) -> _Name:
-    """Read the whole name, and failing that, the part after its path."""
-    text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).lower()
-    whole = _match(text)
-    if whole is not None:
-        return whole
-    path = _PATH.match(text)
-    if path is not None:
-        last = _match(text[path.end() :])
-        if last is not None:
-            return _Name(last.role, path.group() + last.rest, is_plain=False)
-    # Its attributes may yet give it a role, and then the rest of the name finds its partner.
-    rest = re.sub("latitude|longitude|lat|long?|[xy]$", "*", text)
-    return _Name(None, rest, is_plain=False)
-
-
-def _match(text: str) -> _Name | None:
-    """Try the plain names, and then those of particular fields."""
-    letters = re.sub(r"[\W_]", "", text)
-    for patterns in (_PLAIN, _SPECIAL):
-        for coordinate, pattern in patterns.items():
-            match = pattern.fullmatch(letters)
-            if match:
-                start, end = match.span("core")
-                rest = re.sub(f"{_ANGLE}$", "", f"{letters[:start]}*{letters[end:]}")
-                return _Name(coordinate, rest, is_plain=patterns is _PLAIN)
-    return None
 
 
 def role(name: str, attributes: Mapping[str, object] | None = None) -> str | None:
@@ -185,111 +141,30 @@ def positions_among(roles: Sequence[str | None]) -> list[Way]:
     return ways
 
 
-def unit_in_name(text: str) -> str | None:
-    """Return "degrees", "radians" or "hours" if a column's name says so.
+class _Name(NamedTuple):
+    """What a name says."""
 
-    >>> [unit_in_name(name) for name in ("Lat (°N)", "RA [h]", "lon_rad", "radius", "lon_grad")]
-    ['degrees', 'hours', 'radians', None, None]
-    """
-    text = text.lower()
-    if re.search(r"[°º]|deg(rees?)?(?![a-z])", text):
-        return "degrees"
-    if role(text) == "right ascension" and re.search(rf"({_HOURS})\W*$", text):
-        return "hours"
-    if re.search(r"(?<!g)rad(ians?)?(?![a-z])", text):
-        return "radians"
-    return None
+    role: str | None
+    rest: str  # The name with "*" for its coordinate and without its unit: "t*" for TLAT_deg.
+    is_plain: bool
 
 
-def degrees_in(unit: str) -> float | None:
-    """Return the size of a unit of angle, or None if it is none.
-
-    >>> degrees_in("degrees_west"), degrees_in("[h]"), degrees_in("km")
-    (-1.0, 15.0, None)
-    """
-    unit = unit.strip(' []()"').lower()
-    for spellings, size in _DEGREES_IN.items():
-        if re.fullmatch(spellings, unit):
-            return size
-    return None
-
-
-# MERGED FROM files.labels.kinds:
-# Which kind of object holds the values.
-#
-# No test imports pandas or xarray. Those that look for an attribute also accept the libraries that
-# imitate them.
+def _parse(name: str) -> _Name:
+    """Read the whole name, and failing that, the part after its path."""
+    text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).lower()
+    prefix = _PATH.match(text)
+    for path in ("", prefix.group()) if prefix else ("",):
+        letters = re.sub(r"[\W_]", "", text.removeprefix(path))
+        for pattern, coordinate, is_plain in _PATTERNS:
+            match = pattern.fullmatch(letters)
+            if match:
+                start, end = match.span("core")
+                rest = re.sub(f"{_ANGLE}$", "", f"{letters[:start]}*{letters[end:]}")
+                return _Name(coordinate, path + rest, is_plain and not path)
+    # Its attributes may yet give it a role, and then the rest of the name finds its partner.
+    return _Name(None, re.sub("latitude|longitude|lat|long?|[xy]$", "*", text), is_plain=False)
 
 
-def is_xarray(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
-    """Tell an xarray DataArray or Dataset. There can be none until someone imports xarray."""
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
-
-
-def is_dataset(data: object) -> TypeGuard[xr.Dataset]:
-    """Tell an xarray Dataset, which holds several variables."""
-    return hasattr(data, "data_vars")
-
-
-def is_frame(data: object) -> TypeGuard[pd.DataFrame]:
-    """Tell a table with named columns."""
-    return hasattr(data, "columns")
-
-
-def is_pandas(data: object) -> TypeGuard[pd.DataFrame | pd.Series]:
-    """Tell a pandas table, or one column of it."""
-    return hasattr(data, "iloc")
-
-
-def is_nullable(
-    data: object,
-) -> TypeGuard[pd.DataFrame | pd.Series | pd.Index | pd.api.extensions.ExtensionArray]:
-    """Tell any container of pandas. Its gaps may be `pd.NA`, which NumPy does not know."""
-    return hasattr(data, "isna")
-
-
-# MERGED FROM files.labels.text:
-# Labels as text.
-
-
-def as_text(labels: np.ndarray) -> NDArray[np.object_]:
-    """Return numbers, dates or bytes as the shortest text that tells them apart.
-
-    >>> as_text(np.array([10, 0.1], "f4")), as_text(np.array(["2020-01-16"], "M8[ns]"))
-    (array(['10', '0.1'], dtype=object), array(['2020-01-16'], dtype=object))
-    """
-    if labels.dtype.kind == "M":  # Dates.
-        dates = np.datetime_as_string(labels, _coarsest_unit(labels)).tolist()
-        texts = [date.replace("NaT", "") for date in dates]
-    elif labels.dtype.kind == "m":  # Lengths of time.
-        texts = [f"{hours:g}h" for hours in labels / np.timedelta64(1, "h")]
-    else:
-        texts = [_spell(label) for label in labels]
-    return np.array(texts, dtype=object)
-
-
-def _coarsest_unit(dates: NDArray[np.datetime64]) -> Literal["D", "m", "s", "auto"]:
-    """Return the first of days, minutes and seconds in which all the dates are whole."""
-    known = dates[~np.isnat(dates)]
-    for unit in ("D", "m", "s"):
-        if (known == known.astype(f"datetime64[{unit}]")).all():
-            return unit
-    return "auto"
-
-
-def _spell(label: object) -> str:
-    if isinstance(label, bytes):
-        return label.decode("utf-8", "replace").strip("\0 ")
-    if hasattr(label, "isoformat"):  # A date, in any calendar.
-        return label.isoformat().removesuffix("T00:00:00")
-    text = str(label).encode("utf-8", "replace").decode()  # JSON allows half a character.
-    if isinstance(label, np.floating):
-        return text.removesuffix(".0")
-    return text
-
-
-# MERGED FROM common.decibels:
 # Levels in decibels: how to tell them by name, and the powers that they stand for.
 
 _DECIBELS = re.compile(
@@ -322,7 +197,6 @@ def to_power(levels: Numbers) -> Array:
     return 10 ** (levels / 10)
 
 
-# MERGED FROM common.directions:
 # Directions, such as the wind's. They go round, so they cannot be averaged as numbers.
 
 DIRECTIONS = (
@@ -361,3 +235,72 @@ def are_directions(name: str, unit: str, low: float, high: float) -> bool:
     if _DEGREES.search(stated):
         return goes_round or is_named
     return is_named and goes_round and not unit
+
+
+# Which kind of object holds the values. None of these functions imports pandas or xarray, and those
+# that look for an attribute also accept the libraries that imitate them.
+
+
+def is_xarray(data: object) -> TypeGuard[xr.DataArray | xr.Dataset]:
+    """Tell an xarray DataArray or Dataset. There can be none until someone imports xarray."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
+
+
+def is_dataset(data: object) -> TypeGuard[xr.Dataset]:
+    """Tell an xarray Dataset, which holds several variables."""
+    return hasattr(data, "data_vars")
+
+
+def is_frame(data: object) -> TypeGuard[pd.DataFrame]:
+    """Tell a table with named columns."""
+    return hasattr(data, "columns")
+
+
+def is_pandas(data: object) -> TypeGuard[pd.DataFrame | pd.Series]:
+    """Tell a pandas table, or one column of it."""
+    return hasattr(data, "iloc")
+
+
+def is_nullable(
+    data: object,
+) -> TypeGuard[pd.DataFrame | pd.Series | pd.Index | pd.api.extensions.ExtensionArray]:
+    """Tell any container of pandas. Its gaps may be `pd.NA`, which NumPy does not know."""
+    return hasattr(data, "isna")
+
+
+# Labels as text.
+
+
+def as_text(labels: np.ndarray) -> NDArray[np.object_]:
+    """Return numbers, dates or bytes as the shortest text that tells them apart.
+
+    >>> as_text(np.array([10, 0.1], "f4")), as_text(np.array(["2020-01-16"], "M8[ns]"))
+    (array(['10', '0.1'], dtype=object), array(['2020-01-16'], dtype=object))
+    """
+    if labels.dtype.kind == "M":  # Dates.
+        dates = np.datetime_as_string(labels, _coarsest_unit(labels)).tolist()
+        texts = [date.replace("NaT", "") for date in dates]
+    elif labels.dtype.kind == "m":  # Lengths of time.
+        texts = [f"{hours:g}h" for hours in labels / np.timedelta64(1, "h")]
+    else:
+        texts = [_spell(label) for label in labels]
+    return np.array(texts, dtype=object)
+
+
+def _coarsest_unit(dates: NDArray[np.datetime64]) -> Literal["D", "m", "s", "auto"]:
+    """Return the first of days, minutes and seconds in which all the dates are whole."""
+    known = dates[~np.isnat(dates)]
+    for unit in ("D", "m", "s"):
+        if (known == known.astype(f"datetime64[{unit}]")).all():
+            return unit
+    return "auto"
+
+
+def _spell(label: object) -> str:
+    if isinstance(label, bytes):
+        return label.decode("utf-8", "replace").strip("\0 ")
+    if hasattr(label, "isoformat"):  # A date, in any calendar.
+        return label.isoformat().removesuffix("T00:00:00")
+    text = str(label).encode("utf-8", "replace").decode()  # JSON allows half a character.
+    return text.removesuffix(".0") if isinstance(label, np.floating) else text

@@ -1,10 +1,15 @@
-"""What a dataset says about its cells. The reader has `located` its variables; this goes on.
+"""Where the data lie on the sphere.
 
-    cells       the answer: a `Domain` for `nbsupport.means.cells`, and how it was found
-    angles      the position in degrees
-    bounds      the bounds and the corners that the file states
-    shapes      the cells from those, or else from the midpoints of a grid
-    measures    the areas that the file states
+A table takes two steps:
 
-These modules import xarray, so they are imported only for data that need it.
+    columns       which of its columns hold the position
+    units         their entries as degrees or vectors, and the rows that hold none
+
+A dataset takes one, `variables.locate`, which draws on the other three modules. These import
+xarray, so they are imported only for data that need it.
+
+    variables     the variables that are asked for, their position, and its angles in degrees
+    conventions   which variables make a position, by the CF conventions or by the usual names
+    meshes        positions in a form of their own, and those in another file
+    projections   grids about a rotated pole or on a map
 """

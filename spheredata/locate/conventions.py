@@ -1,25 +1,34 @@
-"""The position of a netCDF variable, and what its attributes refer to."""
+"""Which variables of a dataset hold the position, by the CF conventions or by the usual names."""
 
 from __future__ import annotations
 
 import math
 import posixpath
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from nbsupport._common.errors import InputError, option
-from nbsupport._common.types import Indices
+from nbsupport._common.types import Array, Indices
+from nbsupport.points import from_latlon
 
 from ..formats.source import listed
-from ..labels.names import are_partners, degrees_in, is_plain, positions_among, role
-from ..labels.values import shape_of
+from ..labels.alignment import shape_of
+from ..labels.names import are_partners, is_plain, positions_among, role
+from ..labels.units import FURTHEST_LONGITUDE, at_most, degrees_in
 
 Sizes = dict[Hashable, int]
 Variables = dict[str, xr.Variable]
+
+# What the names of models say about their points.
+_CORNERS = re.compile(r"corner|vertices|bnds|bounds", re.IGNORECASE)
+_CENTRES = re.compile(r"cell|cent(er|re)|face|rho|^[ct]_?lat|lat_?t$", re.IGNORECASE)
+_ASIDE = re.compile(r"edge|vert|node|psi|^[esuv]_?lat|lat_?[uv]$", re.IGNORECASE)
+
+_SHOWN = 4  # Variables or positions in one message.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +51,19 @@ class Position:
         """The dimensions of the points, the slowest first."""
         return {dim: size for part in self.parts.values() for dim, size in part.sizes.items()}
 
-    def fits(self, variable: xr.Variable) -> bool:
-        """Tell whether a variable has a value at each of the points."""
-        return set(self.sizes) <= set(variable.dims)
+    @property
+    def name(self) -> str:
+        """The name of its first part, which speaks for the others."""
+        return next(iter(self.parts))
+
+    @property
+    def is_axes(self) -> bool:
+        """Whether it is two vectors, each along a dimension of its own."""
+        return [part.ndim for part in self.parts.values()] == [1, 1] and len(self.sizes) == 2
+
+    def fits(self, targets: Variables) -> bool:
+        """Tell whether some variables have a value at each of the points."""
+        return all(set(self.sizes) <= set(target.dims) for target in targets.values())
 
     def at_points(self, variable: xr.Variable) -> np.ndarray:
         """Return a value for each point. Of other dimensions, such as time, take the first."""
@@ -55,8 +74,7 @@ class Position:
         """Return some of the points, or all, on other dimensions."""
         parts = {}
         for name, part in self.parts.items():
-            values = self.at_points(part)
-            values = values if index is None else values[index]
+            values = self.at_points(part)[slice(None) if index is None else index]
             shaped = values.reshape(tuple(sizes.values()))
             parts[prefix + name] = xr.Variable(tuple(sizes), shaped, part.attrs)
         return Position(self.kind, parts, self, index, self.is_mapped)
@@ -70,86 +88,65 @@ def attribute(variable: xr.Variable, name: str) -> str:
     return str(variable.attrs.get(name, variable.encoding.get(name) or "")).strip()
 
 
-# MERGED FROM files.reading.formats.conventions:
-# Which variables of a dataset hold the position, by the CF conventions or by the usual names.
+def numbered(sizes: Mapping[Hashable, int]) -> xr.Variable:
+    """Return the numbers of the points on some dimensions, to follow them through a change."""
+    shape = tuple(sizes.values())
+    return xr.Variable(tuple(sizes), np.arange(math.prod(shape)).reshape(shape))
 
-# What the names of models say about their points.
-_CORNERS = re.compile(r"corner|vertices|bnds|bounds", re.IGNORECASE)
-_CENTRES = re.compile(r"cell|cent(er|re)|face|rho|^[ct]_?lat|lat_?t$", re.IGNORECASE)
-_ASIDE = re.compile(r"edge|vert|node|psi|^[esuv]_?lat|lat_?[uv]$", re.IGNORECASE)
 
-_SHOWN = 4  # Variables or positions in one message.
+def unit_vectors(lat: Array, lon: Array) -> Array:
+    """Return a vector along a new last axis for each position, and NaN for an invalid one."""
+    lat, lon = np.broadcast_arrays(lat, lon)
+    is_valid = at_most(lat, 90) & (abs(lon) <= FURTHEST_LONGITUDE)
+    vectors = np.full((*lat.shape, 3), np.nan)
+    vectors[is_valid] = from_latlon(lat[is_valid].clip(-90, 90), lon[is_valid])
+    return vectors
+
+
+# The positions that a dataset offers.
 
 
 def positions(variables: Variables) -> list[Position]:
     """Return the positions among some variables, with the cell centres first."""
-    groups: dict[str, Variables] = {}
-    for name, variable in _candidates(variables).items():
-        groups.setdefault(posixpath.dirname(name), {})[name] = variable
-    found = [position for members in groups.values() for position in _positions_in(members)]
-    return [steady(position) for position in sorted(found, key=_rank)]
-
-
-def _candidates(variables: Variables) -> Variables:
-    """Return the arrays of numbers, but not those that hold the corners of cells."""
     bounds = {attribute(variable, "bounds") for variable in variables.values()}
-    candidates = {}
+    groups: dict[str, Variables] = {}
     for name, variable in variables.items():
         holds_numbers = variable.ndim > 0 and variable.size > 0 and variable.dtype.kind in "iuf"
         holds_corners = name in bounds or (variable.ndim > 1 and _CORNERS.search(name))
         if holds_numbers and not holds_corners:
-            candidates[name] = variable
-    return candidates
+            groups.setdefault(posixpath.dirname(name), {})[name] = variable
+    found = [position for members in groups.values() for position in _positions_in(members)]
+    return [steady(position) for position in sorted(found, key=_rank)]
 
 
 def _positions_in(variables: Variables) -> list[Position]:
     """Return the positions whose parts share their dimensions, and then pairs of other axes."""
-    names = list(variables)
-    roles = [_role(name, variables[name]) for name in names]
-    ways = []
-    for kind, indices in positions_among(roles):
-        ways.append(Position(kind, {names[i]: variables[names[i]] for i in indices}))
-
-    together = [way for way in ways if _share_dimensions(way)]
+    items = list(variables.items())
+    ways = positions_among([_role(name, variable) for name, variable in items])
+    found = [Position(kind, dict(items[i] for i in indices)) for kind, indices in ways]
+    together = [way for way in found if way.fits(way.parts)]
     used = {name for way in together for name in way.parts}
-    grids = [way for way in ways if are_axes(way) and used.isdisjoint(way.parts)]
-    return together + grids
+    return together + [way for way in found if way.is_axes and used.isdisjoint(way.parts)]
 
 
 def _role(name: str, variable: xr.Variable) -> str | None:
     """Return a variable's role. An angle in metres is a map's coordinate under the wrong name."""
     found = role(name, variable.attrs)
     is_length = attribute(variable, "units") in ("m", "km")
-    if is_length and found not in ("x", "y", "z"):
-        return None
-    return found
-
-
-def _share_dimensions(position: Position) -> bool:
-    return len({frozenset(part.dims) for part in position.parts.values()}) == 1
-
-
-def are_axes(position: Position) -> bool:
-    """Tell whether a position is two vectors, each along a dimension of its own."""
-    parts = position.parts.values()
-    return len(parts) == len(position.sizes) == 2 and all(part.ndim == 1 for part in parts)
-
-
-def _is_aside(position: Position) -> bool:
-    return any(_ASIDE.search(name) for name in position.parts)
+    return None if is_length and found not in ("x", "y", "z") else found
 
 
 def _rank(position: Position) -> tuple[bool, ...]:
     """List what speaks against a position, the gravest first, so that the best sorts first."""
-    name, first = next(iter(position.parts.items()))
+    first = position.parts[position.name]
     return (
         position.kind == "xyz",
-        role(name, first.attrs) != "latitude",
-        _is_aside(position),
-        are_axes(position),  # Beside two-dimensional coordinates, axes are only nominal.
+        role(position.name, first.attrs) != "latitude",
+        any(map(_ASIDE.search, position.parts)),
+        position.is_axes,  # Beside two-dimensional coordinates, axes are only nominal.
         not are_partners(list(position.parts)),
-        not _CENTRES.search(name),
-        not is_plain(name),
+        not _CENTRES.search(position.name),
+        not is_plain(position.name),
         degrees_in(attribute(first, "units")) is None,
     )
 
@@ -158,12 +155,11 @@ def steady(position: Position) -> Position:
     """Drop each dimension, such as time, along which the points do not move."""
     for dim, size in position.sizes.items():
         parts = position.parts
-        if not all(dim in part.dims and part.ndim > 1 for part in parts.values()):
-            continue
-        first = {name: part.isel({dim: 0}).load() for name, part in parts.items()}
-        later = ((name, i) for i in range(1, size) for name in parts)
-        if all(parts[name].isel({dim: i}).equals(first[name]) for name, i in later):
-            position = Position(position.kind, first)
+        if all(dim in part.dims and part.ndim > 1 for part in parts.values()):
+            first = {name: part.isel({dim: 0}).load() for name, part in parts.items()}
+            later = ((name, i) for i in range(1, size) for name in parts)
+            if all(parts[name].isel({dim: i}).equals(first[name]) for name, i in later):
+                position = Position(position.kind, first)
     return position
 
 
@@ -172,57 +168,65 @@ def gathered(found: list[Position], variables: Variables) -> list[Position]:
     lists = []
     for name, variable in variables.items():
         dims = attribute(variable, "compress").split()
-        grids = [position for position in found if set(position.sizes) == set(dims)]
-        if variable.ndim != 1 or not grids:
-            continue
-        grid = grids[0]
-        numbers = variable.values
-        count = math.prod(grid.sizes.values())
-        if not ((numbers >= 0) & (numbers < count)).all():
-            raise InputError(f"{name!r} lists points outside its grid; they must count from 0.")
-        # The list counts along `dims` in their order, which need not be the position's.
-        own_numbers = np.arange(count).reshape(tuple(grid.sizes.values()))
-        listed = xr.Variable(tuple(grid.sizes), own_numbers).transpose(*dims).values.ravel()
-        lists.append(grid.taken(listed[numbers.astype(int)], dict(variable.sizes), f"{name}/"))
+        grid = next((position for position in found if set(position.sizes) == set(dims)), None)
+        if grid is not None and variable.ndim == 1:
+            # The list counts along `dims` in their order, which need not be the position's.
+            numbers = numbered(grid.sizes).transpose(*dims).values.ravel()
+            kept = variable.values
+            if not ((kept >= 0) & (kept < len(numbers))).all():
+                raise InputError(f"{name!r} lists points outside its grid; they must count from 0.")
+            lists.append(grid.taken(numbers[kept.astype(int)], dict(variable.sizes), f"{name}/"))
     return lists
 
 
-def shapes_of(found: list[Position]) -> str:
-    """Describe the dimensions that the positions lie on."""
-    return " or ".join(dict.fromkeys(shape_of(position.sizes) for position in found))
+# The one that is meant.
 
 
 def choose(found: list[Position], targets: Variables, notes: list[str]) -> Position:
     """Return the position on the dimensions of the targets, or without any the cell centres."""
-    if not targets:
-        return _centres(found, notes)
-    fitting = [position for position in found if all(map(position.fits, targets.values()))]
+    if targets:
+        found = _fitting(found, targets)
+    best, *rest = found
+    others = [other for other in rest if other.kind != "xyz" and are_partners(list(other.parts))]
+    if targets:
+        others = [other for other in others if other.sizes == best.sizes]
+        rivals = [other for other in others if _group_of(other) != _group_of(best)]
+        cure = option("columns")
+        request = f"name it with {cure}"
+    else:
+        rivals = [other for other in others if other.sizes != best.sizes]
+        cure = option("variable")
+        request = f"name a variable that lies on the one you mean with {cure}"
+
+    for rival in rivals:
+        if _rank(rival) == _rank(best):
+            raise InputError(f"the position could be {best} or {rival}; {request}.")
+    if others:
+        is_central = _CENTRES.search(best.name) or any(map(_ASIDE.search, others[0].parts))
+        what = "the cell centres" if is_central else "these"
+        passed_over = " or ".join(str(other) for other in others[:_SHOWN])
+        notes.append(f"took {what}, {best}, and not {passed_over}; {cure} chooses others")
+    return best
+
+
+def _fitting(found: list[Position], targets: Variables) -> list[Position]:
+    """Return the targets' own position, or else those that span the most of their dimensions."""
+    fitting = [position for position in found if position.fits(targets)]
     if not fitting:
         shapes = [f"{name!r} has {shape_of(x.sizes)}" for name, x in targets.items()]
         raise InputError(
             f"{', '.join(shapes[:_SHOWN])}, and the positions lie on {shapes_of(found)}; choose "
             f"variables that share those, or give their own with {option('mesh')}."
         )
-
     most_dims = max(len(position.sizes) for position in fitting)
     fitting = [position for position in fitting if len(position.sizes) == most_dims]
+
     claims = {name: _own(name, variable, fitting) for name, variable in targets.items()}
     claimed = {position: name for name, position in claims.items() if position is not None}
     if len(claimed) > 1:
         owners = " and ".join(f"{name!r} at {position}" for position, name in claimed.items())
         raise InputError(f"the variables lie at different points, {owners}; take them one by one.")
-    if claimed:
-        return next(iter(claimed))
-
-    best = fitting[0]
-    others = [other for other in _alternatives(best, fitting) if other.sizes == best.sizes]
-    for other in others:
-        if _rank(other) == _rank(best) and _group_of(other) != _group_of(best):
-            raise InputError(
-                f"the position could be {best} or {other}; name it with {option('columns')}."
-            )
-    _note_choice(best, others, option("columns"), notes)
-    return best
+    return list(claimed) or fitting
 
 
 def _own(name: str, variable: xr.Variable, fitting: list[Position]) -> Position | None:
@@ -233,43 +237,15 @@ def _own(name: str, variable: xr.Variable, fitting: list[Position]) -> Position 
             return position
     if len({_group_of(position) for position in fitting}) == 1:
         return None
-    group = name
-    while group:
-        group = posixpath.dirname(group)
-        for position in fitting:
-            if _group_of(position) == group:
-                return position
-    return None
+    around = [position for position in fitting if name.startswith(_group_of(position))]
+    return max(around, key=lambda position: len(_group_of(position)), default=None)
 
 
 def _group_of(position: Position) -> str:
-    return posixpath.dirname(next(iter(position.parts)))
+    """Return the path of a position's group, up to its last slash."""
+    return position.name.removesuffix(posixpath.basename(position.name))
 
 
-def _centres(found: list[Position], notes: list[str]) -> Position:
-    """Return the best position, unless one on other dimensions is just as good."""
-    best = found[0]
-    others = _alternatives(best, found)
-    for other in others:
-        if _rank(other) == _rank(best) and other.sizes != best.sizes:
-            raise InputError(
-                f"the position could be {best} or {other}; name a variable that lies on the one "
-                f"you mean with {option('variable')}."
-            )
-    _note_choice(best, others, option("variable"), notes)
-    return best
-
-
-def _alternatives(best: Position, found: list[Position]) -> list[Position]:
-    """Return the other positions that a user may have meant."""
-    pairs = [other for other in found if other.kind != "xyz" and other is not best]
-    return [other for other in pairs if are_partners(list(other.parts))]
-
-
-def _note_choice(best: Position, others: list[Position], cure: str, notes: list[str]) -> None:
-    if not others:
-        return
-    is_central = _CENTRES.search(next(iter(best.parts))) or _is_aside(others[0])
-    what = "the cell centres" if is_central else "these"
-    passed_over = " or ".join(str(other) for other in others[:_SHOWN])
-    notes.append(f"took {what}, {best}, and not {passed_over}; {cure} chooses others")
+def shapes_of(found: list[Position]) -> str:
+    """Describe the dimensions that the positions lie on."""
+    return " or ".join(dict.fromkeys(shape_of(position.sizes) for position in found))

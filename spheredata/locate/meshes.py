@@ -1,44 +1,69 @@
-"""Positions that a file holds in a form of its own: SOFA, ESMF, UGRID and ragged station series.
+"""Positions that a file holds in a form of its own, and positions that another file holds.
 
-`sofa` and `derived` yield them as the plain variables that `conventions` looks for.
+The forms are those of SOFA, ESMF, UGRID, MPAS, ICON and ragged station series. `with_derived` turns
+them into the plain variables that `conventions` looks for. `on_data` brings the positions of a mesh
+file onto the dimensions of the data.
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.types import Array, Indices
-from nbsupport.points import from_latlon, to_latlon
+from nbsupport.points import to_latlon
 
-from ..formats.entries import ROUNDING
 from ..formats.source import limit_growth
-from ..labels.alignment import likeliest, matches, shape_of
-from ..labels.names import degrees_in, role
-from .conventions import Position, Sizes, are_axes, attribute, shapes_of
-
-Named = Iterator[tuple[str, xr.Variable]]
+from ..labels.alignment import Match, likeliest, matches, shape_of
+from ..labels.names import role
+from ..labels.units import degrees_in
+from .conventions import Position, Sizes, Variables, attribute, numbered, shapes_of, unit_vectors
 
 NO_NODE = -1
 
 _SOFA_NAMES = {"spherical": ("azimuth", "elevation", "distance"), "cartesian": ("x", "y", "z")}
 _FEWEST_MICROPHONES = 3  # Two receivers are ears. More are an array, whose places may be meant.
 
-# The tables of MPAS and ICON that list the nodes of each cell, and where those nodes are.
-_NODES_OF_TABLE = {
-    "verticesOnCell": ("latVertex", "lonVertex"),
-    "cellsOnVertex": ("latCell", "lonCell"),
-    "vertex_of_cell": ("vlat", "vlon"),
+# The tables of MPAS, ICON and ESMF that list the nodes of each cell: the latitudes and longitudes
+# of those nodes, and the variable that counts each cell's corners, if there is one.
+_TABLES = {
+    "verticesOnCell": ("latVertex", "lonVertex", "nEdgesOnCell"),
+    "cellsOnVertex": ("latCell", "lonCell", ""),
+    "vertex_of_cell": ("vlat", "vlon", ""),
+    "elementConn": ("node_lat", "node_lon", "numElementConn"),
 }
-_CORNER_COUNTS = {"verticesOnCell": "nEdgesOnCell", "elementConn": "numElementConn"}
 
 
-def sofa(dataset: xr.Dataset, name: str | None, doubts: list[str]) -> Named:
-    """Yield the directions of the sources, or of another of the file's positions."""
+def with_derived(dataset: xr.Dataset, variable: str | None, doubts: list[str]) -> Variables:
+    """Return a dataset's own variables, and the positions that it holds in another form."""
+    own = {str(name): x for name, x in dataset.variables.items()}
+    if str(dataset.attrs.get("Conventions", "")).startswith("SOFA"):
+        return own | _sofa(dataset, variable, doubts)
+
+    variables = dict(own)
+    for place in ("node", "center"):  # ESMF keeps both angles in one variable.
+        pairs = own.get(f"{place}Coords")
+        if pairs is not None and pairs.ndim == 2:
+            variables |= {f"{place}_lon": pairs[:, 0], f"{place}_lat": pairs[:, 1]}
+
+    placed = {x.dims for name, x in variables.items() if role(name, x.attrs) == "latitude"}
+    for table in list(links(variables)):
+        if table.numbers.dims[:1] not in placed:
+            variables |= table.centres()
+
+    for link in own.values():
+        if link.ndim == 1 and link.attrs.keys() & {"sample_dimension", "instance_dimension"}:
+            variables |= _ragged(dataset, link)
+    return variables
+
+
+def _sofa(dataset: xr.Dataset, name: str | None, doubts: list[str]) -> Variables:
+    """Return the directions of the sources, or of another of the file's positions."""
     if not (name and name.endswith(("Position", "View"))):
         name = "SourcePosition"
     if name not in dataset or dataset[name].sizes.get("C") != 3 or dataset[name].ndim < 2:
@@ -59,17 +84,17 @@ def sofa(dataset: xr.Dataset, name: str | None, doubts: list[str]) -> Named:
     if kind not in _SOFA_NAMES:
         raise InputError(f"the Type of {name} must be spherical or cartesian; correct the file.")
     units = str(stored.attrs.get("Units", "")).replace(",", " ").split() or [""]
-    for k, part in enumerate(_SOFA_NAMES[kind]):
-        unit = units[k] if k < len(units) else units[0]  # One unit may serve all three.
-        yield part, xr.Variable(stored.dims[0], rows[:, k], {"units": unit})
+    units += 2 * units[:1]  # One unit may serve all three.
+    return {
+        part: xr.Variable(stored.dims[0], rows[:, k], {"units": units[k]})
+        for k, part in enumerate(_SOFA_NAMES[kind])
+    }
 
 
 def _about_listener(dataset: xr.Dataset) -> Iterator[str]:
     """Say so if the listener does not sit still at the origin."""
     for name in ("ListenerPosition", "ListenerView"):
-        if name not in dataset:
-            continue
-        values = dataset[name].values
+        values = dataset[name].values if name in dataset else np.zeros(0)
         expected = 0 if name == "ListenerPosition" else values[:1]
         if (values != expected).any():
             yield (
@@ -78,112 +103,8 @@ def _about_listener(dataset: xr.Dataset) -> Iterator[str]:
             )
 
 
-class Links(NamedTuple):
-    """A table of the nodes at the corners of each cell, or at the ends of each edge."""
-
-    name: str
-    table: xr.Variable  # With a row for each cell.
-    first: int  # The number of the first node.
-    lat: xr.Variable
-    lon: xr.Variable
-    counts: xr.Variable | None = None  # Of each cell's corners, if the rest of its row is padding.
-
-    def nodes(self) -> Indices:
-        """Return the table counted from 0, with NO_NODE as its padding."""
-        numbers = self.table.values.astype(float) - self.first
-        is_node = (numbers >= 0) & (numbers < self.lat.size)
-        if self.counts is not None:
-            is_node &= np.arange(numbers.shape[1]) < self.counts.values[:, None]
-        return np.where(is_node, numbers, NO_NODE).astype(np.intp)
-
-    def node_points(self, default_degrees: float = 1.0) -> Array | None:
-        """Return the nodes as unit vectors, unless they are not angles on a globe."""
-        angles = []
-        for variable in (self.lat, self.lon):
-            unit = attribute(variable, "units")
-            degrees = degrees_in(unit) if unit else default_degrees
-            if degrees is None:
-                return None
-            angles.append(degrees * variable.values.astype(float))
-        lat, lon = angles
-        if not ((abs(lat) <= 90 + ROUNDING) & np.isfinite(lon)).all():
-            return None
-        return from_latlon(lat.clip(-90, 90), lon % 360)
-
-
-def links(variables: Mapping[Any, xr.Variable]) -> Iterator[tuple[str, Links]]:
-    """Yield the tables of UGRID, ESMF, MPAS and ICON, each after a name for what it lists."""
-    for name, variable in variables.items():
-        if attribute(variable, "cf_role") == "mesh_topology":
-            yield from _ugrid_links(variables, str(name), variable)
-        if variable.ndim != 2:
-            continue
-        if name == "elementConn" and "nodeCoords" in variables:
-            lon, lat = (variables["nodeCoords"][:, k] for k in (0, 1))
-        elif name in _NODES_OF_TABLE and set(_NODES_OF_TABLE[name]) <= set(variables):
-            lat, lon = (variables[part] for part in _NODES_OF_TABLE[name])
-        else:
-            continue
-        table = variable.T if name == "vertex_of_cell" else variable
-        first = int(variable.attrs.get("start_index", 1))
-        counts = variables.get(_CORNER_COUNTS.get(str(name)))
-        yield "center", Links(str(name), table, first, lat, lon, counts)
-
-
-def _ugrid_links(
-    variables: Mapping[Any, xr.Variable], mesh: str, topology: xr.Variable
-) -> Iterator[tuple[str, Links]]:
-    names = [name for name in attribute(topology, "node_coordinates").split() if name in variables]
-    nodes = {role(name, variables[name].attrs): variables[name] for name in names}
-    if "latitude" not in nodes or "longitude" not in nodes:
-        return
-    for place in ("face", "edge"):
-        name = attribute(topology, f"{place}_node_connectivity")
-        if name in variables and variables[name].ndim == 2:
-            table = variables[name]
-            rows = topology.attrs.get(f"{place}_dimension", table.dims[0])
-            first = int(table.attrs.get("start_index", 0))
-            found = Links(
-                name, table.transpose(rows, ...), first, nodes["latitude"], nodes["longitude"]
-            )
-            yield f"{mesh}_{place}", found
-
-
-def derived(dataset: xr.Dataset) -> Named:
-    """Yield the latitudes and longitudes that are packed into other variables."""
-    variables = dataset.variables
-    for name, place in (("nodeCoords", "node"), ("centerCoords", "center")):  # Of ESMF.
-        if name in variables and variables[name].ndim == 2:
-            yield f"{place}_lon", variables[name][:, 0]
-            yield f"{place}_lat", variables[name][:, 1]
-
-    placed = {x.dims for name, x in variables.items() if role(str(name), x.attrs) == "latitude"}
-    if "centerCoords" in variables:
-        placed.add(variables["centerCoords"].dims[:1])
-    for place, table in links(variables):
-        if table.table.dims[:1] not in placed:
-            yield from _centres(place, table)
-
-    for variable in variables.values():
-        is_ragged = not {"sample_dimension", "instance_dimension"}.isdisjoint(variable.attrs)
-        if variable.ndim == 1 and is_ragged:
-            yield from _ragged(dataset, variable)
-
-
-def _centres(place: str, table: Links) -> Named:
-    """Yield the means of the corners, for cells that state no centres."""
-    points = table.node_points()
-    if points is None:
-        return
-    padded = np.vstack([points, np.zeros(3)])  # NO_NODE picks the last row, which adds nothing.
-    lat, lon = to_latlon(sum(padded[corner] for corner in table.nodes().T))
-    cells = table.table.dims[0]
-    yield f"{place}_lat", xr.Variable(cells, lat, {"units": "degrees_north"})
-    yield f"{place}_lon", xr.Variable(cells, lon, {"units": "degrees_east"})
-
-
-def _ragged(dataset: xr.Dataset, link: xr.Variable) -> Named:
-    """Yield the position of each observation, where the file gives only its station's.
+def _ragged(dataset: xr.Dataset, link: xr.Variable) -> Variables:
+    """Return the position of each observation, where the file gives only its station's.
 
     The `link` either counts the observations of each station, or numbers the station of each.
     """
@@ -201,26 +122,95 @@ def _ragged(dataset: xr.Dataset, link: xr.Variable) -> Named:
     index = np.full(dataset.sizes.get(observation, 0), -1)  # It picks the NaN that is added below.
     is_station = (numbers >= 0) & (numbers < dataset.sizes.get(station, 0))
     index[: len(numbers)] = np.where(is_station, numbers, -1)[: len(index)]
-    for name, variable in dataset.variables.items():
-        is_angle = role(str(name), variable.attrs) in ("latitude", "longitude")
-        if is_angle and variable.dims == (station,):
-            values = np.append(variable.values, np.nan)[index]
-            yield f"{observation}/{name}", xr.Variable(observation, values, variable.attrs)
+    return {
+        f"{observation}/{name}": xr.Variable(observation, np.append(x, np.nan)[index], x.attrs)
+        for name, x in dataset.variables.items()
+        if x.dims == (station,) and role(str(name), x.attrs) in ("latitude", "longitude")
+    }
 
 
-# MERGED FROM files.reading.formats.mesh_file:
-# Pair the positions of a mesh with data from another file: by labels, where both have any.
+# Tables of nodes.
+
+
+class Links(NamedTuple):
+    """A table of the nodes at the corners of each cell, or at the ends of each edge."""
+
+    name: str
+    place: str  # A word for the middles of what it lists.
+    numbers: xr.Variable  # With a row for each cell.
+    first: int  # The number of the first node.
+    lat: xr.Variable
+    lon: xr.Variable
+    counts: xr.Variable | None = None  # Of each cell's corners, if the rest of its row is padding.
+
+    def nodes(self) -> Indices:
+        """Return the table counted from 0, with NO_NODE as its padding."""
+        numbers = self.numbers.values.astype(float) - self.first
+        is_node = (numbers >= 0) & (numbers < self.lat.size)
+        if self.counts is not None:
+            is_node &= np.arange(numbers.shape[1]) < self.counts.values[:, None]
+        return np.where(is_node, numbers, NO_NODE).astype(np.intp)
+
+    def node_points(self, default_unit: float = 1.0) -> Array | None:
+        """Return the nodes as unit vectors, unless they are not all angles on a globe."""
+        angles = []
+        for variable in (self.lat, self.lon):
+            unit = attribute(variable, "units")
+            size = (degrees_in(unit) or np.nan) if unit else default_unit
+            angles.append(size * variable.values.astype(float))
+        points = unit_vectors(angles[0], angles[1] % 360)
+        return None if np.isnan(points).any() else points
+
+    def centres(self) -> Variables:
+        """Return the means of the corners, for cells that state no centres."""
+        points = self.node_points()
+        if points is None:
+            return {}
+        padded = np.vstack([points, np.zeros(3)])  # NO_NODE picks the last row, which adds nothing.
+        lat, lon = to_latlon(sum(padded[corner] for corner in self.nodes().T))
+        return {
+            f"{self.place}_lat": xr.Variable(self.numbers.dims[0], lat, {"units": "degrees_north"}),
+            f"{self.place}_lon": xr.Variable(self.numbers.dims[0], lon, {"units": "degrees_east"}),
+        }
+
+
+def links(variables: Variables) -> Iterator[Links]:
+    """Yield the tables of UGRID, ESMF, MPAS and ICON."""
+    for name, variable in variables.items():
+        if attribute(variable, "cf_role") == "mesh_topology":
+            yield from _ugrid_links(variables, name, variable)
+        if name in _TABLES and variable.ndim == 2:
+            lat, lon, counts = (variables.get(part) for part in _TABLES[name])
+            table = variable.T if name == "vertex_of_cell" else variable
+            first = int(variable.attrs.get("start_index", 1))
+            if lat is not None and lon is not None:
+                yield Links(name, "center", table, first, lat, lon, counts)
+
+
+def _ugrid_links(variables: Variables, mesh: str, topology: xr.Variable) -> Iterator[Links]:
+    names = [name for name in attribute(topology, "node_coordinates").split() if name in variables]
+    nodes = {role(name, variables[name].attrs): variables[name] for name in names}
+    lat, lon = nodes.get("latitude"), nodes.get("longitude")
+    for place in ("face", "edge"):
+        name = attribute(topology, f"{place}_node_connectivity")
+        table = variables.get(name)
+        if lat is not None and lon is not None and table is not None and table.ndim == 2:
+            rows = topology.attrs.get(f"{place}_dimension", table.dims[0])
+            first = int(table.attrs.get("start_index", 0))
+            yield Links(name, f"{mesh}_{place}", table.transpose(rows, ...), first, lat, lon)
+
+
+# A mesh in another file.
 
 
 def on_data(
     mesh: xr.Dataset, found: list[Position], data: xr.Dataset, targets: Sequence[xr.Variable]
 ) -> list[Position]:
     """Return the positions of a mesh that fit the targets, on the dimensions that those use."""
-    labelled = [_by_labels(mesh, position, data, targets) for position in found]
-    fitting = [position for position in labelled if position is not None]
-    if not fitting:
-        sized = [_by_sizes(mesh, position, targets) for position in found]
-        fitting = [position for position in sized if position is not None]
+    used = {dim: None for target in targets for dim in target.dims}
+    matched = {match.other_dim: match for match in matches(mesh.variables, data.variables, used)}
+    fitting = list(filter(None, (_by_labels(x, matched, data, targets) for x in found)))
+    fitting = fitting or list(filter(None, (_by_sizes(x, mesh, targets) for x in found)))
     if not fitting:
         raise InputError(
             f"the mesh has points on {shapes_of(found)}, and the data have {shape_of(data.sizes)}; "
@@ -232,74 +222,64 @@ def on_data(
 
 
 def _by_labels(
-    mesh: xr.Dataset, position: Position, data: xr.Dataset, targets: Sequence[xr.Variable]
+    position: Position,
+    matched: dict[Hashable, Match],
+    data: xr.Dataset,
+    targets: Sequence[xr.Variable],
 ) -> Position | None:
-    """Follow each dimension of a position into the data, by its labels or else by its name."""
-    used = {dim: None for target in targets for dim in target.dims}
-    found = {match.other_dim: match for match in matches(mesh.variables, data.variables, used)}
-    names: dict[Hashable, Hashable] = {}
-    picks = {}
+    """Apply the matches to a position. A dimension without one must be the same in the data."""
     for dim, size in position.sizes.items():
-        if dim in found:
-            if found[dim].lacking:
-                raise InputError(
-                    f"the mesh has other {found[dim].label!r} than the data, and lacks "
-                    f"{found[dim].lacking:,} of theirs; check {option('mesh')}."
-                )
-            names[dim] = found[dim].dim
-            picks[dim] = found[dim].places
-        elif data.sizes.get(dim) == size:
-            names[dim] = dim
-            picks[dim] = np.arange(size)
-        else:
+        if dim not in matched and data.sizes.get(dim) != size:
             return None
+        if dim in matched and matched[dim].lacking:
+            raise InputError(
+                f"the mesh has other {matched[dim].label!r} than the data, and lacks "
+                f"{matched[dim].lacking:,} of theirs; check {option('mesh')}."
+            )
+    names = {dim: matched[dim].dim if dim in matched else dim for dim in position.sizes}
     if not any(set(names.values()) <= set(target.dims) for target in targets):
         return None
 
-    parts = {}
-    for name, part in position.parts.items():
-        values = part.isel(picks, missing_dims="ignore").values
-        parts[name] = xr.Variable([names[dim] for dim in part.dims], values, part.attrs)
-    shape = tuple(position.sizes.values())
-    index = np.ravel_multi_index(np.ix_(*picks.values()), shape).ravel()
-    is_unchanged = np.array_equal(index, np.arange(math.prod(shape)))
+    def picked(variable: xr.Variable) -> xr.Variable:
+        places = {dim: matched[dim].places for dim in variable.dims if dim in matched}
+        dims = [names[dim] for dim in variable.dims]
+        return xr.Variable(dims, variable.isel(places).values, variable.attrs)
+
+    parts = {name: picked(part) for name, part in position.parts.items()}
+    numbers = numbered(position.sizes)
+    index = picked(numbers).values.ravel()
+    is_unchanged = np.array_equal(index, numbers.values.ravel())
     return replace(position, parts=parts, origin=position, index=None if is_unchanged else index)
 
 
 def _by_sizes(
-    mesh: xr.Dataset, position: Position, targets: Sequence[xr.Variable]
+    position: Position, mesh: xr.Dataset, targets: Sequence[xr.Variable]
 ) -> Position | None:
-    """Put a position on consecutive dimensions of the targets that have its shape."""
-    own_shape = tuple(position.sizes.values())
-    shapes = {own_shape}
-    if "grid_dims" in mesh and math.prod(mesh["grid_dims"].values) == math.prod(own_shape):
-        shapes.add(tuple(mesh["grid_dims"].values[::-1].tolist()))  # SCRIP lists a grid flat.
+    """Put a position on the likeliest consecutive dimensions of the targets that have its shape."""
+    shapes = [tuple(position.sizes.values())]
+    if "grid_dims" in mesh and math.prod(mesh["grid_dims"].values) == math.prod(shapes[0]):
+        shapes.append(tuple(mesh["grid_dims"].values[::-1].tolist()))  # SCRIP lists a grid flat.
 
     runs: dict[tuple[Hashable, ...], Sizes] = {}
-    for target in targets:
-        for shape in shapes:
-            for start in range(target.ndim):
-                dims = target.dims[start : start + len(shape)]
-                if target.shape[start : start + len(shape)] == shape:
-                    runs[dims] = dict(zip(dims, shape, strict=True))
-    if not runs:
-        return None
+    for target, shape in product(targets, shapes):
+        for start in range(target.ndim):
+            run = dict(list(target.sizes.items())[start : start + len(shape)])
+            if tuple(run.values()) == shape:
+                runs[tuple(run)] = run
     chosen = likeliest(list(runs))
-    if chosen is None:
+    if runs and chosen is None:
         raise InputError(
             f"the points of the mesh could lie on {' or '.join(map(str, runs))}; rename that "
             f"dimension as the mesh has it, {shape_of(position.sizes)}."
         )
-    return position.taken(None, runs[chosen])
+    return None if chosen is None else position.taken(None, runs[chosen])
 
 
 def _refuse_other_order(position: Position, data: xr.Dataset) -> None:
     """Refuse data without labels whose own coordinates are the mesh's in another order."""
-    if are_axes(position):
-        return
     for name, part in position.parts.items():
         own = data.variables.get(name)
-        if own is None or own.sizes != part.sizes or role(name, own.attrs) is None:
+        if position.is_axes or own is None or own.sizes != part.sizes or not role(name, own.attrs):
             continue
         ours = position.at_points(own)
         theirs = position.at_points(part)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,7 +15,8 @@ from nbsupport._common.errors import InputError, lacking, option
 from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array
 
-from ..labels.names import degrees_in, role
+from ..labels.names import role
+from ..labels.units import degrees_in, size_of
 from .conventions import Position, Variables, attribute
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ _NUMBERS_PER_POINT = 6  # x and y, the two angles, and pyproj's copies.
 
 
 @dataclass(frozen=True)
-class Projection:
+class GridMapping:
     """A grid mapping, and the two variables that hold coordinates in it."""
 
     name: str
@@ -66,9 +66,11 @@ class Projection:
         require_memory(
             _NUMBERS_PER_POINT * count, f"Placing {count:,} points", "use a coarser grid"
         )
-        y, x = (part.set_dims(sizes).values for part in self.axes.parts.values())
-        y_size, x_size = self.unit_sizes
-        lat, lon = self.to_latlon(y.astype(float) * y_size, x.astype(float) * x_size)
+        y, x = (
+            self.unit_size(name) * part.set_dims(sizes).values.astype(float)
+            for name, part in self.axes.parts.items()
+        )
+        lat, lon = self.to_latlon(y, x)
         prefix = "true_" if {"latitude", "longitude"} & set(self.axes.parts) else ""
         parts = {
             f"{prefix}latitude": xr.Variable(tuple(sizes), lat, {"units": "degrees_north"}),
@@ -78,22 +80,22 @@ class Projection:
 
     def to_latlon(self, y: Array, x: Array) -> tuple[Array, Array]:
         """Return true degrees from numbers in the unit of the system. Off the globe, NaN."""
-        lon, lat = self._transform(np.ascontiguousarray(x), np.ascontiguousarray(y))
+        transformer, degrees, meridian = self._to_globe
+        lon, lat = transformer.transform(np.ascontiguousarray(x), np.ascontiguousarray(y))
         on_globe = np.isfinite(lat) & np.isfinite(lon)
-        return np.where(on_globe, lat, np.nan), np.where(on_globe, lon, np.nan)
+        return (
+            np.where(on_globe, degrees * lat, np.nan),
+            np.where(on_globe, degrees * lon + meridian, np.nan),
+        )
 
-    @cached_property
-    def unit_sizes(self) -> list[float]:
-        """For y and x, the factor that brings their numbers to the unit of the system."""
-        return [self._unit_size(name, part) for name, part in self.axes.parts.items()]
-
-    def _unit_size(self, name: str, axis: xr.Variable) -> float:
-        unit = attribute(axis, "units")
+    def unit_size(self, name: str) -> float:
+        """Return the factor that brings the numbers of an axis to the unit of the system."""
+        unit = attribute(self.axes.parts[name], "units")
         if not unit:
             return 1.0
         of_system = self._crs.axis_info[0].unit_conversion_factor  # In metres, or in radians.
         degrees = degrees_in(unit)
-        metres = _metres_in(unit)
+        metres = size_of(unit, _METRES)
         height = self.mapping.attrs.get("perspective_point_height")
         if self._crs.is_geographic and degrees:
             return math.radians(degrees) / of_system
@@ -134,70 +136,56 @@ class Projection:
         y, x = self.axes.parts.values()
         for name, axis in (("false_northing", y), ("false_easting", x)):
             if isinstance(parameters.get(name), int | float):  # CF gives it the unit of its axis.
-                parameters[name] *= _metres_in(attribute(axis, "units")) or 1
+                parameters[name] *= size_of(attribute(axis, "units"), _METRES) or 1
         radius = parameters.get("earth_radius")
         if isinstance(radius, int | float) and _EARTH_IN_KM[0] < radius < _EARTH_IN_KM[1]:
             parameters["earth_radius"] = 1000 * radius
         return parameters
 
     @cached_property
-    def _transform(self) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """A function from x and y to the longitude from Greenwich and the latitude, in degrees."""
+    def _to_globe(self) -> tuple[pyproj.Transformer, float, float]:
+        """A transformer to true angles, and in degrees their unit and their prime meridian."""
         import pyproj
 
         base = self._crs.source_crs if self.is_rotated else self._crs.geodetic_crs
         if base is None or base.prime_meridian is None or not base.is_geographic:
             raise InputError(f"the grid mapping {self.name!r} is on no globe; {_true_positions()}.")
-        transformer = pyproj.Transformer.from_crs(self._crs, base, always_xy=True)
-        degrees = math.degrees(base.axis_info[0].unit_conversion_factor)
         meridian = base.prime_meridian
-        start = math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
-
-        def transform(x: Array, y: Array) -> tuple[Array, Array]:
-            lon, lat = transformer.transform(x, y)
-            return degrees * lon + start, degrees * lat
-
-        return transform
+        return (
+            pyproj.Transformer.from_crs(self._crs, base, always_xy=True),
+            math.degrees(base.axis_info[0].unit_conversion_factor),
+            math.degrees(meridian.longitude * float(meridian.unit_conversion_factor)),
+        )
 
 
-def _metres_in(unit: str) -> float | None:
-    for spellings, size in _METRES.items():
-        if re.fullmatch(spellings, unit.lower()):
-            return size
-    return None
-
-
-def projection_of(variables: Variables, targets: Variables) -> Projection | None:
+def mapping_of(variables: Variables, targets: Variables) -> GridMapping | None:
     """Return the grid mapping that the targets name, or else the only one, with its axes."""
     mappings = [name for name, x in variables.items() if not _DESCRIPTIONS.isdisjoint(x.attrs)]
     words = " ".join(attribute(target, "grid_mapping") for target in targets.values())
     named = [word for word in words.replace(":", " ").split() if word in mappings]
-    if not named and len(mappings) == 1:
-        named = mappings
-    for name in named:
+    for name in mappings if len(mappings) == 1 else named:
         is_rotated = attribute(variables[name], "grid_mapping_name") == _ROTATED
-        y = _axis("y", variables, targets, is_rotated)
-        x = _axis("x", variables, targets, is_rotated)
-        if y and x:
-            return Projection(name, variables[name], Position(None, y | x))
+        axes = (
+            _axis("y", variables, targets, is_rotated),
+            _axis("x", variables, targets, is_rotated),
+        )
+        if all(axes):
+            position = Position(None, {axis: variables[axis] for axis in axes})
+            return GridMapping(name, variables[name], position)
     return None
 
 
-def _axis(which: str, variables: Variables, targets: Variables, is_rotated: bool) -> Variables:
-    """Return the variable that holds the targets' "x" or "y" in a mapping, under its name."""
-    standard: Variables = {}
-    usual: Variables = {}
+def _axis(which: str, variables: Variables, targets: Variables, is_rotated: bool) -> str:
+    """Return the name of the variable that holds the targets' "x" or "y" in a mapping, if any."""
+    usual = ""
     for name, variable in variables.items():
         is_on_targets = all(set(variable.dims) <= set(target.dims) for target in targets.values())
-        if not (variable.ndim and variable.dtype.kind in "iuf" and is_on_targets):
-            continue
-        if _STANDARD[which].fullmatch(attribute(variable, "standard_name")):
-            standard[name] = variable
-        elif _may_be_axis(which, name, variable, is_rotated):
-            usual[name] = variable
-    for name, variable in (standard | usual).items():
-        return {name: variable}
-    return {}
+        if variable.ndim and variable.dtype.kind in "iuf" and is_on_targets:
+            if _STANDARD[which].fullmatch(attribute(variable, "standard_name")):
+                return name
+            if not usual and _may_be_axis(which, name, variable, is_rotated):
+                usual = name
+    return usual
 
 
 def _may_be_axis(which: str, name: str, variable: xr.Variable, is_rotated: bool) -> bool:
@@ -205,48 +193,38 @@ def _may_be_axis(which: str, name: str, variable: xr.Variable, is_rotated: bool)
     has_usual_name = _USUAL[which].fullmatch(name) is not None
     if role(name, variable.attrs) != _TRUE_ANGLE[which]:
         return has_usual_name
-    if not is_rotated or variable.dims != (name,):
-        return False
     claims_to_be_true = role("", variable.attrs) is not None  # By its unit or its standard name.
-    return has_usual_name or not claims_to_be_true
+    return is_rotated and variable.dims == (name,) and (has_usual_name or not claims_to_be_true)
 
 
-def unplaced_axes(variables: Variables) -> list[str]:
-    """Return the variables that say that they are coordinates about a rotated pole, or on a map."""
-    names = []
-    for name, variable in variables.items():
-        standard_name = attribute(variable, "standard_name")
-        is_axis = variable.dims == (name,)
-        is_standard = any(pattern.fullmatch(standard_name) for pattern in _STANDARD.values())
-        is_rotated = is_axis and "rotated" in attribute(variable, "long_name").lower()
-        if is_standard or is_rotated:
-            names.append(name)
-    return names
+def is_on_map(name: str, variable: xr.Variable) -> bool:
+    """Tell a variable that says that it is a coordinate about a rotated pole, or on a map."""
+    standard_name = attribute(variable, "standard_name")
+    is_rotated = variable.dims == (name,) and "rotated" in attribute(variable, "long_name").lower()
+    return is_rotated or any(pattern.fullmatch(standard_name) for pattern in _STANDARD.values())
 
 
-def suspected_axes(variables: Variables) -> list[str]:
-    """Return the axes whose name or unit suggests the same."""
-    names = []
-    for name, variable in variables.items():
-        is_usual = any(pattern.fullmatch(name) for pattern in _USUAL.values())
-        is_length = _metres_in(attribute(variable, "units")) is not None
-        is_rotated = re.fullmatch("s?rl(at|on)", name) is not None
-        is_axis = variable.dims == (name,) and is_usual and (is_length or is_rotated)
-        is_misnamed = is_length and role(name) in _TRUE_ANGLE.values()
-        if is_axis or is_misnamed:
-            names.append(name)
-    return names
+def _seems_on_map(name: str, variable: xr.Variable) -> bool:
+    """Tell one whose name or unit suggests the same."""
+    is_usual = variable.dims == (name,) and any(x.fullmatch(name) for x in _USUAL.values())
+    if size_of(attribute(variable, "units"), _METRES):
+        return is_usual or role(name) in _TRUE_ANGLE.values()
+    return is_usual and re.fullmatch("s?rl(at|on)", name) is not None
 
 
-def refusal(axes: list[str], targets: Variables) -> InputError:
-    """Return the error for such axes without a mapping. To take them for angles would be wrong."""
+def refuse_unmapped(variables: Variables, targets: Variables) -> None:
+    """Refuse such coordinates without a mapping. To take them for angles would be wrong."""
+    axes = [name for name, x in variables.items() if is_on_map(name, x)]
+    axes = axes or [name for name, x in variables.items() if _seems_on_map(name, x)]
+    if not axes:
+        return
     named = {attribute(target, "grid_mapping") for target in targets.values()} - {""}
     if named:
         cause = f"their grid mapping {min(named)!r} is not among the data"
     else:
         cause = "no grid mapping says where that is"
     names = " and ".join(repr(name) for name in axes[:2])
-    return InputError(
+    raise InputError(
         f"{names} are coordinates about a rotated pole or on a map, and {cause}; give the whole "
         f"dataset with that variable, or {_true_positions()}."
     )

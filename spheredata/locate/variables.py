@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,16 @@ import xarray as xr
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array
-from nbsupport.points import from_latlon
 
-from ..formats.entries import ROUNDING
-from ..formats.sheet import Grid, Sheet
-from ..formats.source import Request, limit_growth
-from ..labels.names import degrees_in, role
-from ..labels.values import shape_of
-from ..measurements import Selection, select
+from ..formats.sheet import Sheet
+from ..formats.source import Request, limit_growth, quoted
+from ..labels.alignment import shape_of
+from ..labels.names import role
+from ..labels.units import RADIAN, RawAngles, degrees_in, unit_sizes
 from . import conventions, meshes, projections
-from .columns import choose
-from .conventions import Position, Variables, attribute
-from .projections import Projection
-from .units import FURTHEST_LONGITUDE, unit_sizes
+from .columns import Selection, arrange, must_be_latlon, select
+from .conventions import Position, Variables, attribute, unit_vectors
+from .projections import GridMapping
 
 MOST_MEANS = 1_000_000
 _NUMBERS_PER_POINT = 30  # Reading makes many arrays of the points' length.
@@ -44,9 +42,9 @@ class Located:
     wanted: Variables
     targets: Variables  # Those that settled the position: the wanted ones, or others.
     position: Position
-    projection: Projection | None  # The grid mapping, whether or not the position came from it.
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    projection: GridMapping | None  # Whether or not the position came from it.
+    notes: list[str]
+    doubts: list[str]
 
     @property
     def count(self) -> int:
@@ -55,7 +53,7 @@ class Located:
 
     def named(self, selection: Selection | None) -> Variables:
         """Return the variables of the data that a selection names."""
-        return _named(self.variables, selection)
+        return named(self.variables, selection)
 
     def labels(self, by: Selection | None) -> Variables:
         """Return the variable that is to group the points, if one is named."""
@@ -95,101 +93,76 @@ def locate(
     """
     notes: list[str] = []
     doubts: list[str] = []
-    variables = _with_derived(data, request, doubts)
-    described = variables if mesh is None else _with_derived(mesh, request, doubts)
-    wanted = _named(variables, request.values)
-    targets = wanted or _named(variables, request.variable)
+    variables = meshes.with_derived(data, request.variable, doubts)
+    described = variables if mesh is None else meshes.with_derived(mesh, request.variable, doubts)
+    wanted = named(variables, request.values)
+    targets = wanted or named(variables, request.variable)
 
     own_targets = targets if mesh is None else {}
-    projection = projections.projection_of(described, own_targets)
-    found = _positions(described, own_targets, projection, request, notes, doubts)
-    if zonal and own_targets and not _any_fits(found, own_targets):
+    mapping = projections.mapping_of(described, own_targets)
+    found = _positions(described, mapping, request, notes, doubts)
+    if zonal and own_targets and not any(position.fits(own_targets) for position in found):
         found += _zonal(described, own_targets)
     if not found:
-        raise _no_position(described, own_targets)
+        projections.refuse_unmapped(described, own_targets)
+        raise InputError(
+            "no variables say that they are a latitude and a longitude; give the file that has "
+            f"them with {option('mesh')}, or name them with {option('columns')}; "
+            f"{_header(described).listing()}."
+        )
     if mesh is not None:
         found = meshes.on_data(mesh, found, data, list((targets or variables).values()))
     position = conventions.choose(found, targets, notes)
 
-    located = Located(
-        data, mesh, request, variables, described, wanted, targets, position, projection
-    )
-    located.notes += notes
-    located.doubts += doubts
-    count = located.count
+    count = math.prod(position.sizes.values())
     limit_growth(count, size or count, "cells")
     require_memory(_NUMBERS_PER_POINT * count, f"Reading {count:,} points", "use a coarser grid")
-    return located
+    return Located(
+        data, mesh, request, variables, described, wanted, targets, position, mapping, notes, doubts
+    )
 
 
-def _with_derived(dataset: xr.Dataset, request: Request, doubts: list[str]) -> Variables:
-    """Return a dataset's own variables, and the positions that it holds in another form."""
-    own = {str(name): variable for name, variable in dataset.variables.items()}
-    if str(dataset.attrs.get("Conventions", "")).startswith("SOFA"):
-        return own | dict(meshes.sofa(dataset, request.variable, doubts))
-    return own | dict(meshes.derived(dataset))
-
-
-def named(dataset: xr.Dataset, selection: Selection) -> Variables:
+def named(dataset: xr.Dataset | Variables, selection: Selection | None) -> Variables:
     """Return the variables of a dataset that a selection names."""
-    return _named({str(name): x for name, x in dataset.variables.items()}, selection)
+    variables = dataset.variables if isinstance(dataset, xr.Dataset) else dataset
+    items = [(str(name), variable) for name, variable in variables.items()]
+    return (
+        {} if selection is None else dict(items[i] for i in select(_header(variables), selection))
+    )
 
 
-def _index(variables: Variables) -> Sheet:
-    """Return a sheet without rows, in which variables are found as columns are."""
-    return Sheet([[""]] * len(variables), list(variables), range(0))
-
-
-def _named(variables: Variables, selection: Selection | None) -> Variables:
-    if selection is None:
-        return {}
-    names = list(variables)
-    return {names[i]: variables[names[i]] for i in select(_index(variables), selection)}
+def _header(names: Collection[Hashable]) -> Sheet:
+    """Return a sheet without rows, in which variables are found and listed as columns are."""
+    return Sheet([[""]] * len(names), [str(name) for name in names], range(0))
 
 
 def _positions(
     variables: Variables,
-    targets: Variables,
-    projection: Projection | None,
+    mapping: GridMapping | None,
     request: Request,
     notes: list[str],
     doubts: list[str],
 ) -> list[Position]:
-    """Return the positions that the request allows: stored, projected, and gathered from those."""
-    on_map = set(projections.unplaced_axes(variables))
-    if projection is not None:
-        on_map |= set(projection.axes.parts)
+    """Return the positions that the request allows: stored, mapped, and gathered from those."""
+    axes = set() if mapping is None else set(mapping.axes.parts)
+    on_map = axes | {name for name, x in variables.items() if projections.is_on_map(name, x)}
     stored = conventions.positions({n: x for n, x in variables.items() if n not in on_map})
     found = [position for position in stored if request.coordinates in (None, position.kind)]
 
-    given = _named(variables, request.columns)
-    is_projected = projection is not None and set(given) == set(projection.axes.parts)
-    if given and not is_projected:
+    given = named(variables, request.columns)
+    if given and set(given) != axes:
         if on_map.intersection(given):
             doubts.append(
                 "These are coordinates about a rotated pole or on a map, and are taken for true "
                 "ones; any region, and the positions that are written, will be misplaced."
             )
-        found = _as_given(found, given, request)
-    elif projection is not None:
-        on_grid = [
-            position for position in found if set(position.sizes) == set(projection.axes.sizes)
-        ]
-        if is_projected or not on_grid:
-            notes.append(f"the grid mapping {projection.name!r} places the axes {projection.axes}")
-            found = [projection.position] + ([] if is_projected else found)
+        arranged = list if request.coordinates else sorted  # Without a kind, any order will do.
+        same = [position for position in found if arranged(position.parts) == arranged(given)]
+        found = same or [conventions.steady(Position(None, given))]
+    elif mapping and (given or all(set(x.sizes) != set(mapping.axes.sizes) for x in found)):
+        notes.append(f"the grid mapping {mapping.name!r} places the axes {mapping.axes}")
+        found = [mapping.position] + ([] if given else found)
     return found + conventions.gathered(found, variables)
-
-
-def _as_given(found: list[Position], given: Variables, request: Request) -> list[Position]:
-    """Return the position that the caller names. Without its kind, any order will do."""
-    arranged = list if request.coordinates else sorted
-    same = [position for position in found if arranged(position.parts) == arranged(given)]
-    return same or [conventions.steady(Position(None, given))]
-
-
-def _any_fits(found: list[Position], targets: Variables) -> bool:
-    return any(all(map(position.fits, targets.values())) for position in found)
 
 
 def is_zonal_mean(variable: xr.Variable) -> bool:
@@ -202,31 +175,17 @@ def _zonal(variables: Variables, targets: Variables) -> list[Position]:
     roles = {name: role(name, variable.attrs) for name, variable in variables.items()}
     # A lone longitude shows a slice along one meridian.
     is_slice = any(roles[name] == "longitude" and not variables[name].ndim for name in variables)
+    others = [x for x in targets.values() if not is_zonal_mean(x)]
     for name, axis in variables.items():
-        if roles[name] != "latitude" or axis.dims != (name,):
-            continue
         # A dimension after the latitude is most likely a longitude that was not recognized.
-        if all(
-            is_zonal_mean(x) or x.dims[-1:] == (name,) and not is_slice for x in targets.values()
-        ):
+        are_profiles = all(x.dims[-1:] == (name,) and not is_slice for x in others)
+        if roles[name] == "latitude" and axis.dims == (name,) and are_profiles:
             longitude = xr.Variable((), np.float64(0), {"units": "degrees_east"})
             return [Position("latlon", {name: axis, ZONAL: longitude})]
     return []
 
 
-def _no_position(variables: Variables, targets: Variables) -> InputError:
-    axes = projections.unplaced_axes(variables) or projections.suspected_axes(variables)
-    if axes:
-        return projections.refusal(axes, targets)
-    return InputError(
-        "no variables say that they are a latitude and a longitude; give the file that has "
-        f"them with {option('mesh')}, or name them with {option('columns')}; "
-        f"{_index(variables).listing()}."
-    )
-
-
-# MERGED FROM files.gridded.angles:
-# The position of a dataset's points in degrees, with its units settled as for any other file.
+# A position in degrees.
 
 
 class Angle(NamedTuple):
@@ -244,29 +203,41 @@ class Angle(NamedTuple):
         degrees = size * numbers.astype(float)
         return 90 - degrees if self.is_polar else degrees
 
-    @property
-    def values(self) -> Array:
-        """Its own numbers, in degrees."""
-        return self.degrees(self.variable.values)
+    def at(self, position: Position) -> Array:
+        """Return its degrees at each point."""
+        return self.degrees(position.at_points(self.variable))
+
+
+def centres_of(position: Position, request: Request) -> Array:
+    """Return the (N, 3) points of a position."""
+    lat, lon = angles_of(position, request)
+    return unit_vectors(lat.at(position), lon.at(position))
 
 
 def angles_of(position: Position, request: Request) -> tuple[Angle, Angle]:
     """Return the latitude and the longitude of a position."""
-    # The reader decides this from a sheet. Two axes differ in length, so the shorter is repeated.
+    # Two axes are judged as pairs of angles too, so the shorter is repeated.
     length = max(part.size for part in position.parts.values())
-    sheet = Sheet([], [], range(length), "element", grid=Grid(position.sizes, {}))
-    for name, part in position.parts.items():
-        sheet.add(name, np.resize(part.values, length).astype(float), attribute(part, "units"))
-    if position.kind:
-        kind, indices = position.kind, tuple(range(len(position.parts)))
-    else:
-        kind, indices = choose(sheet, sheet.names, request.coordinates)
+    raw = [
+        RawAngles(
+            np.resize(x.values, length).astype(float), name, attribute(x, "units"), quoted(name)
+        )
+        for name, x in position.parts.items()
+    ]
+    kind = position.kind
+    if kind is None:
+        kind, order = arrange(
+            list(position.parts),
+            [part.label for part in raw],
+            request.coordinates,
+            lambda: must_be_latlon(raw[0].numbers, raw[1].numbers),
+        )
+        raw = [raw[k] for k in order]
 
-    names = [list(position.parts)[i] for i in indices]
+    names = [part.name for part in raw]
     if kind == "xyz":
         return _of_vectors(position, names)
-    raw = [np.asarray(sheet.columns[i]) for i in indices]
-    first, second = unit_sizes(sheet, kind, indices, raw, request.radians, request.hours)
+    first, second = unit_sizes(raw, kind, request.radians, request.hours, [], on_grid=True)
     return (
         Angle(names[0], position.parts[names[0]], first, is_polar=kind == "colatlon"),
         Angle(names[1], position.parts[names[1]], second),
@@ -276,23 +247,6 @@ def angles_of(position: Position, request: Request) -> tuple[Angle, Angle]:
 def _of_vectors(position: Position, names: list[str]) -> tuple[Angle, Angle]:
     x, y, z = (position.parts[name].set_dims(position.sizes).astype(float) for name in names)
     is_direction = (x != 0) | (y != 0) | (z != 0)
-    lat = np.arctan2(z, np.hypot(x, y))
-    lon = np.arctan2(y, x)
-    radian = np.degrees(1)
+    lat = xr.where(is_direction, np.arctan2(z, np.hypot(x, y)), np.nan)
     name = ", ".join(names)
-    return Angle(name, xr.where(is_direction, lat, np.nan), radian), Angle(name, lon, radian)
-
-
-def unit_vectors(lat: Array, lon: Array) -> Array:
-    """Return a vector along a new last axis for each position, and NaN for an invalid one."""
-    lat, lon = np.broadcast_arrays(lat, lon)
-    is_valid = (abs(lat) <= 90 + ROUNDING) & (abs(lon) <= FURTHEST_LONGITUDE)
-    vectors = np.full((*lat.shape, 3), np.nan)
-    vectors[is_valid] = from_latlon(lat[is_valid].clip(-90, 90), lon[is_valid])
-    return vectors
-
-
-def centres_of(position: Position, request: Request) -> Array:
-    """Return the (N, 3) points of a position."""
-    lat, lon = (a.degrees(position.at_points(a.variable)) for a in angles_of(position, request))
-    return unit_vectors(lat, lon)
+    return Angle(name, lat, RADIAN), Angle(name, np.arctan2(y, x), RADIAN)
