@@ -1,7 +1,8 @@
-"""Lay out named arrays as the columns of a sheet, once the shape of the points is known.
+"""Arrays that have names, but no dimensions to tie them together: NumPy's and MATLAB's files.
 
-That shape is (N,) for a list of points and (rows, columns) for a grid. An array becomes a column if
-it has the shape, and several columns if it has further axes, such as time.
+First the points are found: as the two axes of a grid, as an array for each coordinate, or as one
+matrix. Their shape is then (N,) for a list and (rows, columns) for a grid. Any other array becomes
+a column if it has that shape, and several columns if it has further axes, such as time.
 """
 
 import io
@@ -26,73 +27,241 @@ Arrays = dict[str, np.ndarray]
 Order = Literal["C", "F"]  # Whether the last index runs fastest, as in NumPy, or the first.
 Placement = tuple[int, ...]  # For each axis of the points, the axis of an array that runs along it.
 
-_MOST_AXES = 6  # The orders of an array's axes are tried one by one, and n axes have n! of them.
-_MEMORY_PER_POINT = (
-    30  # In doubles: a rough allowance for all that the reader derives from a point.
-)
 
-_LARGEST_IN_RADIANS = 3.15  # An axis that stays within π, rounded up, is taken to be in radians.
-# The rows that count as polar. Many grids stop short of the pole, and rounding may overshoot it.
-_LOWEST_POLAR_LATITUDE = 80
-_HIGHEST_POLAR_LATITUDE = 90.01
-# How many times less the values must vary around the poles one way than the other. A larger factor
-# asks the user more often, and a smaller one risks reading a grid the wrong way round.
-_POLAR_CONTRAST = 4
+def read_npy(source: Source, request: Request) -> Sheet:
+    """Read a matrix, or records with named fields."""
+    with opening("a .npy array of numbers"):
+        array = np.load(io.BytesIO(source.read()), allow_pickle=False)
+    return _from_table(array, request.transpose)
 
 
-def placements(array: np.ndarray, shape: tuple[int, ...]) -> list[Placement]:
-    """Return the ways in which some axes of an array have the shape of the points.
-
-    >>> placements(np.zeros((12, 37, 25)), (25, 37)), placements(np.zeros((37, 37)), (37, 37))
-    ([(2, 1)], [(0, 1), (1, 0)])
-    """
-    if array.ndim > _MOST_AXES:
-        return []
-    choices = permutations(range(array.ndim), len(shape))
-    return [axes for axes in choices if tuple(array.shape[k] for k in axes) == shape]
+def read_npz(source: Source, request: Request) -> Sheet:
+    """Read the arrays that `numpy.savez` wrote."""
+    archive(source, bytes_each=8)  # This refuses a file that would unpack to too many doubles.
+    with opening("a .npz file of numbers"), np.load(io.BytesIO(source.read())) as stored:
+        return from_named({name: stored[name] for name in stored.files}, request)
 
 
-def from_vectors(vectors: Arrays, place: str) -> Sheet:
-    """Return vectors of one length as columns. Messages call each of their rows a `place`."""
-    columns: list[Cells] = [as_cells(vector) for vector in vectors.values()]
-    return Sheet(columns, names=list(vectors), places=range(1, len(columns[0]) + 1), place=place)
+# The classes of MATLAB that may hold points but are not read: what each is called, and how to save
+# its content as plain arrays. In those commands, {0} stands for the variable's name.
+_UNREAD = {
+    "cell": ("a cell array", "points = {0}{{1}}; save('points.mat', 'points')"),
+    "struct": ("a struct", "save('points.mat', '-struct', '{0}')"),
+    "sparse": ("a sparse matrix", "points = full({0}); save('points.mat', 'points')"),
+}
+_IGNORED = ("char", "object", "function", "opaque", "unknown")  # Passed over without a note.
 
 
-def from_elements(
-    shape: tuple[int, ...], arrays: Arrays, order: Order, transpose: bool | None
-) -> Sheet:
-    """Return a sheet with a point for each element of the arrays of this shape."""
-    sheet = Sheet(columns=[], names=[], places=range(1, math.prod(shape) + 1), place="element")
-    add_arrays(sheet, shape, arrays, order, transpose)
+def read(source: Source, request: Request) -> Sheet:
+    """Read the numeric arrays of a MATLAB file, up to version 7."""
+    from scipy.io import loadmat, whosmat
+
+    with opening("a MATLAB file"):
+        stream = io.BytesIO(source.read())
+        stored = whosmat(stream)  # So the sizes are checked before any array is unpacked.
+        unread = {name: kind for name, _, kind in stored if kind in _UNREAD}
+        sizes = {
+            name: math.prod(shape)
+            for name, shape, kind in stored
+            if kind not in (*_UNREAD, *_IGNORED)
+        }
+        limit_growth(sum(sizes.values()), source.size, "cells")
+        loaded = loadmat(stream, variable_names=list(sizes))
+
+    only_scalars = all(size <= 1 for size in sizes.values())  # Then the points are in another.
+    if request.variable in unread or (unread and only_scalars):
+        name = request.variable if request.variable in unread else next(iter(unread))
+        description, command = _UNREAD[unread[name]]
+        raise InputError(
+            f"{quoted(name)} is {description}, which is not read; save plain arrays in MATLAB, as "
+            f"with {command.format(quoted(name)[1:-1])}."
+        )
+
+    sheet = from_named({name: loaded[name] for name in sizes}, request, order="F")
+    if unread:
+        sheet.notes.append(
+            f"{listed(unread)}: cell arrays, structs and sparse matrices are not read"
+        )
     return sheet
 
 
-def add_arrays(
+# Which arrays hold the points.
+
+# A matrix of points holds at most x, y, z and a weight for each. One that is wider both ways is
+# taken for values on a grid.
+_WIDEST_POINT_MATRIX = 4
+_MOST_AXES_TRIED = 12  # Every pair of them is tried, so the work grows as the square of this.
+_MOST_ARRAYS_LISTED = 12  # In a message.
+
+
+def from_named(found: Arrays, request: Request, order: Order = "C") -> Sheet:
+    """Take the points from the axes of a grid, from an array for each coordinate, or a matrix.
+
+    The elements of an array are counted in this `order`, which is "F" for MATLAB.
+    """
+    arrays = {name: array.squeeze() for name, array in found.items() if array.size > 1}
+    variable = request.variable
+    # A variable that is asked for is the matrix of points, unless it is wide enough for a grid.
+    wants_grid = variable in arrays and not _is_narrow(arrays[variable])
+    # Unless the user says otherwise, a matrix of points comes before the axes of a grid, which may
+    # have been saved only for a plot.
+    may_be_grid = wants_grid or (
+        variable is None and (bool(request.columns) or not any(map(_are_points, arrays.values())))
+    )
+
+    for names in _candidates(arrays, request.columns):
+        coordinates = [arrays[name] for name in names]
+        if may_be_grid and _are_axes(coordinates, arrays):
+            return _from_axes(names, arrays, request.transpose)
+        shape = coordinates[0].shape
+        if variable is None and all(array.shape == shape for array in coordinates):
+            return _with_arrays(_empty(shape), shape, arrays, order, request.transpose)
+
+    tables = [name for name, array in arrays.items() if array.dtype.names or _is_matrix(array)]
+    if variable is None and arrays and not tables:
+        # No name is known, but arrays of one size still make columns for the user to choose from.
+        size, count = Counter(array.size for array in arrays.values()).most_common()[0]
+        if count > 1:
+            return _with_arrays(_empty((size,)), (size,), arrays, order, request.transpose)
+
+    sheet = _from_table(arrays.pop(_choose_table(tables, arrays, variable)), request.transpose)
+    # The option `transpose` was about the table, so it says nothing of the other arrays.
+    return _with_arrays(sheet, (len(sheet.places),), arrays, order, transpose=None)
+
+
+def _candidates(arrays: Arrays, columns: Sequence[str | int] | None) -> Iterator[list[str]]:
+    """Yield the names that may hold the position: those asked for, known ones, and any axes."""
+    # An array of objects holds text, which may be angles such as 48.2N.
+    names = [name for name, array in arrays.items() if _is_real(array) or array.dtype == object]
+
+    if columns:
+        by_folded_name = {name.casefold(): name for name in names}
+        asked = [by_folded_name.get(str(column).casefold(), "") for column in columns]
+        if all(asked):
+            # Two known angles are put in their usual order. Other names keep the one they have.
+            known = named_positions(asked) if len(asked) == 2 else []
+            yield [asked[i] for i in known[0][1]] if known else asked
+
+    for _, indices in named_positions(names):
+        yield [names[i] for i in indices]
+
+    # If no matrix can be one of points, try any two sorted vectors that fit the sides of one.
+    matrices = [array for array in arrays.values() if array.ndim == 2]
+    if matrices and not any(map(_is_narrow, matrices)):
+        sides = [sorted(matrix.shape) for matrix in matrices]
+        axes = [name for name in names if _is_sorted(arrays[name])]
+        for pair in combinations(axes[:_MOST_AXES_TRIED], 2):
+            if sorted(len(arrays[name]) for name in pair) in sides:
+                yield list(pair)
+
+
+def _are_axes(coordinates: list[np.ndarray], arrays: Arrays) -> bool:
+    """Tell the two axes of a grid from two vectors that list points."""
+    if len(coordinates) != 2 or not all(axis.ndim == 1 and _is_real(axis) for axis in coordinates):
+        return False
+    first, second = coordinates
+    are_sorted = _is_sorted(first) and _is_sorted(second)
+    has_values = any(_placements(array, (len(first), len(second))) for array in arrays.values())
+    if len(first) == len(second):  # These could well list points, so both signs are needed.
+        return are_sorted and has_values
+    return are_sorted or has_values
+
+
+def _is_sorted(axis: np.ndarray) -> bool:
+    """Tell whether a vector rises or falls all the way, though it may jump back by 360."""
+    if axis.ndim != 1 or not _is_real(axis):
+        return False
+    steps = np.diff(np.unwrap(axis.astype(float), period=360))
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _is_real(array: np.ndarray) -> bool:
+    return array.dtype.kind in "iuf"
+
+
+def _is_matrix(array: np.ndarray) -> bool:
+    return array.ndim == 2 and _is_real(array)
+
+
+def _is_narrow(array: np.ndarray) -> bool:
+    return min(array.shape) <= _WIDEST_POINT_MATRIX
+
+
+def _are_points(array: np.ndarray) -> bool:
+    """Tell whether a matrix evidently holds vectors on a sphere, in its columns or in its rows."""
+    has_vectors = _is_matrix(array) and 3 <= min(array.shape) <= _WIDEST_POINT_MATRIX
+    return has_vectors and (runs_across(array) or are_directions(array[:, :3]))
+
+
+def _choose_table(tables: list[str], arrays: Arrays, variable: str | None) -> str:
+    """Choose the table that was asked for, the only one shaped like a list, or the only one."""
+    lists = [name for name in tables if arrays[name].ndim == 1 or _is_narrow(arrays[name])]
+    candidates = lists or tables
+    if variable in tables or (variable is None and len(candidates) == 1):
+        return variable or candidates[0]
+    shown = list(arrays)[:_MOST_ARRAYS_LISTED]
+    listing = ", ".join(f"{quoted(name)} {arrays[name].shape}" for name in shown)
+    raise InputError(
+        f"name the matrix of points with {option('variable')}, or save one vector of equal "
+        f"length for each coordinate, or the two axes of a grid; the arrays are: "
+        f"{listing or 'none'}."
+    )
+
+
+# From the arrays to columns.
+
+_MOST_AXES = 6  # The orders of an array's axes are tried one by one, and n axes have n! of them.
+_MEMORY_PER_POINT = 30  # In doubles: a rough allowance for all that is derived from a point.
+
+
+def _empty(shape: tuple[int, ...], place: str = "element") -> Sheet:
+    """Return a sheet that has a row for each element of this shape, and no columns yet."""
+    return Sheet(columns=[], names=[], places=range(1, math.prod(shape) + 1), place=place)
+
+
+def _from_table(array: np.ndarray, transpose: bool | None) -> Sheet:
+    """Return the fields of records, or the columns of a matrix that has a point in each row."""
+    fields = array.dtype.names
+    # A field with more axes than the array has several values in each record.
+    if fields and array.size and all(array[name].ndim == array.ndim for name in fields):
+        columns: list[Cells] = [as_cells(array[name].ravel()) for name in fields]
+        return Sheet(columns, list(fields), range(1, array.size + 1), "row")
+    if array.dtype.kind not in "iufc" or array.ndim != 2 or not array.size:
+        raise InputError(
+            f"it holds {array.dtype.name} of shape {array.shape}; save numbers, one row for each "
+            "point, or a grid with its two axes as .npz."
+        )
+
+    across = runs_across(array) if transpose is None else transpose
+    columns = list(as_cells(array if across else array.T))
+    places = range(1, len(columns[0]) + 1)
+    if across:
+        return Sheet(columns, [""] * len(columns), places, "column", notes=[ACROSS])
+    return Sheet(columns, [""] * len(columns), places, "row")
+
+
+def _with_arrays(
     sheet: Sheet, shape: tuple[int, ...], arrays: Arrays, order: Order, transpose: bool | None
-) -> None:
+) -> Sheet:
     """Add the arrays that have a value for each point, and then those that have a series."""
     others = {}
     for name, array in arrays.items():
-        if _has_one_value_each(array, shape):
+        # If the array or the points are a mere list, only the sizes have to agree.
+        is_list = array.ndim == 1 or len(shape) == 1
+        if array.shape == shape or (is_list and array.size == math.prod(shape)):
             sheet.add(name, as_cells(array.ravel(order)))
         else:
             others[name] = array
 
     for name, array in others.items():
-        ways = placements(array, shape)
+        ways = _placements(array, shape)
         if order == "F":  # Reversing the axes makes the first one run fastest.
             ways = [axes[::-1] for axes in ways]
         _add_series(sheet, name, array, ways, transpose, along="the points")
+    return sheet
 
 
-def _has_one_value_each(array: np.ndarray, shape: tuple[int, ...]) -> bool:
-    """If the array or the points are a mere list, only the sizes have to agree."""
-    if array.ndim == 1 or len(shape) == 1:
-        return array.size == math.prod(shape)
-    return array.shape == shape
-
-
-def from_axes(names: list[str], arrays: Arrays, transpose: bool | None) -> Sheet:
+def _from_axes(names: list[str], arrays: Arrays, transpose: bool | None) -> Sheet:
     """Return a sheet with a point for each crossing of two axes, and the arrays on them."""
     if len(set(names)) < len(names):
         raise InputError(
@@ -101,34 +270,76 @@ def from_axes(names: list[str], arrays: Arrays, transpose: bool | None) -> Sheet
         )
     axes = {name: arrays[name] for name in names}
     shape = tuple(len(axis) for axis in axes.values())
-    point_count = math.prod(shape)
-    limit_growth(point_count, sum(array.nbytes for array in arrays.values()), "cells")
-    require_memory(_MEMORY_PER_POINT * point_count, "This grid", "use a coarser one")
+    limit_growth(math.prod(shape), sum(array.nbytes for array in arrays.values()), "cells")
+    require_memory(_MEMORY_PER_POINT * math.prod(shape), "This grid", "use a coarser one")
 
-    meshgrid = np.meshgrid(*axes.values(), indexing="ij")
-    coordinates = {name: angles.ravel() for name, angles in zip(names, meshgrid, strict=True)}
-    sheet = from_vectors(coordinates, place="element")
+    sheet = _empty(shape)
+    for name, angles in zip(names, np.meshgrid(*axes.values(), indexing="ij"), strict=True):
+        sheet.add(name, as_cells(angles.ravel()))
     sheet.grid = Grid(
         sizes=dict(zip(names, shape, strict=True)),
         coords={name: ((name,), axis, {}) for name, axis in axes.items()},
     )
-    row_count, column_count = shape
-    sheet.notes.append(f"a grid of {row_count:,} × {column_count:,} points")
+    sheet.notes.append(f"a grid of {shape[0]:,} × {shape[1]:,} points")
 
-    row_axis = names[0]
+    down = names[0]  # The axis that has a value for each row.
     for name, array in arrays.items():
-        ways = placements(array, shape)
+        ways = _placements(array, shape)
         # A square array fits both ways round. If the user has not said which, its values may.
-        is_square = len(ways) == 2 and row_count == column_count and array.dtype.kind in "iufc"
-        if (
-            is_square
-            and transpose is None
-            and _fits_poles(row_axis, axes[row_axis], array, ways[0])
-        ):
+        is_square = len(ways) == 2 and shape[0] == shape[1] and array.dtype.kind in "iufc"
+        if is_square and transpose is None and _fits_poles(down, axes[down], array, ways[0]):
             ways = ways[:1]
-            sheet.notes.append(f"the rows of {quoted(name)} run along {quoted(row_axis)}")
-        _add_series(sheet, name, array, ways, transpose, along=quoted(row_axis))
+            sheet.notes.append(f"the rows of {quoted(name)} run along {quoted(down)}")
+        _add_series(sheet, name, array, ways, transpose, along=quoted(down))
     return sheet
+
+
+def _placements(array: np.ndarray, shape: tuple[int, ...]) -> list[Placement]:
+    """Return the ways in which some axes of an array have the shape of the points.
+
+    >>> _placements(np.zeros((12, 37, 25)), (25, 37)), _placements(np.zeros((37, 37)), (37, 37))
+    ([(2, 1)], [(0, 1), (1, 0)])
+    """
+    if array.ndim > _MOST_AXES:
+        return []
+    choices = permutations(range(array.ndim), len(shape))
+    return [axes for axes in choices if tuple(array.shape[k] for k in axes) == shape]
+
+
+def _add_series(
+    sheet: Sheet,
+    name: str,
+    array: np.ndarray,
+    ways: list[Placement],
+    transpose: bool | None,
+    along: str,
+) -> None:
+    """Add a column for each index on an array's other axes, if it is clear which those are."""
+    if len(ways) == 2 and transpose is not None:
+        ways = ways[1:] if transpose else ways[:1]
+    if len(ways) > 1:
+        sheet.withheld[name] = (
+            f"{quoted(name)} has the shape {array.shape}, so nothing says which axis runs along "
+            f"{along}; use {option('transpose', False)} for the first that fits, or "
+            f"{option('transpose', True)} for the second"
+        )
+    elif ways and array.dtype.kind in "biufc":
+        other_count = array.ndim - len(ways[0])
+        points_last = np.moveaxis(array, ways[0], range(other_count, array.ndim))
+        for index in np.ndindex(points_last.shape[:other_count]):
+            label = f"{name} index={':'.join(map(str, index))}" if index else name
+            sheet.add(label, as_cells(points_last[index].ravel()))
+
+
+# Which way round a square grid lies.
+
+_LARGEST_IN_RADIANS = 3.15  # An axis that stays within π, rounded up, is taken to be in radians.
+# The rows that count as polar. Many grids stop short of the pole, and rounding may overshoot it.
+_LOWEST_POLAR_LATITUDE = 80
+_HIGHEST_POLAR_LATITUDE = 90.01
+# How many times less the values must vary around the poles one way than the other. A larger factor
+# asks the user more often, and a smaller one risks reading a grid the wrong way round.
+_POLAR_CONTRAST = 4
 
 
 def _fits_poles(axis_name: str, axis: np.ndarray, array: np.ndarray, way: Placement) -> bool:
@@ -162,285 +373,3 @@ def _polar_rows(axis_name: str, axis: np.ndarray) -> list[int]:
 def _variation(values: np.ndarray, rows: list[int]) -> float:
     """Return the sum of |f[i, j + 1] − f[i, j]| over these rows i and all j, leaving out gaps."""
     return float(sum(np.nansum(abs(np.diff(values[i], axis=0))) for i in rows))
-
-
-def _add_series(
-    sheet: Sheet,
-    name: str,
-    array: np.ndarray,
-    ways: list[Placement],
-    transpose: bool | None,
-    along: str,
-) -> None:
-    """Add a column for each index on an array's other axes, if it is clear which those are."""
-    if len(ways) == 2 and transpose is not None:
-        first, second = ways
-        ways = [second] if transpose else [first]
-    if len(ways) > 1:
-        sheet.withheld[name] = (
-            f"{quoted(name)} has the shape {array.shape}, so nothing says which axis runs along "
-            f"{along}; use {option('transpose', False)} for the first that fits, or "
-            f"{option('transpose', True)} for the second"
-        )
-        return
-    if not ways or array.dtype.kind not in "biufc":
-        return
-
-    point_axes = ways[0]
-    other_count = array.ndim - len(point_axes)
-    points_last = np.moveaxis(array, point_axes, range(other_count, array.ndim))
-    for index in np.ndindex(points_last.shape[:other_count]):
-        spelled = ":".join(str(i) for i in index)
-        label = f"{name} index={spelled}" if index else name
-        sheet.add(label, as_cells(points_last[index].ravel()))
-
-
-# MERGED FROM files.reading.formats.arrays:
-# NumPy's files, and any arrays that have names but no dimensions to tie them together.
-#
-# This module decides which arrays hold the points. `array_columns` lays the others out beside them.
-
-# A matrix of points holds at most x, y, z and a weight for each. One that is wider both ways is
-# taken for values on a grid.
-_WIDEST_POINT_MATRIX = 4
-
-_MOST_AXES_TRIED = 12  # Every pair of them is tried, so the work grows as the square of this.
-_MOST_ARRAYS_LISTED = 12  # In a message.
-
-
-def read_npy(source: Source, request: Request) -> Sheet:
-    """Read a matrix, or records with named fields."""
-    with opening("a .npy array of numbers"):
-        array = np.load(io.BytesIO(source.read()), allow_pickle=False)
-    return _from_table(array, request.transpose)
-
-
-def read_npz(source: Source, request: Request) -> Sheet:
-    """Read the arrays that `numpy.savez` wrote."""
-    archive(source, bytes_each=8)  # This refuses a file that would unpack to too many doubles.
-    with opening("a .npz file of numbers"), np.load(io.BytesIO(source.read())) as stored:
-        return from_named({name: stored[name] for name in stored.files}, request)
-
-
-def from_named(found: Arrays, request: Request, order: Order = "C") -> Sheet:
-    """Take the points from the axes of a grid, from an array for each coordinate, or a matrix.
-
-    The elements of an array are counted in this `order`, which is "F" for MATLAB.
-    """
-    arrays = {name: array.squeeze() for name, array in found.items() if array.size > 1}
-
-    sheet = _from_coordinates(arrays, request, order)
-    if sheet is not None:
-        return sheet
-
-    tables = [name for name, array in arrays.items() if _is_table(array)]
-    if request.variable is None and arrays and not tables:
-        # No name is known, but arrays of one size still make columns for the user to choose from.
-        size, count = Counter(array.size for array in arrays.values()).most_common()[0]
-        if count > 1:
-            return from_elements((size,), arrays, order, request.transpose)
-
-    name = _choose_table(tables, arrays, request.variable)
-    sheet = _from_table(arrays.pop(name), request.transpose)
-    # The option `transpose` was about the table, so it says nothing of the other arrays.
-    add_arrays(sheet, (len(sheet.places),), arrays, order, transpose=None)
-    return sheet
-
-
-def _is_real(array: np.ndarray) -> bool:
-    return array.dtype.kind in "iuf"
-
-
-# An array for each coordinate.
-
-
-def _from_coordinates(arrays: Arrays, request: Request, order: Order) -> Sheet | None:
-    """Read the first candidates that are the axes of a grid, or have one shape; None if none do."""
-    chosen = arrays.get(request.variable or "")
-    # A variable that is asked for is the matrix of points, unless it is wide enough for a grid.
-    if request.variable is not None and (chosen is None or _is_narrow(chosen)):
-        return None
-
-    # Unless the user says otherwise, a matrix of points comes before the axes of a grid, which may
-    # have been saved only for a plot.
-    user_has_chosen = chosen is not None or bool(request.columns)
-    prefer_matrix = not user_has_chosen and any(map(_are_points, arrays.values()))
-
-    for names in _candidates(arrays, request.columns):
-        coordinates = [arrays[name] for name in names]
-        if not prefer_matrix and _are_axes(coordinates, arrays):
-            return from_axes(names, arrays, request.transpose)
-        shape = coordinates[0].shape
-        if request.variable is None and all(array.shape == shape for array in coordinates):
-            return from_elements(shape, arrays, order, request.transpose)
-    return None
-
-
-def _candidates(arrays: Arrays, columns: Sequence[str | int] | None) -> Iterator[list[str]]:
-    """Yield the names that may hold the position: those asked for, known ones, and any axes."""
-    # An array of objects holds text, which may be angles such as 48.2N.
-    names = [name for name, array in arrays.items() if _is_real(array) or array.dtype == object]
-
-    if columns:
-        by_folded_name = {name.casefold(): name for name in names}
-        asked = [by_folded_name.get(str(column).casefold(), "") for column in columns]
-        if all(asked):
-            yield _latitude_first(asked)
-
-    for _, indices in named_positions(names):
-        yield [names[i] for i in indices]
-
-    # If no matrix can be one of points, try any two sorted vectors that fit the sides of one.
-    matrices = [array for array in arrays.values() if array.ndim == 2]
-    if matrices and not any(map(_is_narrow, matrices)):
-        sides = {tuple(sorted(matrix.shape)) for matrix in matrices}
-        axes = [name for name in names if _is_sorted(arrays[name])]
-        for pair in combinations(axes[:_MOST_AXES_TRIED], 2):
-            lengths = sorted(len(arrays[name]) for name in pair)
-            if tuple(lengths) in sides:
-                yield list(pair)
-
-
-def _latitude_first(names: list[str]) -> list[str]:
-    """Put two known angles in their usual order. Any other names keep the order they have."""
-    positions = named_positions(names)
-    if len(names) != 2 or not positions:
-        return names
-    _, indices = positions[0]
-    return [names[i] for i in indices]
-
-
-def _are_axes(coordinates: list[np.ndarray], arrays: Arrays) -> bool:
-    """Tell the two axes of a grid from two vectors that list points."""
-    if len(coordinates) != 2:
-        return False
-    if not all(array.ndim == 1 and _is_real(array) for array in coordinates):
-        return False
-    first, second = coordinates
-    are_sorted = _is_sorted(first) and _is_sorted(second)
-    grid_has_values = any(placements(array, (len(first), len(second))) for array in arrays.values())
-    if len(first) == len(second):  # These could well list points, so both signs are needed.
-        return are_sorted and grid_has_values
-    return are_sorted or grid_has_values
-
-
-def _is_sorted(axis: np.ndarray) -> bool:
-    """Tell whether a vector rises or falls all the way, though it may jump back by 360."""
-    if axis.ndim != 1 or not _is_real(axis):
-        return False
-    steps = np.diff(np.unwrap(axis.astype(float), period=360))
-    return bool((steps > 0).all() or (steps < 0).all())
-
-
-# One array for all coordinates.
-
-
-def _is_table(array: np.ndarray) -> bool:
-    """Tell whether an array is a real matrix, or records with named fields."""
-    return bool(array.dtype.names) or (array.ndim == 2 and _is_real(array))
-
-
-def _is_narrow(array: np.ndarray) -> bool:
-    return min(array.shape) <= _WIDEST_POINT_MATRIX
-
-
-def _are_points(array: np.ndarray) -> bool:
-    """Tell whether a matrix evidently holds vectors on a sphere, in its columns or in its rows."""
-    if array.ndim != 2 or not _is_real(array):
-        return False
-    if not 3 <= min(array.shape) <= _WIDEST_POINT_MATRIX:
-        return False
-    return runs_across(array) or are_directions(array[:, :3])
-
-
-def _choose_table(tables: list[str], arrays: Arrays, variable: str | None) -> str:
-    """Choose the table that was asked for, the only one shaped like a list, or the only one."""
-    if variable is None:
-        lists = [name for name in tables if arrays[name].ndim == 1 or _is_narrow(arrays[name])]
-        candidates = lists or tables
-        if len(candidates) == 1:
-            return candidates[0]
-    elif variable in tables:
-        return variable
-
-    shown = list(arrays)[:_MOST_ARRAYS_LISTED]
-    listing = ", ".join(f"{quoted(name)} {arrays[name].shape}" for name in shown)
-    raise InputError(
-        f"name the matrix of points with {option('variable')}, or save one vector of equal "
-        f"length for each coordinate, or the two axes of a grid; the arrays are: "
-        f"{listing or 'none'}."
-    )
-
-
-def _from_table(array: np.ndarray, transpose: bool | None) -> Sheet:
-    """Return the fields of records, or the columns of a matrix that has a point in each row."""
-    fields = array.dtype.names
-    # A field with more axes than the array has several values in each record.
-    if fields and array.size and all(array[name].ndim == array.ndim for name in fields):
-        return from_vectors({name: array[name].ravel() for name in fields}, place="row")
-    if array.dtype.kind not in "iufc" or array.ndim != 2 or not array.size:
-        raise InputError(
-            f"it holds {array.dtype.name} of shape {array.shape}; save numbers, one row for each "
-            "point, or a grid with its two axes as .npz."
-        )
-
-    across = runs_across(array) if transpose is None else transpose
-    points = array.T if across else array
-    columns: list[Cells] = [as_cells(column) for column in points.T]
-    sheet = Sheet(columns, names=[""] * len(columns), places=range(1, len(points) + 1), place="row")
-    if across:
-        sheet.place = "column"
-        sheet.notes.append(ACROSS)
-    return sheet
-
-
-# MERGED FROM files.reading.formats.matlab:
-# MATLAB's files, up to version 7.
-
-# The classes that may hold points but are not read: what each is called, and how to save its
-# content as plain arrays. In those commands, {0} stands for the variable's name.
-_UNREAD = {
-    "cell": ("a cell array", "points = {0}{{1}}; save('points.mat', 'points')"),
-    "struct": ("a struct", "save('points.mat', '-struct', '{0}')"),
-    "sparse": ("a sparse matrix", "points = full({0}); save('points.mat', 'points')"),
-}
-_IGNORED = ("char", "object", "function", "opaque", "unknown")  # Passed over without a note.
-
-
-def read(source: Source, request: Request) -> Sheet:
-    """Read the numeric arrays. Their sizes are checked before any is unpacked."""
-    from scipy.io import loadmat, whosmat
-
-    with opening("a MATLAB file"):
-        stream = io.BytesIO(source.read())
-        classes: dict[str, str] = {}
-        sizes = {}
-        for name, shape, kind in whosmat(stream):
-            classes[name] = kind
-            sizes[name] = math.prod(shape)
-        unread = [name for name, kind in classes.items() if kind in _UNREAD]
-        numeric = [name for name, kind in classes.items() if kind not in (*_UNREAD, *_IGNORED)]
-        limit_growth(sum(sizes[name] for name in numeric), source.size, "cells")
-        loaded = loadmat(stream, variable_names=numeric)
-
-    if request.variable in unread:
-        raise _not_read(request.variable, classes[request.variable])
-    only_scalars = all(sizes[name] <= 1 for name in numeric)
-    if unread and only_scalars:  # The points must be in one of the others.
-        raise _not_read(unread[0], classes[unread[0]])
-
-    sheet = from_named({name: loaded[name] for name in numeric}, request, order="F")
-    if unread:
-        sheet.notes.append(
-            f"{listed(unread)}: cell arrays, structs and sparse matrices are not read"
-        )
-    return sheet
-
-
-def _not_read(name: str, kind: str) -> InputError:
-    description, command = _UNREAD[kind]
-    printable_name = quoted(name)[1:-1]  # Without the quotation marks.
-    return InputError(
-        f"{quoted(name)} is {description}, which is not read; save plain arrays in MATLAB, as with "
-        f"{command.format(printable_name)}."
-    )

@@ -1,15 +1,19 @@
-"""JSON: GeoJSON points, lists of records, one record to a line, and objects of arrays."""
+"""JSON: GeoJSON points, lists of records, one record to a line, and objects of arrays.
+
+A document that is no GeoJSON is searched for tables, and one of them is chosen.
+"""
 
 import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import TypeGuard
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from nbsupport._common.errors import InputError, option
-from nbsupport.regions._geojson import check_geojson
+from nbsupport.regions._geojson import coordinates_in, features_of
 
 from ..labels.names import named_positions
 from . import arrays, text
@@ -17,13 +21,13 @@ from .entries import as_cells
 from .frames import add_geometry
 from .layout import from_rows
 from .sheet import Sheet
-from .source import Request, Source, limit_growth, listed, quoted
+from .source import Request, Source, choose, limit_growth, listed, quoted
 
 Record = dict[str, object]
 Table = Sequence[object] | arrays.Arrays  # A list of records or of rows, or an object of arrays.
 
-DEPTH = 32  # Deeper than a real table lies, and far from Python's limit on recursion.
-_TOO_DEEP = f"it nests more than {DEPTH} deep, the limit; save the points as a list of records."
+_DEPTH = 32  # Deeper than a real table lies, and far from Python's limit on recursion.
+_TOO_DEEP = f"it nests more than {_DEPTH} deep, the limit; save the points as a list of records."
 
 # A title hardly begins with [[, [{ or {". Indented JSON spreads those over its opening lines.
 _SURELY_JSON = re.compile(r'\s*(\[\s*[\[{]|\{\s*")')
@@ -33,7 +37,7 @@ _OPENING_LINES = 5
 _RECORDS_FOR_NAMES = 100
 
 _GEOJSON_TYPE = re.compile("Feature(Collection)?|(Multi)?(Point|LineString|Polygon)")
-_GEOJSON_CONTENTS = ("features", "geometry", "coordinates")
+_GEOJSON_CONTENTS = {"features", "geometry", "coordinates"}
 
 
 def read(source: Source, request: Request) -> Sheet:
@@ -48,16 +52,17 @@ def read(source: Source, request: Request) -> Sheet:
     except ValueError as fault:
         if not _SURELY_JSON.match("".join(lines[:_OPENING_LINES])):
             return text.read(source, request)
-        sheet = _table_below_json(lines[0], source, request)
-        if sheet is None:
-            raise InputError(f"cannot read it as JSON ({fault}); correct it there.") from None
-        return sheet
+        with suppress(ValueError):  # One line of JSON may be the title of a table.
+            json.loads(lines[0])
+            sheet = text.read(source, request)
+            if named_positions(sheet.names):
+                return sheet
+        raise InputError(f"cannot read it as JSON ({fault}); correct it there.") from None
 
     items = document if isinstance(document, list) else [document]
     if items and _is_geojson(items[0]):
-        return _from_features(items)
-    tables = dict(_find_tables(document, path="", depth=0))
-    return _from_tables(tables, request)
+        return _from_features(features_of(items))
+    return _from_tables(dict(_find_tables(document, path="", depth=0)), request)
 
 
 def _parse(lines: list[str]) -> object:
@@ -71,48 +76,32 @@ def _parse(lines: list[str]) -> object:
     return json.loads("[" + ",\n".join(items) + "]")
 
 
-def _table_below_json(first_line: str, source: Source, request: Request) -> Sheet | None:
-    """Read a file as text if its first line is whole JSON, and a header then names a position."""
-    try:
-        json.loads(first_line)
-        sheet = text.read(source, request)
-    except ValueError:  # An InputError is one too.
-        return None
-    return sheet if named_positions(sheet.names) else None
-
-
 # Finding the tables in a document.
 
 
 def _find_tables(node: object, path: str, depth: int) -> Iterator[tuple[str, Table]]:
     """Yield each list of rows, and each object of arrays, with the keys that lead to it."""
-    if depth > DEPTH:
+    if depth > _DEPTH:
         raise InputError(_TOO_DEEP)
-    if isinstance(node, dict):
-        records = _records_of_pandas(node)
-        if records is None:
-            yield from _tables_in_object(node, path, depth)
-        elif records:
-            yield path, records
-    elif isinstance(node, list) and any(isinstance(item, dict | list) for item in node):
+    if isinstance(node, list) and any(isinstance(item, dict | list) for item in node):
         yield path, node
+    if not isinstance(node, dict):
+        return
+    records = _records_of_pandas(node)
+    if records is not None:
+        if records:
+            yield path, records
+        return
 
-
-def _tables_in_object(node: Record, path: str, depth: int) -> Iterator[tuple[str, Table]]:
-    """Yield an object's arrays as one table if they could hold a position, then what lies below."""
-    own_arrays = {}
+    # An object's own arrays are one table if they could hold a position.
+    converted = {key: _as_array(value) for key, value in node.items()}
+    table = {key: array for key, array in converted.items() if array is not None}
+    is_table = sum(array.ndim == 1 for array in table.values()) >= 2
+    if is_table:
+        yield path, table
     for key, value in node.items():
-        array = _as_array(value)
-        if array is not None:
-            own_arrays[key] = array
-    vectors = [key for key, array in own_arrays.items() if array.ndim == 1]
-
-    remaining = list(node)
-    if len(vectors) >= 2:
-        yield path, own_arrays
-        remaining = [key for key in node if key not in own_arrays]
-    for key in remaining:
-        yield from _find_tables(node[key], f"{path}.{key}".lstrip("."), depth + 1)
+        if not is_table or key not in table:
+            yield from _find_tables(value, f"{path}.{key}".lstrip("."), depth + 1)
 
 
 def _records_of_pandas(node: Record) -> list[Record] | None:
@@ -160,7 +149,11 @@ def _as_array(value: object) -> np.ndarray | None:
 
 
 def _from_tables(tables: dict[str, Table], request: Request) -> Sheet:
-    path = _choose_table(tables, request.variable)
+    """Read the table that was asked for, the one whose names make a position, or the only one."""
+    if not tables:
+        raise InputError("it holds no list of records or of numbers; save the points as one.")
+    with_position = [path for path, table in tables.items() if named_positions(_names(table))]
+    path = choose("tables", list(tables), with_position, "variable", request.variable, joint=".")
     table = tables[path]
     if isinstance(table, dict):
         # The option `variable` has chosen the table, so it must not choose an array as well.
@@ -168,26 +161,13 @@ def _from_tables(tables: dict[str, Table], request: Request) -> Sheet:
     elif any(isinstance(row, dict) for row in table):
         sheet = _from_records([dict(_fields(row)) for row in table])
     else:
-        rows = [_as_text(row) for row in table]
+        # What is no row stays as an invalid one, so that none vanishes.
+        rows = [list(map(str, row)) if row and isinstance(row, list) else ["null"] for row in table]
         sheet = from_rows(rows, range(1, len(rows) + 1), "row", request.transpose)
         sheet.decimal = "."
     if len(tables) > 1:
         sheet.notes.append(f"read the table {quoted(path)} of {listed(tables)}")
     return sheet
-
-
-def _choose_table(tables: dict[str, Table], variable: str | None) -> str:
-    """Choose the table that was asked for, the one whose names make a position, or the only one."""
-    if not tables:
-        raise InputError("it holds no list of records or of numbers; save the points as one.")
-    if variable is None:
-        with_position = [path for path, table in tables.items() if named_positions(_names(table))]
-        paths = with_position or list(tables)
-    else:
-        paths = [path for path in tables if path == variable or path.endswith(f".{variable}")]
-    if len(paths) != 1:
-        raise InputError(f"choose one of the tables {listed(tables)} with {option('variable')}.")
-    return paths[0]
 
 
 def _names(table: Table) -> list[str]:
@@ -197,16 +177,9 @@ def _names(table: Table) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _as_text(row: object) -> list[str]:
-    """Return the cells of a row. Anything else stays as an invalid row, so that none vanishes."""
-    if isinstance(row, list) and row:
-        return [str(cell) for cell in row]
-    return ["null"]
-
-
 def _fields(record: object, prefix: str = "", depth: int = 0) -> Iterator[tuple[str, object]]:
     """Yield the fields of a record, with those of inner objects named like position.lat."""
-    if depth > DEPTH:
+    if depth > _DEPTH:
         raise InputError(_TOO_DEEP)
     if not isinstance(record, dict):
         return
@@ -234,27 +207,20 @@ def _from_records(records: list[Record]) -> Sheet:
 # GeoJSON.
 
 
-def _is_geojson(item: object) -> TypeGuard[Record]:
-    if not isinstance(item, dict) or not _GEOJSON_TYPE.fullmatch(str(item.get("type"))):
+def _is_geojson(item: object) -> bool:
+    if not isinstance(item, dict) or _GEOJSON_CONTENTS.isdisjoint(item):
         return False
-    return any(key in item for key in _GEOJSON_CONTENTS)
+    return bool(_GEOJSON_TYPE.fullmatch(str(item.get("type"))))
 
 
-def _from_features(items: list[object]) -> Sheet:
+def _from_features(features: Sequence[Any]) -> Sheet:
     """Give each point a row, and each other feature a row that is invalid."""
-    first = items[0]
-    if len(items) == 1 and isinstance(first, dict) and isinstance(first.get("features"), list):
-        items = first["features"]
-    check_geojson([first, *items])
-
     records = []
     positions = []
     places = []
-    for place, item in enumerate(items, 1):
-        feature = item if isinstance(item, dict) else {}
-        points = _points(feature.get("geometry", feature))  # An item may be a bare geometry.
-        properties = dict(_fields(feature.get("properties")))
-        for point in points:
+    for place, feature in enumerate(features, 1):
+        properties = dict(_fields(feature.get("properties"))) if isinstance(feature, dict) else {}
+        for point in _points(feature) or [(np.nan, np.nan)]:
             records.append(properties)
             positions.append(point)
             places.append(place)
@@ -263,18 +229,13 @@ def _from_features(items: list[object]) -> Sheet:
     if np.isnan(latitude).all():
         raise InputError(f"it holds no points; polygons belong in {option('region')}.")
     sheet = _from_records(records)
-    sheet.places = places
-    sheet.place = "feature"
     add_geometry(sheet, latitude, longitude)
-    return sheet
+    return replace(sheet, places=places, place="feature")
 
 
-def _points(geometry: object) -> list[tuple[float, float]]:
-    """Return each (longitude, latitude) of a Point or MultiPoint, or else one pair of NaN."""
-    if isinstance(geometry, dict) and geometry.get("type") in ("Point", "MultiPoint"):
-        with suppress(TypeError, ValueError, LookupError, OverflowError):  # It may hold anything.
-            coordinates = geometry["coordinates"]
-            points = [coordinates] if geometry["type"] == "Point" else coordinates
-            if points:
-                return [(float(point[0]), float(point[1])) for point in points]
-    return [(np.nan, np.nan)]
+def _points(feature: object) -> list[tuple[float, float]]:
+    """Return the longitude and latitude of each point, or nothing if any is malformed."""
+    try:
+        return [(float(point[0]), float(point[1])) for point in coordinates_in(feature, "Point")]
+    except (TypeError, ValueError, LookupError, OverflowError, RecursionError):
+        return []

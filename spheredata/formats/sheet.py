@@ -1,4 +1,8 @@
-"""The form that every file is brought to before its columns are given a meaning."""
+"""The form that every file is brought to before its columns are given a meaning.
+
+A sheet knows where in the file each row came from, so that a message can name the line and quote
+the entry that is wrong.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +22,10 @@ from .source import abridged, quoted
 if TYPE_CHECKING:
     import xarray as xr
 
-# A message lists this many columns, and shows this many characters of a first cell.
+# A message lists this many columns, and shows this many characters of a first entry.
 _COLUMNS_SHOWN = 12
 _CHARACTERS_SHOWN = 20
+_ENTRY_SHOWN = 40  # It shows this many characters of an invalid entry.
 
 
 class Grid(NamedTuple):
@@ -33,13 +38,13 @@ class Grid(NamedTuple):
 
 @dataclass
 class Sheet:
-    """Columns of cells, with the place in the file that each row came from."""
+    """Columns of entries, with the place in the file that each row came from."""
 
     columns: list[Cells]
     names: list[str]  # "" where a column has none.
     places: Sequence[int]
     place: str = "line"  # What `places` counts.
-    spaced: bool = False  # Whether runs of blanks parted the cells.
+    spaced: bool = False  # Whether runs of blanks parted the entries.
     units: dict[int, str] = field(default_factory=dict)  # By column index.
     decimal: str | None = None  # The decimal mark, if it is known.
 
@@ -54,47 +59,43 @@ class Sheet:
     position: Way | None = None  # The kind of coordinates, and their columns.
     is_mapped: bool = False  # Whether it was computed from the columns that a caller may name.
     grid: Grid | None = None
-    located: Any = None  # A `formats.located.Located`, which describes a netCDF file's cells too.
+    located: Any = None  # It describes a netCDF file's cells too.
     chosen: list[str] | None = None  # The variables that were asked for.
     # If those have further dimensions, this gives their values on the rows to keep.
     fields: Callable[[Indices], xr.Dataset] | None = None
 
-    def add(self, name: str, cells: Cells, unit: str = "") -> None:
+    def add(self, name: str, entries: Cells, unit: str = "") -> None:
         """Append a column."""
         if unit:
             self.units[len(self.names)] = unit
         self.names.append(name.encode("utf-8", "replace").decode())  # What is no text becomes "?".
-        self.columns.append(cells)
+        self.columns.append(entries)
 
     def label(self, index: int) -> str:
         """Return what messages call a column."""
         name = self.names[index]
         if name and self.names.count(name) == 1:
             return quoted(name)
-        if self.place == "column":  # The file was transposed.
-            return f"row {index + 1}"
-        return f"column {index + 1}"
+        noun = "row" if self.place == "column" else "column"  # The file may have been transposed.
+        return f"{noun} {index + 1}"
 
     def key(self, index: int) -> str | int:
         """Return what a table calls a column: its name, and its position if that is needed."""
         name = self.names[index]
         if not name:
             return index + 1
-        if self.names.count(name) > 1:
-            return f"{name} ({index + 1})"
-        return name
+        return name if self.names.count(name) == 1 else f"{name} ({index + 1})"
 
     def listing(self) -> str:
-        """Return the first columns by position, each with its name or else its first cell."""
+        """Return the first columns by position, each with its name or else its first entry."""
         if not self.names:
             return "there are no columns"
         shown = []
         for index, name in enumerate(self.names[:_COLUMNS_SHOWN]):
-            if name:
-                shown.append(f"{index + 1} {quoted(name)}")
-            else:
-                first_cell = self.columns[index][0]
-                shown.append(f"{index + 1} ({quoted(first_cell, _CHARACTERS_SHOWN)})")
+            text = (
+                quoted(name) if name else f"({quoted(self.columns[index][0], _CHARACTERS_SHOWN)})"
+            )
+            shown.append(f"{index + 1} {text}")
         return f"the columns are {abridged(shown, len(self.names) - len(shown))}"
 
     def has(self, name: str) -> bool:
@@ -110,24 +111,51 @@ class Sheet:
         if is_position and not is_name:
             return int(key) - 1
 
-        found = self._named(key)
-        if len(found) == 1:
-            return found[0]
-        if found:
-            positions = ", ".join(str(i + 1) for i in found)
-            raise InputError(f"{key!r} names columns {positions}; give the position instead.")
+        for matches in _COMPARISONS:
+            found = [i for i, name in enumerate(self.names) if name and matches(name, key)]
+            if len(found) > 1:
+                positions = ", ".join(str(i + 1) for i in found)
+                raise InputError(f"{key!r} names columns {positions}; give the position instead.")
+            if found:
+                return found[0]
         for name, reason in self.withheld.items():
             if name.casefold() == key.casefold():
                 raise InputError(f"{reason}.")
         raise InputError(f"there is no column {key!r}; counting from 1, {self.listing()}.")
 
-    def _named(self, key: str) -> list[int]:
-        """Return the columns that have this name, by the strictest comparison that finds any."""
-        for matches in _COMPARISONS:
-            found = [i for i, name in enumerate(self.names) if name and matches(name, key)]
-            if found:
-                return found
-        return []
+
+def parse_numbers(sheet: Sheet, index: int) -> Array:
+    """Return a column of numbers, with NaN for an entry that holds none."""
+    entries = sheet.columns[index]
+    values = numbers(entries, sheet.decimal)
+    for i in np.flatnonzero(np.isnan(values)).tolist():
+        entry = str(entries[i]).strip()
+        if EITHER_MARK.fullmatch(entry):
+            raise InputError(
+                f"{sheet.place} {sheet.places[i]}: the comma in {entry!r} may mark decimals or "
+                f"thousands; name the decimal mark with {option('decimal')}."
+            )
+    return values
+
+
+def mark(sheet: Sheet, bad: Mask, index: int, fault: str) -> None:
+    """Record the rows that are `bad` in one column as invalid. A row keeps its first fault."""
+    label = sheet.label(index)
+    entries = sheet.columns[index]
+    for i in np.flatnonzero(bad).tolist():
+        entry = str(entries[i]).strip()
+        if not entry:
+            description = "empty"
+        elif entry == UNSAVED:
+            description = "a formula with no stored value (open and save it in a spreadsheet)"
+        elif entry == "nan" and is_binary(entries):
+            description = "missing"
+        else:
+            description = f"{quoted(entry, _ENTRY_SHOWN)}, {fault}"
+        sheet.faults.setdefault(i, f"{label} is {description}")
+
+
+# The ways to compare a name with the key that asks for it.
 
 
 def _packed(name: str) -> str:
@@ -143,10 +171,8 @@ def _without_unit(name: str) -> str:
 
 def _without_square_unit(name: str) -> str:
     """Return a name such as Abs(Dir.)[dBi], whose round brackets are no unit, as abs(dir.)."""
-    if "(" not in name:
-        return name
     stem, _, _ = name.rpartition("[")
-    return _packed(stem or name)
+    return _packed(stem or name) if "(" in name else name
 
 
 # From strict to lenient. Abs(Dir.)[dBi] is found as Abs(Dir.) before it is found as Abs.
@@ -157,40 +183,3 @@ _COMPARISONS: list[Callable[[str, str], bool]] = [
     lambda name, key: _without_square_unit(name) == _packed(key),
     lambda name, key: _without_unit(name) == _without_unit(key),
 ]
-
-
-# MERGED FROM files.reading.numeric:
-# Turn a column of a sheet into numbers, and record the rows whose cell will not do.
-
-_ENTRY_SHOWN = 40  # Of an invalid cell.
-
-
-def parse_numbers(sheet: Sheet, index: int) -> Array:
-    """Return a column of numbers, with NaN for a cell that holds none."""
-    cells = sheet.columns[index]
-    values = numbers(cells, sheet.decimal)
-    for i in np.flatnonzero(np.isnan(values)).tolist():
-        cell = str(cells[i]).strip()
-        if EITHER_MARK.fullmatch(cell):
-            raise InputError(
-                f"{sheet.place} {sheet.places[i]}: the comma in {cell!r} may mark decimals or "
-                f"thousands; name the decimal mark with {option('decimal')}."
-            )
-    return values
-
-
-def mark(sheet: Sheet, bad: Mask, index: int, fault: str) -> None:
-    """Record the rows that are `bad` in one column as invalid. A row keeps its first fault."""
-    label = sheet.label(index)
-    cells = sheet.columns[index]
-    for i in np.flatnonzero(bad).tolist():
-        cell = str(cells[i]).strip()
-        if not cell:
-            description = "empty"
-        elif cell == UNSAVED:
-            description = "a formula with no stored value (open and save it in a spreadsheet)"
-        elif cell == "nan" and is_binary(cells):
-            description = "missing"
-        else:
-            description = f"{quoted(cell, _ENTRY_SHOWN)}, {fault}"
-        sheet.faults.setdefault(i, f"{label} is {description}")

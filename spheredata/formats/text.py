@@ -1,17 +1,16 @@
-"""Tables whose columns are set apart by spaces, although names hold spaces and numbers touch.
+"""Text tables, such as CSV: from the bytes of a file to rows of entries.
 
-Each line is first split into words. If the rows then differ in length, there are three cures, from
-the surest to the least sure: cut under the names of the header, cut at the gutters where every
-line is blank, or join the surplus words of names.
+`read` takes three steps. `decode` turns the bytes into lines, each line is cut into entries, and
+`layout.from_rows` finds the header and the data among those rows. The entries stay text until it is
+known which columns are wanted.
 """
 
 import codecs
 import csv
 import re
 from collections.abc import Sequence
-from itertools import accumulate, groupby, islice, pairwise
+from itertools import accumulate, groupby, pairwise
 from statistics import mode
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,202 +18,10 @@ from nbsupport._common.errors import InputError, option
 from nbsupport._common.machine import require_memory
 
 from ..labels.names import named_positions
-from .entries import blanks, is_missing, is_number
+from .entries import has_two_numbers, is_missing, is_number
 from .layout import COMMENT, Rows, from_rows, sample
 from .sheet import Sheet
 from .source import Request, Source, limit_growth
-
-_WORD = re.compile(r'"([^"]*)"|(\S+)')  # What is between quotes, or else between blanks.
-_WIDE_GAP = re.compile(r"\s{2,}|\t")
-
-# A negative number that fills its column touches the one before, as in 68.296-111.378. It must have
-# a decimal point, so that a date such as 1980-01-01 stays whole.
-_TOUCHING = re.compile(
-    r"""[-+]?[\d.]+ ([EeDd][-+]?\d+)?    # a number, perhaps with an exponent
-    (-\d*\.\d+ ([EeDd][-+]?\d+)?)+       # and negative ones straight after it""",
-    re.VERBOSE,
-)
-_BEFORE_MINUS = re.compile(r"(?<=[\d.])(?=-)")  # Where those are parted.
-_MAY_TOUCH = re.compile(r"-(?<=[\d.]-)\d*\.\d")  # A quick test of a whole line: it finds 6-111.3.
-
-# Inspecting a column takes time however few lines it has. So against the limit on growth it counts
-# as at least this many cells.
-_LEAST_CELLS_PER_COLUMN = 200
-
-
-def split_on_spaces(lines: list[str]) -> Rows:
-    """Return one row for each line. A row that cannot be made to fit keeps its odd length."""
-    rows = [_words(line) for line in lines]
-
-    def is_data(i: int) -> bool:
-        return _has_two_numbers(rows[i]) and not COMMENT.match(lines[i])
-
-    def replace(indices: list[int], new_rows: Rows) -> None:
-        for i, row in zip(indices, new_rows, strict=True):
-            rows[i] = row
-
-    first = next((i for i in range(len(rows)) if is_data(i)), None)
-    if first is None:
-        return rows
-    body = [i for i in range(first, len(rows)) if rows[i] and not COMMENT.match(lines[i])]
-    lengths = {len(rows[i]) for i in body}
-
-    header = next((i for i in reversed(range(first)) if named_positions(rows[i])), None)
-    if header is not None and lengths != {len(rows[header])}:
-        table = [header] + [i for i in body if is_data(i)]
-        cut = _cut_under_header([lines[i] for i in table])
-        if cut is not None:
-            replace(table, cut)
-            return rows
-
-    if len(lengths) > 1:
-        body = [i for i in body if is_data(i)]
-        mended = _cut_at_gutters([lines[i] for i in body])
-        if mended is None:
-            mended = _join_names([rows[i] for i in body])
-        replace(body, mended)
-
-    # In a header, two spaces may part names that hold one.
-    usual_length = mode(len(rows[i]) for i in sample(body))
-    for i in range(first):
-        names = _WIDE_GAP.split(lines[i].strip())
-        if len(names) == usual_length and not COMMENT.fullmatch(names[0]):
-            rows[i] = names
-    return rows
-
-
-def _has_two_numbers(words: list[str]) -> bool:
-    """Tell whether a row could hold a position. The words after the second number go untested."""
-    numbers = (word for word in words if is_number(word))
-    return len(list(islice(numbers, 2))) == 2
-
-
-def _words(line: str) -> list[str]:
-    """Split at spaces outside quotes, and before a minus sign that touches the number ahead.
-
-    >>> _words('"La Paz" 1980-01-01 68.296-111.378')
-    ['La Paz', '1980-01-01', '68.296', '-111.378']
-    """
-    if '"' in line:
-        words = [in_quotes or bare for in_quotes, bare in _WORD.findall(line)]
-    else:
-        words = line.split()
-    if not _MAY_TOUCH.search(line):
-        return words
-
-    parted = []
-    for word in words:
-        if _TOUCHING.fullmatch(word):
-            parted += _BEFORE_MINUS.split(word)
-        else:
-            parted.append(word)
-    return parted
-
-
-def _cut_under_header(lines: list[str]) -> Rows | None:
-    """Give each name the cells below it; None unless the first line is aligned with the rest."""
-    header = lines[0]
-    is_padded = "  " in header and "\t" not in header  # A tab has no known width.
-    if not is_padded or COMMENT.match(header):
-        return None
-    rows = _cut_at_gutters(lines)
-    if rows is None:
-        return None
-
-    names, *data = rows
-    if any(len(row) > len(names) for row in data):
-        return None
-    positions = named_positions(names)
-    if not positions:
-        return None
-    # The name of a coordinate with nothing below it stands beside its column, not over it.
-    sampled = sample(data)
-    for _, columns in positions:
-        for k in columns:
-            if not any(k < len(row) and row[k] for row in sampled):
-                return None
-    return rows
-
-
-def _cut_at_gutters(lines: list[str]) -> Rows | None:
-    """Cut where every line is blank; None if that leaves a number in a cell with something else.
-
-    >>> _cut_at_gutters(["La Paz  -16.5  -68.1", "Queens   40.7  -74.0"])
-    [['La Paz', '-16.5', '-68.1'], ['Queens', '40.7', '-74.0']]
-    """
-    spans = _column_spans(lines)
-    cell_count = len(spans) * max(len(lines), _LEAST_CELLS_PER_COLUMN)
-    limit_growth(cell_count, sum(map(len, lines)), "cells")
-
-    for start, stop in spans:
-        cells = [_words(line[start:stop]) for line in sample(lines)]
-        with_numbers = [words for words in cells if any(map(is_number, words))]
-        mostly_numbers = len(with_numbers) > len(cells) / 2
-        if mostly_numbers and any(len(words) > 1 for words in cells):
-            return None
-    return [
-        [line[start:stop].strip() for start, stop in spans if start < len(line)] for line in lines
-    ]
-
-
-def _column_spans(lines: list[str]) -> list[tuple[int, int]]:
-    """Return where each column starts and stops. It includes the gutter on its left."""
-    # Lay all the lines over one another. One more place at the end stays blank.
-    inked = np.zeros(max(map(len, lines)) + 1, dtype=bool)
-    for line in lines:
-        codes = np.frombuffer(line.encode("ascii", "replace"), np.uint8)  # A byte for a character.
-        inked[: len(line)] |= codes > ord(" ")
-    stops = np.flatnonzero(inked[:-1] & ~inked[1:]) + 1
-    return list(pairwise([0, *stops]))
-
-
-class _Run(NamedTuple):
-    """Neighbouring words that are all numbers or gaps, or else all text."""
-
-    numeric: bool
-    words: list[str]
-
-
-def _join_names(rows: Rows) -> Rows:
-    """Join surplus words in rows that alternate between text and numbers as most rows do.
-
-    Each run of text gets as many cells as it has words in the row where it is shortest.
-
-    >>> _join_names([["La", "Paz", "-16.5", "-68.1"], ["Queens", "40.7", "-74.0"]])
-    [['La Paz', '-16.5', '-68.1'], ['Queens', '40.7', '-74.0']]
-    """
-    runs = [_runs(row) for row in rows]
-    patterns = [_pattern(runs_of_row) for runs_of_row in runs]
-    usual = mode(patterns)
-    regular = [i for i, pattern in enumerate(patterns) if pattern == usual]
-    cell_counts = [min(len(runs[i][k].words) for i in regular) for k in range(len(usual))]
-
-    for i in regular:
-        cells = []
-        for run, count in zip(runs[i], cell_counts, strict=True):
-            last = count - 1  # This cell takes all the words that are left.
-            cells += run.words[:last]
-            cells.append(" ".join(run.words[last:]))
-        rows[i] = cells
-    return rows
-
-
-def _runs(row: list[str]) -> list[_Run]:
-    groups = groupby(row, key=lambda word: is_number(word) or is_missing(word))
-    return [_Run(numeric, list(words)) for numeric, words in groups]
-
-
-def _pattern(runs: list[_Run]) -> tuple[int, ...]:
-    """Return the length of each run of numbers, and 0 for a run of text of any length."""
-    return tuple(len(run.words) if run.numeric else 0 for run in runs)
-
-
-# MERGED FROM files.reading.formats.text:
-# From the bytes of a text file, such as CSV, to rows of cells.
-#
-# `read` takes three steps. `decode` turns the bytes into lines, `_split` cuts each line into cells,
-# and `layout.from_rows` finds the header and the data among those rows. The cells stay text until
-# it is known which columns are wanted.
 
 
 def read(source: Source, request: Request) -> Sheet:
@@ -223,18 +30,29 @@ def read(source: Source, request: Request) -> Sheet:
     lines = decode(source.read(), request.encoding, notes)
 
     # Skipped lines are emptied, not removed, so that the others keep their numbers for messages.
-    skipped = min(request.skip_lines, len(lines))
-    lines[:skipped] = blanks(skipped)
+    lines[: request.skip_lines] = [""] * min(request.skip_lines, len(lines))
+    declared = _DECLARED_DELIMITER.fullmatch(lines[0])
+    if declared:
+        lines[0] = ""
 
-    rows, line_numbers, spaced = _split(lines, request.delimiter, request.widths)
-    sheet = from_rows(rows, line_numbers, "line", request.transpose, spaced=spaced)
+    numbers: Sequence[int] = range(1, len(lines) + 1)  # Of the line on which each row starts.
+    delimiter = None
+    if request.widths:
+        rows = _split_at_widths(lines, request.widths)
+    else:
+        delimiter = request.delimiter or (declared[1] if declared else _find_delimiter(lines))
+        if delimiter == " ":
+            rows = _split_on_spaces(lines)
+        else:
+            rows, numbers = _split_csv(lines, delimiter)
+    sheet = from_rows(rows, numbers, "line", request.transpose, spaced=delimiter == " ")
     sheet.notes += notes
     return sheet
 
 
 # From bytes to lines.
 
-# Each cell and each row becomes a Python object, so a table takes far more memory than its file.
+# Each entry and each row becomes a Python object, so a table takes far more memory than its file.
 # These are rough allowances, counted in doubles.
 _MEMORY_PER_BYTE = 2
 _MEMORY_PER_LINE = 30
@@ -270,6 +88,10 @@ _ESCAPED_TO_WINDOWS = {
 # small letter it is more likely part of a name: 0xF8 is the ø of Windows.
 _OLD_DEGREE_SIGN = re.compile(r"(?<=[\d(\[])[\udcf8\udca1](?![a-z])")
 
+_NOT_TEXT = (
+    "this is not a text file, nor a binary format that is known here; export it as CSV or netCDF."
+)
+
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
     """Return the lines of a file. Digits are the same in every code page, so a guess is safe."""
@@ -279,59 +101,40 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
     size = _MEMORY_PER_BYTE * len(content) + _MEMORY_PER_LINE * line_count
     require_memory(size, "Reading it as text", "split it, or save it as netCDF or Parquet")
 
-    stated = encoding or _encoding_by_mark(content)
-    text = _decode_as(content, stated) if stated else _decode_by_guess(content, notes)
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    encoding = encoding or next(marked, None)
+    try:
+        text = content.decode(encoding) if encoding else _decode_by_guess(content, notes)
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"cannot read it as {encoding} text; check the file, or name its encoding with "
+            f"{option('encoding')}."
+        ) from None
     if _has_many_controls(text):
-        raise _not_text()
+        raise InputError(_NOT_TEXT)
 
     text = text.replace("\ufeff", "")  # Byte-order marks, also where files were joined.
     text = text.rstrip("\x1a\0")  # The end-of-file mark of DOS, and padding.
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def _encoding_by_mark(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    return None
-
-
-def _decode_as(content: bytes, encoding: str) -> str:
-    try:
-        return content.decode(encoding)
-    except (UnicodeError, LookupError):
-        raise InputError(
-            f"cannot read it as {encoding} text; check the file, or name its encoding with "
-            f"{option('encoding')}."
-        ) from None
-
-
 def _decode_by_guess(content: bytes, notes: list[str]) -> str:
     """Try UTF-8, or UTF-16 if there are many zero bytes. Fall back on the code page of Windows."""
     head = content[:_PROBE_LENGTH]
-    utf16 = _utf16_without_mark(head)
+    is_utf16 = head.count(0) > _UTF16_ZERO_SHARE * len(head)
+    utf16 = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
-        text = content.decode(utf16 or "utf-8")
+        text = content.decode(utf16 if is_utf16 else "utf-8")
     except UnicodeError:
         text = content.decode("utf-8", "surrogateescape")
-        text = _OLD_DEGREE_SIGN.sub("°", text)
-        text = text.translate(_ESCAPED_TO_WINDOWS)
+        text = _OLD_DEGREE_SIGN.sub("°", text).translate(_ESCAPED_TO_WINDOWS)
         notes.append(
             f"not UTF-8: read as Windows-1252; if names look wrong, use {option('encoding')}"
         )
-    if utf16:
-        ascii_count = len(text[:_PROBE_LENGTH].encode("ascii", "ignore"))
-        if ascii_count < _UTF16_ASCII_SHARE * len(head):
-            raise _not_text()
+    ascii_count = len(text[:_PROBE_LENGTH].encode("ascii", "ignore"))
+    if is_utf16 and ascii_count < _UTF16_ASCII_SHARE * len(head):
+        raise InputError(_NOT_TEXT)
     return text
-
-
-def _utf16_without_mark(head: bytes) -> str | None:
-    """Return the kind of UTF-16 that the zero bytes suggest, or None if there are too few."""
-    if head.count(0) <= _UTF16_ZERO_SHARE * len(head):
-        return None
-    zeros_come_first = head[::2].count(0) > head[1::2].count(0)
-    return "utf-16-be" if zeros_come_first else "utf-16-le"
 
 
 def _has_many_controls(text: str) -> bool:
@@ -344,14 +147,7 @@ def _has_many_controls(text: str) -> bool:
     )
 
 
-def _not_text() -> InputError:
-    return InputError(
-        "this is not a text file, nor a binary format that is known here; export it as CSV or "
-        "netCDF."
-    )
-
-
-# From lines to cells.
+# From lines to entries.
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*')  # Excel's first line, such as sep=;
 
@@ -365,45 +161,10 @@ _TRIAL_LINE_LENGTH = 2000
 _TRIAL_HEADER_LINES = 20
 
 
-class _Split(NamedTuple):
-    rows: Rows
-    line_numbers: Sequence[int]  # The line on which each row starts, counted from 1.
-    spaced: bool  # Whether runs of blanks parted the cells.
-
-
-class _Evidence(NamedTuple):
-    """What speaks for a delimiter. Tuples compare in order, so a header outweighs any digits."""
-
-    reveals_header: bool
-    weighted_digits: int
-
-
-def _split(lines: list[str], delimiter: str | None, widths: Sequence[int] | None) -> _Split:
-    """Cut the lines at the given widths, or at the delimiter that is given, declared or found."""
-    declared = _DECLARED_DELIMITER.fullmatch(lines[0])
-    if declared:
-        lines = ["", *lines[1:]]
-        delimiter = delimiter or declared[1]
-
-    every_line = range(1, len(lines) + 1)
-    if widths:
-        return _Split(_split_at_widths(lines, widths), every_line, spaced=False)
-    delimiter = delimiter or _find_delimiter(lines)
-    if delimiter == " ":
-        return _Split(split_on_spaces(lines), every_line, spaced=True)
-    return _split_delimited(lines, delimiter)
-
-
 def _split_at_widths(lines: list[str], widths: Sequence[int]) -> Rows:
-    """Cut each line into cells of so many characters. A comment stays whole."""
+    """Cut each line into entries of so many characters. A comment stays whole."""
     spans = list(pairwise(accumulate(widths, initial=0)))
-    rows = []
-    for line in lines:
-        if COMMENT.match(line):
-            rows.append([line])
-        else:
-            rows.append([line[start:stop] for start, stop in spans])
-    return rows
+    return [[line] if COMMENT.match(line) else [line[a:b] for a, b in spans] for line in lines]
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -416,59 +177,201 @@ def _find_delimiter(lines: list[str]) -> str:
     return max(_DELIMITER_WEIGHTS, key=lambda delimiter: _evidence(filled, delimiter))
 
 
-def _evidence(lines: list[str], delimiter: str) -> _Evidence:
-    """Cut a sample of the lines at a delimiter, and see how much of a table appears."""
+def _evidence(lines: list[str], delimiter: str) -> tuple[bool, int]:
+    """Cut some lines at a delimiter. Return whether a header appears, and the weighted digits."""
     rows = [_trial_cut(line, delimiter) for line in sample(lines) if not COMMENT.match(line)]
     data = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
 
-    # A header names a position, and has as many cells as some row of data.
+    # A header names a position, and has as many entries as some row of data.
     lengths = {len(row) for row in data}
     top_rows = (_trial_cut(line, delimiter) for line in lines[:_TRIAL_HEADER_LINES])
     reveals_header = any(len(row) in lengths and named_positions(row) for row in top_rows)
 
     # Signs and decimal marks count as digits. The comma of "48, 16" does not, or the space would
     # win over it.
-    numbers = [cell for row in data for cell in row if is_number(cell)]
+    numbers = [entry for row in data for entry in row if is_number(entry)]
     digits = sum(len(number.strip().rstrip(",")) for number in numbers)
-    return _Evidence(reveals_header, digits * _DELIMITER_WEIGHTS[delimiter])
+    return reveals_header, digits * _DELIMITER_WEIGHTS[delimiter]
 
 
 def _trial_cut(line: str, delimiter: str) -> list[str]:
     line = line[:_TRIAL_LINE_LENGTH]
-    if delimiter == " ":
-        return line.split()
-    return next(csv.reader([line], delimiter=delimiter))
+    return line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter))
 
 
-def _split_delimited(lines: list[str], delimiter: str) -> _Split:
-    """Cut by the rules of CSV, in which a quoted cell may hold the delimiter or span lines."""
+def _split_csv(lines: list[str], delimiter: str) -> tuple[Rows, Sequence[int]]:
+    """Return the rows, and the line on which each starts. A quoted entry may span lines."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows = []
-    line_numbers = []
-    start = 1  # The line on which the row at hand starts.
+    starts = [1]
     try:
         for row in reader:
-            spans_lines = reader.line_num > start
-            if spans_lines and any(_holds_rows(cell, delimiter) for cell in row):
-                raise _open_quotation(start)
+            spans_lines = reader.line_num > starts[-1]
+            if spans_lines and any(_holds_rows(entry, delimiter) for entry in row):
+                raise csv.Error
             rows.append(row)
-            line_numbers.append(start)
-            start = reader.line_num + 1
-    except csv.Error:  # A cell has outgrown the limit of the csv module.
-        raise _open_quotation(start) from None
-    return _Split(rows, line_numbers, spaced=False)
+            starts.append(reader.line_num + 1)
+    except csv.Error:  # The csv module raises this too, once an entry has outgrown its limit.
+        raise InputError(
+            f"line {starts[-1]} opens a quotation that swallows the rows below; close or remove it."
+        ) from None
+    return rows, starts[:-1]
 
 
-def _holds_rows(cell: str, delimiter: str) -> bool:
+def _holds_rows(entry: str, delimiter: str) -> bool:
     """Tell swallowed rows, with the two numbers of a position, from a remark of several lines."""
-    if "\n" not in cell or delimiter not in cell:
-        return False
-    parts = cell.replace("\n", delimiter).split(delimiter)
-    numbers = [part for part in parts if is_number(part)]
-    return len(numbers) >= 2
+    parts = entry.replace("\n", delimiter).split(delimiter)
+    return "\n" in entry and delimiter in entry and has_two_numbers(parts)
 
 
-def _open_quotation(line_number: int) -> InputError:
-    return InputError(
-        f"line {line_number} opens a quotation that swallows the rows below; close or remove it."
-    )
+# Columns that are set apart by spaces, although names hold spaces and numbers touch.
+
+_WORD = re.compile(r'"([^"]*)"|(\S+)')  # What is between quotes, or else between blanks.
+_WIDE_GAP = re.compile(r"\s{2,}|\t")
+
+# A negative number that fills its column touches the one before, as in 68.296-111.378. It must have
+# a decimal point, so that a date such as 1980-01-01 stays whole.
+_TOUCHING = re.compile(
+    r"""[-+]?[\d.]+ ([EeDd][-+]?\d+)?    # a number, perhaps with an exponent
+    (-\d*\.\d+ ([EeDd][-+]?\d+)?)+       # and negative ones straight after it""",
+    re.VERBOSE,
+)
+_BEFORE_MINUS = re.compile(r"(?<=[\d.])(?=-)")  # Where those are parted.
+_MAY_TOUCH = re.compile(r"-(?<=[\d.]-)\d*\.\d")  # A quick test of a whole line: it finds 6-111.3.
+
+# Inspecting a column takes time however few lines it has. So against the limit on growth it counts
+# as at least this many entries.
+_LEAST_ENTRIES_PER_COLUMN = 200
+
+
+def _split_on_spaces(lines: list[str]) -> Rows:
+    """Return one row for each line. A row that cannot be made to fit keeps its odd length.
+
+    Each line is first split into words. If the rows then differ in length, there are three cures,
+    from the surest to the least sure: cut under the names of the header, cut at the gutters where
+    every line is blank, or join the surplus words of names.
+    """
+    rows = [_words(line) for line in lines]
+    body = [i for i, line in enumerate(lines) if rows[i] and not COMMENT.match(line)]
+    first = next((i for i in body if has_two_numbers(rows[i])), None)
+    if first is None:
+        return rows
+    body = body[body.index(first) :]
+    lengths = {len(rows[i]) for i in body}
+
+    header = next((i for i in reversed(range(first)) if named_positions(rows[i])), None)
+    if header is not None and lengths != {len(rows[header])}:
+        table = [header] + [i for i in body if has_two_numbers(rows[i])]
+        cut = _cut_under_header([lines[i] for i in table])
+        if cut:
+            _replace(rows, table, cut)
+            return rows
+
+    if len(lengths) > 1:
+        body = [i for i in body if has_two_numbers(rows[i])]
+        cut = _cut_at_gutters([lines[i] for i in body]) or _join_names([rows[i] for i in body])
+        _replace(rows, body, cut)
+
+    # In a header, two spaces may part names that hold one.
+    usual_length = mode(len(rows[i]) for i in sample(body))
+    for i in range(first):
+        names = _WIDE_GAP.split(lines[i].strip())
+        if len(names) == usual_length and not COMMENT.fullmatch(names[0]):
+            rows[i] = names
+    return rows
+
+
+def _replace(rows: Rows, indices: list[int], new_rows: Rows) -> None:
+    for i, row in zip(indices, new_rows, strict=True):
+        rows[i] = row
+
+
+def _words(line: str) -> list[str]:
+    """Split at spaces outside quotes, and before a minus sign that touches the number ahead.
+
+    >>> _words('"La Paz" 1980-01-01 68.296-111.378')
+    ['La Paz', '1980-01-01', '68.296', '-111.378']
+    """
+    if '"' in line:
+        words = [in_quotes or bare for in_quotes, bare in _WORD.findall(line)]
+    else:
+        words = line.split()
+    if not _MAY_TOUCH.search(line):
+        return words
+    parted = []
+    for word in words:
+        parted += _BEFORE_MINUS.split(word) if _TOUCHING.fullmatch(word) else [word]
+    return parted
+
+
+def _cut_under_header(lines: list[str]) -> Rows | None:
+    """Give each name the entries below it; None unless the first line is aligned with the rest."""
+    header = lines[0]
+    is_padded = "  " in header and "\t" not in header  # A tab has no known width.
+    rows = _cut_at_gutters(lines) if is_padded and not COMMENT.match(header) else None
+    if rows is None or max(map(len, rows)) > len(rows[0]):
+        return None
+    # The name of a coordinate with nothing below it stands beside its column, not over it.
+    named = {k for _, columns in named_positions(rows[0]) for k in columns}
+    filled = {k for row in sample(rows[1:]) for k, entry in enumerate(row) if entry}
+    return rows if named and named <= filled else None
+
+
+def _cut_at_gutters(lines: list[str]) -> Rows | None:
+    """Cut where every line is blank; None if that leaves a number in an entry with something else.
+
+    >>> _cut_at_gutters(["La Paz  -16.5  -68.1", "Queens   40.7  -74.0"])
+    [['La Paz', '-16.5', '-68.1'], ['Queens', '40.7', '-74.0']]
+    """
+    spans = _column_spans(lines)
+    entry_count = len(spans) * max(len(lines), _LEAST_ENTRIES_PER_COLUMN)
+    limit_growth(entry_count, sum(map(len, lines)), "cells")
+
+    for start, stop in spans:
+        entries = [_words(line[start:stop]) for line in sample(lines)]
+        mostly_numbers = sum(any(map(is_number, words)) for words in entries) > len(entries) / 2
+        if mostly_numbers and any(len(words) > 1 for words in entries):
+            return None
+    return [
+        [line[start:stop].strip() for start, stop in spans if start < len(line)] for line in lines
+    ]
+
+
+def _column_spans(lines: list[str]) -> list[tuple[int, int]]:
+    """Return where each column starts and stops. It includes the gutter on its left."""
+    # Lay all the lines over one another. One more place at the end stays blank.
+    inked = np.zeros(max(map(len, lines)) + 1, dtype=bool)
+    for line in lines:
+        codes = np.frombuffer(line.encode("ascii", "replace"), np.uint8)  # A byte for a character.
+        inked[: len(line)] |= codes > ord(" ")
+    stops = np.flatnonzero(inked[:-1] & ~inked[1:]) + 1
+    return list(pairwise([0, *stops]))
+
+
+def _join_names(rows: Rows) -> Rows:
+    """Join surplus words in rows that alternate between text and numbers as most rows do.
+
+    Each run of text gets as many entries as it has words in the row where it is shortest.
+
+    >>> _join_names([["La", "Paz", "-16.5", "-68.1"], ["Queens", "40.7", "-74.0"]])
+    [['La Paz', '-16.5', '-68.1'], ['Queens', '40.7', '-74.0']]
+    """
+    runs = [_runs(row) for row in rows]
+    # A row's form is the length of each run of numbers, and 0 for a run of text of any length.
+    forms = [tuple(len(words) if numeric else 0 for numeric, words in row) for row in runs]
+    usual = mode(forms)
+    regular = {i: [words for _, words in runs[i]] for i, form in enumerate(forms) if form == usual}
+    counts = [min(map(len, column)) for column in zip(*regular.values(), strict=True)]
+
+    for i, row in regular.items():
+        rows[i] = []
+        for words, count in zip(row, counts, strict=True):
+            last = count - 1  # This entry takes all the words that are left.
+            rows[i] += [*words[:last], " ".join(words[last:])]
+    return rows
+
+
+def _runs(row: list[str]) -> list[tuple[bool, list[str]]]:
+    """Group neighbouring words that are all numbers or gaps (True), or else all text (False)."""
+    groups = groupby(row, key=lambda word: is_number(word) or is_missing(word))
+    return [(numeric, list(words)) for numeric, words in groups]

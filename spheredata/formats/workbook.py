@@ -1,20 +1,19 @@
-"""Excel workbooks. Their cells are turned into text, and then read like those of a text file."""
+"""Excel workbooks. Their entries are turned into text, and then read like those of a text file."""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from nbsupport._common.errors import InputError, option
+from nbsupport._common.errors import InputError
 
-from .entries import EITHER_MARK, UNSAVED, blanks, is_number
-from .layout import from_rows, sample
+from .entries import EITHER_MARK, UNSAVED, has_two_numbers, is_number
+from .layout import filled_length, from_rows, sample
 from .sheet import Sheet
-from .source import Request, Source, archive, limit_growth, listed, opening
+from .source import Request, Source, archive, choose, limit_growth, opening
 
 if TYPE_CHECKING:
-    from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
+    from openpyxl.cell.read_only import ReadOnlyCell
 
 Rows = dict[int, list[str]]  # By number, without the blank ones.
 
@@ -24,62 +23,41 @@ def read(source: Source, request: Request) -> Sheet:
     archive(source, bytes_each=1)  # This refuses a file that would unpack to too much XML.
     with opening("an .xlsx workbook"):
         # openpyxl gives either the formulas or their stored values. Only both together tell an
-        # empty cell from a formula that has no value.
-        worksheets = _read_worksheets(source)
+        # empty entry from a formula that has no value.
+        worksheets = _read_worksheets(source, first_pass={})
         if any(UNSAVED in row for rows in worksheets.values() for row in rows.values()):
             worksheets = _read_worksheets(source, first_pass=worksheets)
 
-    rows = _choose_worksheet(worksheets, request.sheet)
-    rows = {number: row for number, row in rows.items() if number > request.skip_lines}
+    rows: Rows = {}
+    tables = [title for title, rows in worksheets.items() if _holds_table(rows)]
+    if tables or request.sheet is not None:
+        title = choose("worksheets", list(worksheets), tables, "sheet", request.sheet, joint="/")
+        rows = {n: row for n, row in worksheets[title].items() if n > request.skip_lines}
 
-    unsaved = [number for number, row in rows.items() if UNSAVED in row]
-    if unsaved and not any(_has_two_numbers(row) for row in rows.values()):
-        raise InputError(f"{_advice_on_formulas(len(unsaved))}.")
+    unsaved = sum(UNSAVED in row for row in rows.values())
+    advice = (
+        f"{unsaved:,} {'rows hold' if unsaved > 1 else 'row holds'} formulas with no stored "
+        "value; open the workbook in a spreadsheet and save it"
+    )
+    if unsaved and not any(map(has_two_numbers, rows.values())):
+        raise InputError(f"{advice}.")
 
     width = max(map(len, rows.values()), default=0)
     limit_growth(width * len(rows), source.size, "cells")
-    padded = [row + blanks(width - len(row)) for row in rows.values()]
+    padded = [row + [""] * (width - len(row)) for row in rows.values()]
     sheet = from_rows(padded, list(rows), "row", request.transpose)
     if unsaved:
-        sheet.notes.append(_advice_on_formulas(len(unsaved)))
+        sheet.notes.append(advice)
     return sheet
-
-
-def _choose_worksheet(worksheets: dict[str, Rows], title: str | None) -> Rows:
-    """Return the rows of the worksheet with this title, or else of the only one with a table."""
-    if title in worksheets:
-        return worksheets[title]
-    tables = [rows for rows in worksheets.values() if _holds_table(rows)]
-    if title is not None or len(tables) > 1:
-        raise InputError(
-            f"choose one of the worksheets {listed(worksheets)} with {option('sheet')}."
-        )
-    return tables[0] if tables else {}
 
 
 def _holds_table(rows: Rows) -> bool:
     """Tell whether some row has the two numbers of a position, or formulas that may give them."""
-    for row in sample(list(rows.values())):
-        numeric = [cell for cell in row if is_number(cell) or cell == UNSAVED]
-        if len(numeric) >= 2:
-            return True
-    return False
+    some = sample(list(rows.values()))
+    return any(sum(map(is_number, row)) + row.count(UNSAVED) >= 2 for row in some)
 
 
-def _has_two_numbers(row: list[str]) -> bool:
-    numbers = [cell for cell in row if is_number(cell)]
-    return len(numbers) >= 2
-
-
-def _advice_on_formulas(row_count: int) -> str:
-    rows_hold = "rows hold" if row_count > 1 else "row holds"
-    return (
-        f"{row_count:,} {rows_hold} formulas with no stored value; open the workbook in a "
-        "spreadsheet and save it"
-    )
-
-
-def _read_worksheets(source: Source, first_pass: dict[str, Rows] | None = None) -> dict[str, Rows]:
+def _read_worksheets(source: Source, first_pass: dict[str, Rows]) -> dict[str, Rows]:
     """Return the text of every worksheet, by its title.
 
     A first pass gives `UNSAVED` for every formula. A second, which is given the result of the
@@ -87,46 +65,31 @@ def _read_worksheets(source: Source, first_pass: dict[str, Rows] | None = None) 
     """
     from openpyxl import load_workbook
 
-    book = load_workbook(
-        io.BytesIO(source.read()),
-        read_only=True,
-        data_only=first_pass is not None,
-        keep_links=False,
-    )
-    worksheets = {}
-    cell_count = 0
+    stream = io.BytesIO(source.read())
+    book = load_workbook(stream, read_only=True, data_only=bool(first_pass), keep_links=False)
+    worksheets: dict[str, Rows] = {page.title: {} for page in book.worksheets}
+    entry_count = 0
     for page in book.worksheets:
-        page.reset_dimensions()  # Or one far cell pads every row to its column.
-        rows: Rows = {}
-        for number, cells in enumerate(page.iter_rows(), 1):
-            cell_count += len(cells) + 1  # Even an empty row takes time.
-            limit_growth(cell_count, source.size, "cells")
-            row = ["" if cell.value is None else _spell(cell) for cell in cells]
-            if first_pass is not None:
-                _mark_unsaved(row, cells, first_pass[page.title].get(number, []))
+        page.reset_dimensions()  # Or one far entry pads every row to its column.
+        for number, entries in enumerate(page.iter_rows(), 1):
+            entry_count += len(entries) + 1  # Even an empty row takes time.
+            limit_growth(entry_count, source.size, "cells")
+            row = ["" if entry.value is None else _spell(entry) for entry in entries]
+            for k, before in enumerate(first_pass.get(page.title, {}).get(number, [])):
+                # A formula of the type "str" has stored an empty text.
+                if before == UNSAVED and not row[k] and entries[k].data_type != "str":
+                    row[k] = UNSAVED
             if "".join(row).strip():
-                last_filled = max(k for k, text in enumerate(row) if text.strip())
-                rows[number] = row[: last_filled + 1]
-        worksheets[page.title] = rows
+                worksheets[page.title][number] = row[: filled_length(row)]
     return worksheets
 
 
-def _mark_unsaved(
-    row: list[str], cells: Sequence[ReadOnlyCell | EmptyCell], first_pass: list[str]
-) -> None:
-    """Mark the formulas that came back empty. One of the type "str" has stored an empty text."""
-    for k, text in enumerate(first_pass):
-        is_formula = text == UNSAVED
-        if is_formula and not row[k] and cells[k].data_type != "str":
-            row[k] = UNSAVED
-
-
-def _spell(cell: ReadOnlyCell) -> str:
-    """Write a cell as text in which a true number cannot be taken for a group of thousands."""
-    if cell.data_type == "f":  # A formula.
+def _spell(entry: ReadOnlyCell) -> str:
+    """Write an entry as text in which a true number cannot be taken for a group of thousands."""
+    if entry.data_type == "f":  # A formula.
         return UNSAVED
-    text = str(cell.value)
-    if not isinstance(cell.value, float):
+    text = str(entry.value)
+    if not isinstance(entry.value, float):
         return text
     if EITHER_MARK.fullmatch(text):
         return text + "0"  # 1.234 might be over a thousand, but 1.2340 cannot be.
