@@ -399,13 +399,15 @@ class Coordinates(NamedTuple):
 
 def coordinates_in(data: xr.DataArray | xr.Dataset) -> list[Coordinates]:
     """Return each pair of variables that may be a latitude and a longitude."""
-    numeric = {name: x for name, x in _variables_of(data).items() if x.dtype.kind in "iuf"}
-    variables = list(numeric.values())
-    ways = positions_among([role(str(name), x.attrs) for name, x in numeric.items()])
-    pairs = [
-        Coordinates(variables[way[0]], variables[way[1]]) for kind, way in ways if kind == "latlon"
-    ]
-    return [pair for pair in pairs if pair.lat.ndim and pair.lon.ndim]
+    variables = _variables_of(data)
+    names = [name for name, variable in variables.items() if variable.dtype.kind in "iuf"]
+    roles = [role(str(name), variables[name].attrs) for name in names]
+    found = []
+    for kind, indices in positions_among(roles):
+        pair = [variables[names[i]] for i in indices]
+        if kind == "latlon" and all(variable.ndim for variable in pair):
+            found.append(Coordinates(*pair))
+    return found
 
 
 def _variables_of(data: xr.DataArray | xr.Dataset) -> Mapping[Hashable, xr.Variable]:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,15 +24,7 @@ from nbsupport._common.machine import memory_budget
 from nbsupport._common.types import Array, Block, ColumnSums, Dim, LikeValues, Numbers
 
 from ..request import Groups
-from .alignment import (
-    Placement,
-    Sizes,
-    aligned,
-    coordinates_in,
-    placement,
-    shape_of,
-    upright,
-)
+from .alignment import Placement, Sizes, aligned, coordinates_in, placement, shape_of, upright
 from .missing import unpacked_array, valid
 from .names import as_text, is_dataset, is_frame, is_nullable, is_xarray
 
@@ -73,8 +65,7 @@ def points_first(values: ArrayLike, points: Array) -> ArrayLike:
 def over_points(add_up: ColumnSums, values: ArrayLike, points: Array, dim: Dim) -> LikeValues:
     """Apply `add_up` to the values as plain columns. Results for xarray keep their labels."""
     if not is_xarray(values):
-        rows = upright(values, len(points), dim)
-        return number_or_array(add_up(rows))
+        return number_or_array(add_up(upright(values, len(points), dim)))
     table = Labelled(values, points, dim)
     sums = np.hstack([add_up(piece) for piece in table.pieces()])
     return table.results(sums[None, :])
@@ -82,8 +73,7 @@ def over_points(add_up: ColumnSums, values: ArrayLike, points: Array, dim: Dim) 
 
 def flattened(result: LikeValues, groups: int = 1) -> np.ndarray:
     """Return the entries of a result in the order of its columns, group by group."""
-    parts = list(result.data_vars.values()) if is_dataset(result) else [result]
-    tables = [np.asarray(part).reshape(groups, -1) for part in parts]
+    tables = [np.asarray(part).reshape(groups, -1) for part in _arrays_in(result)]
     return np.hstack(tables).ravel()
 
 
@@ -235,8 +225,6 @@ class Labelled:
         points: Array | Callable[[], Array],
         dim: Dim | Placement,
     ) -> None:
-        import xarray as xr
-
         self._data = data
         self._points = points if callable(points) else lambda: points
         self.placement = dim if isinstance(dim, Placement) else placement(data, self._points(), dim)
@@ -244,9 +232,7 @@ class Labelled:
         self._dims = self.placement.dims
         self._point_sizes = {name: data.sizes[name] for name in self._dims}
         self.count = math.prod(self._point_sizes.values())
-        self._single = isinstance(data, xr.DataArray)
-        variables = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
-        self._arrays = [unpacked_array(array) for array in variables if self._has_values(array)]
+        self._arrays = [unpacked_array(x) for x in _arrays_in(data) if self._has_values(x)]
         if not self._arrays:
             raise InputError(f"The values hold no numbers along {self._dims}.")
 
@@ -266,7 +252,7 @@ class Labelled:
         on_points = set(self._dims) <= set(array.dims)
         return on_points and array.dtype.kind in "biufc" and array.size > 0
 
-    def _other_sizes(self, array: xr.DataArray) -> Sizes:
+    def _other_sizes(self, array: xr.DataArray | xr.Variable) -> Sizes:
         return {dim: size for dim, size in array.sizes.items() if dim not in self._dims}
 
     def _column_labels(self, array: xr.DataArray) -> list[str]:
@@ -316,7 +302,7 @@ class Labelled:
         factors: Array | xr.Variable | None,
     ) -> Block:
         part = array.variable.isel(slices)
-        values = self._rows(part, part.sizes, _name(array))
+        values = self._rows(part, part, _name(array))
         if factors is None or isinstance(factors, np.ndarray):
             return Block(start, values, factors)
         if not set(factors.dims) <= set(array.dims):
@@ -325,10 +311,10 @@ class Labelled:
                 f"{shape_of(array.sizes)}; choose one field of weights."
             )
         own_factors = factors.isel(slices, missing_dims="ignore")
-        return Block(start, values, self._rows(own_factors, part.sizes, "weights"))
+        return Block(start, values, self._rows(own_factors, part, "weights"))
 
-    def _rows(self, variable: xr.Variable, sizes: Mapping[Hashable, int], name: str) -> np.ndarray:
-        """Read a variable as floats, repeated to those `sizes`, with the points along each row."""
+    def _rows(self, variable: xr.Variable, like: xr.Variable, name: str) -> np.ndarray:
+        """Read a variable as floats, with NaN for each missing value, and lay it out in rows."""
 
         def report(doubt: str) -> None:
             self._doubts[doubt.replace("{}", repr(name))] = None
@@ -341,12 +327,12 @@ class Labelled:
             ) from None
         values = valid(stored, variable, report)
         values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
-        return self._laid_out(variable.copy(deep=False, data=values), sizes)
+        return self._laid_out(variable.copy(deep=False, data=values), like)
 
-    def _laid_out(self, variable: xr.Variable, sizes: Mapping[Hashable, int]) -> np.ndarray:
-        """Repeat a variable to those `sizes`, and put the points along each row, in their order."""
-        others = {dim: size for dim, size in sizes.items() if dim not in self._dims}
-        rows = variable.set_dims(others | self._point_sizes).values.reshape(-1, self.count)
+    def _laid_out(self, variable: xr.Variable, like: xr.Variable) -> np.ndarray:
+        """Repeat a variable to be `like` another, with the points in order along each row."""
+        sizes = self._other_sizes(like) | self._point_sizes
+        rows = variable.set_dims(sizes).values.reshape(-1, self.count)
         return rows if self.placement.order is None else rows[:, self.placement.order]
 
     # The companions of the values: their noise, their weights and their groups.
@@ -387,12 +373,12 @@ class Labelled:
 
     def varies(self, companion: xr.Variable) -> bool:
         """Tell whether a companion has other dimensions than the points'."""
-        return not set(companion.dims) <= set(self._dims)
+        return bool(self._other_sizes(companion))
 
     def at_points(self, companion: xr.Variable) -> np.ndarray:
         """Return the entries of a companion that does not vary, in the order of the points."""
         readable = companion.copy(deep=False, data=valid(companion.values, companion))
-        return self._laid_out(readable, self._point_sizes)[0]
+        return self._laid_out(readable, companion)[0]
 
     def alike(self, other: ArrayLike) -> Array:
         """Return the noise, laid out as the whole table."""
@@ -400,7 +386,7 @@ class Labelled:
         for array in self._arrays:
             if not set(noise.dims) <= set(array.dims):
                 raise InputError(f"noise must lie on the dimensions of {_name(array)!r}.")
-        return np.hstack([self._rows(noise, array.sizes, "noise").T for array in self._arrays])
+        return np.hstack([self._rows(noise, array.variable, "noise").T for array in self._arrays])
 
     def _positions(self) -> Array:
         """Return where the values are, in their own order."""
@@ -449,7 +435,7 @@ class Labelled:
             attrs = {"units": array.attrs["units"]} if units and "units" in array.attrs else {}
             values = entries.reshape(tuple(sizes.values()))
             found.append(xr.DataArray(values, coords, tuple(sizes), array.name, attrs))
-        is_number = self._single and found[0].ndim == 0
+        is_number = not is_dataset(self._data) and found[0].ndim == 0
         return found[0].item() if is_number else self._joined(found)
 
     def per_value(self, table: np.ndarray) -> LikeValues:
@@ -473,10 +459,15 @@ class Labelled:
         """Return a DataArray or a Dataset, whichever the values were."""
         import xarray as xr
 
-        return arrays[0] if self._single else xr.Dataset({array.name: array for array in arrays})
+        return xr.Dataset({x.name: x for x in arrays}) if is_dataset(self._data) else arrays[0]
 
 
 Table = Plain | Labelled
+
+
+def _arrays_in(data: LikeValues) -> list[xr.DataArray]:
+    """Return the variables of a Dataset, or the one array that anything else is."""
+    return list(data.data_vars.values()) if is_dataset(data) else [data]
 
 
 def _name(array: xr.DataArray) -> str:

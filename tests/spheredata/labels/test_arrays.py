@@ -8,7 +8,6 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
-from spheredata.labels import values as arrays
 
 X = nb.halton(60)
 LAT, LON = nb.to_latlon(X)
@@ -32,7 +31,7 @@ def voronoi(values, **options):
 def test_any_order_of_dimensions_and_any_size_of_piece_give_xarrays_mean(order, piece, gappy):
     data = (CUBE.where(CUBE > -3) if gappy else CUBE).transpose(*order)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(arrays, "_PIECE", piece)
+        patch.setattr("spheredata.labels.values._PIECE", piece)
         found = voronoi(data, gaps="exclude")
         xr.testing.assert_allclose(
             RULE.integrate(data.fillna(0) * 1j), 1j * data.weighted(W).sum("p")
@@ -117,7 +116,7 @@ def test_an_array_that_was_opened_raw_is_unpacked():
 
 
 def test_weights_that_differ_and_do_not_fit_are_left_out(monkeypatch):
-    monkeypatch.setattr(arrays, "_PIECE", 60)
+    monkeypatch.setattr("spheredata.labels.values._PIECE", 60)
     monkeypatch.setattr("spheredata.samples.columns.fits_in_memory", lambda count: False)
     assert voronoi(CUBE.where(CUBE > -5), gaps="fill").weights is None
     assert_allclose(voronoi(CUBE).weights[3, :, 2], RULE.weights)

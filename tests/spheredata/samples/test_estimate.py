@@ -1,5 +1,7 @@
 """`mean`, against closed forms, dense kriging and simulation."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import nbsupport as nb
 from benchmarks import calibration
-from spheredata.samples import model as kriging
+from spheredata.samples import model
 
 pytestmark = pytest.mark.filterwarnings(
     "error::nbsupport.DataWarning", "ignore::nbsupport.CoverageWarning"
@@ -223,17 +225,17 @@ def test_the_iteration_agrees_with_the_matrix_and_with_itself(monkeypatch, scatt
     x = scatter(2000 if options.get("even") else 4000)
     values = np.random.default_rng(0).normal(nb.f1(x), 0.05)
     with monkeypatch.context() as patch:
-        patch.setattr(kriging, "KernelSystem", None)
+        patch.setattr(model, "KernelSystem", None)
         fast, again = (nb.mean(x, values, **options) for _ in range(2))
     assert (fast.value, fast.error) == (again.value, again.error)
-    monkeypatch.setattr(kriging, "ITERATE_FROM", np.inf)
+    monkeypatch.setattr(model, "ITERATE_FROM", np.inf)
     dense = nb.mean(x, values, **options)
     assert abs(fast.value - dense.value) < 0.02 * dense.error
     assert fast.error == pytest.approx(dense.error, rel=0.05)
 
 
 def test_too_many_sites_without_the_transforms(monkeypatch):
-    monkeypatch.setattr(kriging, "have_transforms", lambda: False)
+    monkeypatch.setitem(sys.modules, "ducc0", None)
     monkeypatch.setenv("NBSUPPORT_MEMORY_GB", "0.05")
     x = nb.halton(4000)
     with pytest.raises(nb.InputError, match="method='voronoi'"):
@@ -268,7 +270,7 @@ def test_the_bar_of_smooth_data_covers_the_treatment_of_a_detailed_boundary(
     monkeypatch, transforms
 ):
     if not transforms:
-        monkeypatch.setattr(nb.regions.integrals, "have_transforms", lambda: False)
+        monkeypatch.setitem(sys.modules, "ducc0", None)
     t = np.linspace(0, 2 * np.pi, 20_001)
     ring = (30 + 5 * np.sin(7 * t))[:, None] * np.column_stack([np.cos(t), np.sin(t)]) + (0, 30)
     for region in (nb.Polygons({"type": "Polygon", "coordinates": [ring]}), nb.country("Canada")):
