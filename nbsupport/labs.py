@@ -38,6 +38,10 @@ def check(properties: Callable[..., None], *answers: object) -> Verdict:
     *answers
         The student's functions. A stub raises `NotImplementedError`.
 
+    Returns
+    -------
+    Verdict
+
     Examples
     --------
     >>> def area_properties(area):

@@ -3,7 +3,7 @@
 This module needs Matplotlib and cartopy, which the ``notebooks`` extra installs.
 """
 
-from .charts import color, harmonic_triangle, label, reference_slope, style, use_style
+from .charts import color, harmonic_triangle, label, reference_slope, series_chart, style, use_style
 from .display import sci, slider, source, table, text
 from .maps import (
     field_map,
@@ -11,7 +11,6 @@ from .maps import (
     map_axes,
     point_map,
     region_map,
-    series_chart,
     share_map,
     shared_colorbar,
     voronoi_map,

@@ -1,7 +1,12 @@
-"""The look that all figures share, with a fixed colour and marker for each rule."""
+"""The look that all figures share, and charts of coefficients, of convergence and of means.
+
+Each rule and each point set has a fixed colour and marker.
+"""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, SupportsFloat
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -17,10 +22,8 @@ from numpy.typing import ArrayLike
 from .._common.checks import as_array
 from .._common.errors import InputError
 from .._common.types import Array
-from .._numerics.exactness import row_degrees
-
-if TYPE_CHECKING:
-    from matplotlib.typing import RcKeyType
+from ..harmonics import harmonic_degrees
+from .display import text
 
 WIDTH = 7.4  # Inches: the text column of the site.
 INK = "#30343b"  # The colour of text and coasts.
@@ -46,7 +49,7 @@ _SERIES = {
     "spiral": ("Spiral", "#DDAA33", "^"),
 }
 
-_SETTINGS: dict["RcKeyType", object] = {
+_SETTINGS: dict[Any, object] = {
     "figure.figsize": (WIDTH, 3.6),
     "figure.dpi": 96,
     "figure.constrained_layout.use": True,
@@ -97,6 +100,11 @@ def style(key: str, **changes: Any) -> dict[str, Any]:  # Matplotlib's, of any t
     **changes
         Keywords to add or replace.
 
+    Returns
+    -------
+    dict
+        With the keys "label", "color" and "marker", and those of the `changes`.
+
     Examples
     --------
     >>> style("voronoi", linestyle="--")
@@ -109,17 +117,27 @@ def style(key: str, **changes: Any) -> dict[str, Any]:  # Matplotlib's, of any t
 
 
 def color(key: str) -> str:
-    """Return the colour of a rule or point set; `style` lists the keys."""
+    """Return the colour of a rule or point set; `style` lists the keys.
+
+    Returns
+    -------
+    str
+        Such as "#E69F00".
+    """
     return style(key)["color"]
 
 
 def label(key: str) -> str:
-    """Return the name by which figures and tables call a rule or point set."""
+    """Return the name by which figures and tables call a rule or point set.
+
+    Returns
+    -------
+    str
+    """
     return style(key)["label"]
 
 
-# MERGED FROM plots.charts:
-# Pictures of harmonic coefficients, and reference slopes for convergence plots.
+# Harmonic coefficients, and reference slopes for convergence plots
 
 _ROUNDING = 1e-16  # A coefficient this much smaller than the largest is lost in its rounding.
 _SLOPE_POINTS = 33  # Enough for a smooth curve on linear axes; odd, so that one is in the middle.
@@ -149,20 +167,24 @@ def harmonic_triangle(
         decades. Smaller values, zero included, take the lightest colour.
     colorbar : bool
         Whether to draw the colour bar.
+
+    Returns
+    -------
+    Axes
     """
     sizes = abs(as_array(coefficients, "coefficients"))
     rows = math.isqrt(sizes.size)
     if sizes.shape != (rows**2,) or rows == 0:
         raise InputError(f"coefficients must have shape ((degree + 1)²,), not {sizes.shape}.")
     low, high = limits or _log_limits(sizes)
-    degree = row_degrees(rows - 1)
+    degree = harmonic_degrees(rows - 1)
     order = np.arange(sizes.size) - degree**2 - degree
     picture = np.full((rows, 2 * rows - 1), np.nan)
     picture[degree, order + rows - 1] = np.maximum(sizes, low)
 
     if ax is None:
         _, ax = plt.subplots()
-    edge = rows - 0.5  # Half a cell beyond the highest degree, and the highest order.
+    edge = rows - 0.5  # Half a step beyond the highest degree, and the highest order.
     image = ax.imshow(
         picture,
         norm=LogNorm(low, high),
@@ -211,3 +233,87 @@ def reference_slope(
         va="bottom",
         color="#555a62",
     )
+
+
+# A series of means
+
+_BAND_ERRORS = 1.96  # A normal variable is within this many standard deviations 95% of the time.
+_BAND_OPACITY = 0.25
+_CROWDED = 40  # From this many means on, their markers are smaller.
+
+# How many names fit under a chart, and how many characters.
+_MOST_NAMES = 16
+_LONGEST_NAME = 30
+_LEVEL_TEXT = 60  # Of all the names together; if they have more, they are slanted.
+
+
+def series_chart(
+    names: Sequence[str | SupportsFloat],
+    estimate: Any,  # An Estimate, which belongs to spheredata. Only its `to_frame` is used.
+    *,
+    ax: Axes | None = None,
+    label: str = "mean",
+) -> Axes:
+    """Draw the means of an `Estimate` against their `names`, with a band of 1.96 errors each way.
+
+    Names that are numbers, such as years, are placed by their value. Complex means get a curve for
+    each part.
+
+    Returns
+    -------
+    Axes
+    """
+    table = estimate.to_frame()
+    values = table["mean"].to_numpy()
+    reach = _BAND_ERRORS * table["error"].to_numpy()
+    if len(names) != len(values):
+        raise InputError(f"names must have one entry for each of the {len(values)} means.")
+    if ax is None:
+        _, ax = plt.subplots()
+    x = _place_names(ax, names)
+    order = np.argsort(x, kind="stable")
+    if np.iscomplexobj(values):
+        parts = {"real part": values.real, "imaginary part": values.imag}
+    else:
+        parts = {"estimate": values}
+    for name, y in parts.items():
+        _draw_curve(ax, x[order], y[order], reach[order], name)
+    ax.set_ylabel(label)
+    ax.legend()
+    return ax
+
+
+def _place_names(ax: Axes, names: Sequence[str | SupportsFloat]) -> Array:
+    """Mark the horizontal axis, and return the place of each name on it."""
+    with suppress(TypeError, ValueError):  # From a name that is no number.
+        x = np.array([float(name) for name in names])
+        whole = bool(np.all(x % 1 == 0))
+        ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=whole))
+        return x
+    # Words stand at 0, 1, 2 and so on, and as many as fit are written.
+    step = len(names) // _MOST_NAMES + 1
+    places = range(0, len(names), step)
+    shown = [str(names[place]) for place in places]
+    ax.set_xticks(places, [text(name[:_LONGEST_NAME]) for name in shown])
+    if sum(len(name) for name in shown) > _LEVEL_TEXT:
+        plt.setp(ax.get_xticklabels(), rotation=35, ha="right")
+    return np.arange(len(names), dtype=float)
+
+
+def _draw_curve(ax: Axes, x: Array, y: Array, reach: Array, name: str) -> None:
+    """Draw a curve, and a band of y ± reach wherever the reach is known."""
+    markersize = 4 if len(x) < _CROWDED else 2
+    (line,) = ax.plot(x, y, marker="o", markersize=markersize, linewidth=1.1, label=name)
+    known = np.isfinite(reach)
+    if not known.any():
+        return
+    low = y - reach
+    high = y + reach
+    color = line.get_color()
+    ax.fill_between(
+        x, low, high, linewidth=0, label="95% interval", color=color, alpha=_BAND_OPACITY
+    )
+    # A mean between two empty columns has no band, so it gets a bar.
+    padded = np.pad(known, 1)
+    alone = ~padded[:-2] & ~padded[2:]
+    ax.vlines(x[alone], low[alone], high[alone], linewidth=3, color=color, alpha=_BAND_OPACITY)

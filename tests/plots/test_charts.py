@@ -29,3 +29,14 @@ def test_a_reference_slope_has_its_exponent():
     plots.reference_slope(ax, -1.5, start=(100, 1), stop=10_000)
     np.testing.assert_allclose(ax.lines[0].get_xydata()[[0, -1]], [[100, 1], [10_000, 1e-3]])
     assert ax.texts[0].get_text() == "$N^{-1.5}$"
+
+
+def test_a_series_stands_at_its_numbers_or_in_the_order_of_its_words():
+    points = nb.halton(50)
+    estimate = nb.mean(points, np.ones((50, 1)) * [1, 2, 3], method="voronoi")
+    by_year = plots.series_chart([2001, 1999, 2000], estimate).lines[0].get_xydata()
+    np.testing.assert_allclose(by_year, [[1999, 2], [2000, 3], [2001, 1]])
+    ax = plots.series_chart(["b", "a", "c"], estimate)
+    assert [name.get_text() for name in ax.get_xticklabels()] == ["b", "a", "c"]
+    with pytest.raises(nb.InputError, match="each of the 3 means"):
+        plots.series_chart([1], estimate)
