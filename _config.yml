@@ -17,7 +17,7 @@ bibtex_bibfiles: [book/references.bib]
 
 latex:
   latex_engine: xelatex
-  use_jupyterbook_latex: false  # book/_ext/spherebook/pdf arranges the parts and chapters.
+  use_jupyterbook_latex: false  # book/_ext/spherebook/pdf.py arranges the parts and chapters.
   latex_documents: {targetname: book.tex}
 
 sphinx:

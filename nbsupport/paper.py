@@ -1,6 +1,8 @@
 """The experiments of An, Hu and Yuan: their published numbers, and ours with their settings.
 
-Results that take seconds are kept in the folder that NBSUPPORT_CACHE names, if it is set.
+Results that take seconds are kept in the folder that NBSUPPORT_CACHE names, if it is set, so that
+chapters which need the same rule compute it once. The book's build asks `fingerprint` whether its
+own cache still holds, and `usable_cores` and `memory_budget` how many chapters may run at once.
 """
 
 import hashlib
@@ -11,18 +13,19 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from importlib.metadata import distributions
 from io import StringIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
 from ._common.checks import as_points, as_values
 from ._common.errors import InputError
+from ._common.machine import memory_budget, usable_cores
 from ._common.types import Array
 from .kernels import TruncatedSobolev
 from .points import equal_area, gauss_grid, halton, magsat, spiral
@@ -46,140 +49,247 @@ if TYPE_CHECKING:
 __all__ = [
     "approximation_errors",
     "critical_degree",
+    "fingerprint",
+    "memory_budget",
     "min_norm_degree",
     "points",
     "published",
     "rule",
+    "usable_cores",
     "weight_statistics",
 ]
 
+# The paper's point sets and rules by name, and the statistics that its tables report
 
-# MERGED FROM paper.functions:
-# The paper's five test functions. Each takes points of shape (N, 3) and knows its `integral`.
-#
-# Section 6.2 of the paper integrates f1 and f2, and section 6.3 approximates f3, f4 and f5.
+# The truncation levels in the paper's Table 4 are ⌈110/q⌉, twice the ⌈55/q⌉ of its text.
+_LEVEL_TIMES_SEPARATION = 110
 
-# Two integrals have no closed form. These product rules give the digits that `integral` promises.
-_FRANKE_DEGREE = 200
-_KINK_HEIGHTS = 3000  # So many because f5 is not smooth, and its sums converge slowly.
-
-_BUMP_DECAY = 81 / 16
-_WAVE_FREQUENCY = 13
+_SETS: dict[str, Callable[[int], Array]] = {
+    "halton": halton,
+    "magsat": magsat,
+    "spiral": spiral,
+}
 
 
-@dataclass(frozen=True, repr=False)
-class KnownFunction:
-    """A function on the sphere together with its integral.
+def _truncated(x: Array, degree: int, s: float = 2.5, truncation: int | None = None) -> Rule:
+    level = truncation or math.ceil(_LEVEL_TIMES_SEPARATION / separation(x))
+    return kernel_rule(x, degree, kernel=TruncatedSobolev(s, level))
+
+
+_MODELS: dict[str, Callable[..., Rule]] = {
+    "min-norm": min_norm_rule,
+    "nonnegative": partial(min_norm_rule, nonnegative=True),
+    "l1": l1_rule,
+    "chi-square": chi_square_rule,
+    "kernel": kernel_rule,
+    "truncated": _truncated,
+    "bandlimited": bandlimited_rule,
+    "d-optimal": d_optimal_rule,
+    "spectral": spectral_rule,
+}
+_MODELS_FOR_REGIONS = ("chi-square", "kernel")
+
+
+def points(name: str, count: int) -> Array:
+    """Return `count` points of the set "halton", "magsat" (a reconstruction) or "spiral".
+
+    Returns
+    -------
+    ndarray, shape (count, 3)
+
+    References
+    ----------
+    An, Hu and Yuan, An optimization approach to weight collocation for scattered spherical data.
+    """
+    if name not in _SETS:
+        raise InputError(f"name must be one of {', '.join(_SETS)}, not {name!r}.")
+    return _SETS[name](count)
+
+
+@cache
+def min_norm_degree(name: str, count: int) -> int:
+    """Return `nbsupport.min_norm_degree` of a named set: the degree that the tables call n⁺.
+
+    Returns
+    -------
+    int
+
+    References
+    ----------
+    An, Hu and Yuan, An optimization approach to weight collocation for scattered spherical data.
+    """
+    return _degree(degrees.min_norm_degree, "min-norm", name, count)
+
+
+def critical_degree(name: str, count: int) -> int:
+    """Return the degree that `nbsupport.critical_degree` proves for a named set.
+
+    Returns
+    -------
+    int
+    """
+    return _degree(lambda x: degrees.critical_degree(x).degree, "critical", name, count)
+
+
+def _degree(find: Callable[[Array], int], kind: str, name: str, count: int) -> int:
+    """Return the degree that `find` gives for a named set, which the cache keeps under `kind`."""
+    request = f"{kind} degree {name} {count}"
+    found = _remember(request, lambda: {"degree": find(points(name, count))})
+    return int(found["degree"])
+
+
+def rule(
+    method: str,
+    name: str,
+    count: int,
+    degree: Degree = None,
+    **options: Any,  # Each solver takes its own.
+) -> Rule:
+    """Return a rule on a named set, by default with the settings behind the paper's tables.
+
+    A rule that comes from the cache does not repeat its `CoverageWarning`.
+
+    Parameters
+    ----------
+    method : str
+        "voronoi", "nonnegative", "kernel", "truncated", "bandlimited", "spectral" or "d-optimal"
+        for the tables' Vor, ℓ₂⁺, CF, TD, BL, Spec and D-opt; or "min-norm", "l1", "chi-square".
+    name : str
+        The set, as in `points`.
+    count : int
+        Its size.
+    degree : int or "stable", optional
+        The degree of exactness; `min_norm_degree` by default.
+    **options
+        For the solver. "truncated" takes ``s`` (2.5) and ``truncation`` (⌈110/q⌉, which gives
+        the levels in the tables). "voronoi", "chi-square" and "kernel" take a ``region``; the
+        degree is then 0 by default, and the rule is not cached.
+
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    An, Hu and Yuan, An optimization approach to weight collocation for scattered spherical data.
 
     Examples
     --------
-    >>> print(f"{nb.f1.integral:.12f}")
-    6.696182220074
-    >>> nb.f4([[1, 2, 3]]).round(6)
-    array([0.907447])
+    >>> print(f"{rule('nonnegative', 'halton', 2048).weights.min():.2e}")
+    7.91e-05
     """
+    x = points(name, count)
+    if method == "voronoi":
+        return voronoi_rule(x, **options)
+    if method not in _MODELS:
+        raise InputError(f"method must be one of voronoi, {', '.join(_MODELS)}, not {method!r}.")
+    region = options.pop("region", None)
+    if region is not None:
+        if method not in _MODELS_FOR_REGIONS:
+            raise InputError(
+                f"The method {method!r} is for the whole sphere; leave out the region, or use one "
+                f"of voronoi, {', '.join(_MODELS_FOR_REGIONS)}."
+            )
+        # The cache tells requests apart by their text, which two regions may share.
+        return _MODELS[method](x, degree, region=region, **options)
 
-    name: str
-    _formula: Callable[[Array, Array, Array], Array]
-    _integrate: Callable[[], float]
+    if degree is None:
+        degree = min_norm_degree(name, count)
+    elif degree == "stable":
+        degree = _degree(stable_degree, "stable", name, count)
 
-    def __call__(self, points: ArrayLike) -> Array:
-        x, y, z = as_points(points).T
-        return self._formula(x, y, z)
+    def compute() -> dict[str, Any]:
+        solved = _MODELS[method](x, degree, **options)
+        return {"weights": solved.weights, **vars(solved.report)}
 
-    @cached_property
-    def integral(self) -> float:
-        """The integral over the sphere, to about 14 digits (12 for f5)."""
-        return float(self._integrate())
-
-    def __repr__(self) -> str:
-        return f"<test function {self.name}>"
-
-
-# A pickle of a test function holds the names of the functions below, so they must stay.
-
-
-def _franke(x: Array, y: Array, z: Array) -> Array:
-    x = 9 * x
-    y = 9 * y
-    z = 9 * z
-    return (
-        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2 + (z - 2) ** 2) / 4)
-        + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10 - (z + 1) / 10)
-        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2 + (z - 5) ** 2) / 4)
-        - 0.2 * np.exp(-((x - 4) ** 2 + (y - 7) ** 2 + (z - 5) ** 2))
+    found = _remember(f"{method} {name} {count} {degree} {_spelled_out(options)}", compute)
+    report = Report(
+        objective=float(found["objective"]),
+        gap=float(found["gap"]),
+        exactness_residual=float(found["exactness_residual"]),
+        iterations=int(found["iterations"]),
+        history=tuple(float(step) for step in found["history"]),
     )
+    remembered = Rule(x, found["weights"])
+    remembered._record(degree=degree, report=report)
+    return remembered
 
 
-def _franke_integral() -> float:
-    points, weights = gauss_grid(_FRANKE_DEGREE)
-    x, y, z = points.T
-    return float(np.sum(weights * _franke(x, y, z)))
+def _spelled_out(options: Mapping[str, object]) -> str:
+    """Return the options as text for the cache, with every digit of every array."""
+    plain = {key: np.asarray(options[key]).tolist() for key in sorted(options)}
+    if any(isinstance(value, Rule) for value in plain.values()):  # Its text omits the weights.
+        raise InputError("Pass a prior as its array of weights.")
+    return str(plain)
 
 
-def _step(x: Array, y: Array, z: Array) -> Array:
-    """The tanh is odd, so only the constant 1/9 adds to the integral."""
-    return (1 + np.tanh(9 * (z - x - y))) / 9
+def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, float]:
+    """Return a row for the paper's tables, under the column names of `published`.
 
+    The variance is the sample variance. The MZ constants come only with an `mz_degree`.
 
-def _step_integral() -> float:
-    return 4 * np.pi / 9  # The hyperbolic tangent is odd, so only the constant counts.
+    Returns
+    -------
+    dict
+        With the keys "degree", "min", "max", "l1", "var" and "pos", the number of positive weights;
+        and "c", "A", "B" and "eta" for the MZ constants.
 
+    References
+    ----------
+    An, Hu and Yuan, An optimization approach to weight collocation for scattered spherical data.
 
-def _bump(x: Array, y: Array, z: Array) -> Array:
-    return np.exp(-_BUMP_DECAY * ((x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2)) / 3
-
-
-def _bump_integral() -> float:
-    """Integrate along t, the component in the direction (1, 1, 1).
-
-    On the sphere, the squared distance from (½, ½, ½) is 7/4 − √3 t. The integral of exp(rate · t)
-    is 4π sinh(rate) / rate.
+    Examples
+    --------
+    >>> print(f"{weight_statistics(nb.voronoi_rule(nb.halton(2048)))['var']:.2e}")
+    2.22e-06
     """
-    rate = _BUMP_DECAY * np.sqrt(3)
-    factor = np.exp(-_BUMP_DECAY * 7 / 4) / 3
-    return factor * 4 * np.pi * np.sinh(rate) / rate
+    w = rule.weights
+    row = {
+        "degree": rule.degree,
+        "min": w.min(),
+        "max": w.max(),
+        "l1": abs(w).sum(),
+        "var": w.var(ddof=1),
+        "pos": np.count_nonzero(w > 0),
+    }
+    if mz_degree is not None:
+        mz = rule.mz_constants(mz_degree)
+        row |= {"c": mz.c, "A": mz.A, "B": mz.B, "eta": mz.eta}
+    return row
 
 
-def _wave(x: Array, y: Array, z: Array) -> Array:
-    """This is cos(k t), with t along (1, 2, 3), so the integral is 4π sin(k) / k."""
-    return np.cos(_WAVE_FREQUENCY * (x + 2 * y + 3 * z) / np.sqrt(14))
+def approximation_errors(
+    approximation: Callable[[Array], ArrayLike],
+    f: Callable[[Array], ArrayLike],
+    count: int = 50_000,
+) -> tuple[float | Array, float | Array]:
+    """Return the L² and L∞ errors as the paper measures them, on `count` equal-area points.
+
+    Functions with several columns give one error for each.
+
+    Returns
+    -------
+    l2 : float or ndarray
+    linf : float or ndarray
+
+    References
+    ----------
+    An, Hu and Yuan, An optimization approach to weight collocation for scattered spherical data.
+
+    Examples
+    --------
+    >>> l2, linf = approximation_errors(lambda x: 0 * x[:, 2], lambda x: x[:, 2])
+    >>> print(f"{l2**2 / np.pi:.3f} {linf:.3f}")
+    1.333 1.000
+    """
+    grid = equal_area(count)
+    errors = abs(as_values(approximation, grid) - as_values(f, grid))
+    l2 = np.sqrt(4 * np.pi * np.mean(errors**2, axis=0))
+    linf = errors.max(axis=0)
+    return l2, linf
 
 
-def _wave_integral() -> float:
-    return 4 * np.pi * np.sin(_WAVE_FREQUENCY) / _WAVE_FREQUENCY
-
-
-def _kink(x: Array, y: Array, z: Array) -> Array:
-    return abs((x**2 - np.cos(5 * x * y) / 2 + np.sin(5 * z)) / 2) ** 3
-
-
-def _kink_integral() -> float:
-    """Sum a fine product rule over a quarter of the longitudes; f5 is even in x and in y."""
-    heights, weights = roots_legendre(_KINK_HEIGHTS)
-    radii = np.sqrt(1 - heights**2)
-    # The midpoints of equal steps from 0 to π/2.
-    longitudes = (np.arange(_KINK_HEIGHTS // 2) + 0.5) * np.pi / _KINK_HEIGHTS
-    x = np.cos(longitudes)
-    y = np.sin(longitudes)
-    means = [_kink(r * x, r * y, z).mean() for r, z in zip(radii, heights, strict=True)]
-    return float(2 * np.pi * np.sum(weights * means))
-
-
-#: Franke's function: four smooth bumps.
-f1 = KnownFunction("f1", _franke, _franke_integral)
-#: A steep, smooth step across a great circle.
-f2 = KnownFunction("f2", _step, _step_integral)
-#: One Gaussian bump.
-f3 = KnownFunction("f3", _bump, _bump_integral)
-#: A plane wave of frequency 13.
-f4 = KnownFunction("f4", _wave, _wave_integral)
-#: The cube of an absolute value, with two continuous derivatives.
-f5 = KnownFunction("f5", _kink, _kink_integral)
-
-
-# MERGED FROM paper.tables:
-# The numbers that An, Hu and Yuan publish in their four numeric tables, digit for digit.
+# The numbers in the paper's four numeric tables, digit for digit
 
 _TABLES = {
     "regularizer": """
@@ -243,6 +353,14 @@ def published(table: str, *, printed: bool = False) -> "pd.DataFrame":
     printed : bool
         Give the entries as text, with the digits that the paper prints.
 
+    Returns
+    -------
+    DataFrame
+
+    References
+    ----------
+    An, Hu and Yuan, An optimization approach to weight collocation for scattered spherical data.
+
     Examples
     --------
     >>> print(published("integration").loc[("halton", "kernel"), "l1"])
@@ -257,241 +375,198 @@ def published(table: str, *, printed: bool = False) -> "pd.DataFrame":
     return frame.set_index(["points", "method"])
 
 
-# MERGED FROM paper.cache:
-# Keep results on disk, so that chapters which need the same rule compute it once.
-#
-# An entry's name is a digest of its request, of the numerical source and of the versions of NumPy
-# and SciPy, so a stale entry is never found. It is written under another name and then renamed, and
-# its checksums are verified on reading, so a half-written one is never used.
+# The five test functions. Section 6.2 of the paper integrates f1 and f2, and section 6.3
+# approximates f3, f4 and f5.
 
-Arrays = dict[str, ArrayLike]
-_PACKAGE = Path(__file__).parent.parent
-_NAME_LENGTH = 32  # Hexadecimal digits: too many for two requests ever to share a name.
+# Two integrals have no closed form. These product rules give the digits that `integral` promises.
+_FRANKE_DEGREE = 200
+_KINK_HEIGHTS = 3000  # So many because f5 is not smooth, and its sums converge slowly.
 
-# No result depends on these folders, which only pass results on. All other code counts, so that a
-# new folder is covered without a word here.
-_DOWNSTREAM = ("cli", "plots", "site")
+_BUMP_DECAY = 81 / 16
+_WAVE_FREQUENCY = 13
+
+
+@dataclass(frozen=True, repr=False)
+class KnownFunction:
+    """A function on the sphere together with its integral.
+
+    References
+    ----------
+    For f1, f2 and f3: Renka (1988), Multivariate interpolation of large sets of scattered data,
+    ACM Transactions on Mathematical Software 14(2), 139–148.
+
+    Examples
+    --------
+    >>> print(f"{nb.f1.integral:.12f}")
+    6.696182220074
+    >>> nb.f4([[1, 2, 3]]).round(6)
+    array([0.907447])
+    """
+
+    name: str
+    _formula: Callable[[Array, Array, Array], Array]
+    _integrate: Callable[[], float]
+
+    def __call__(self, points: ArrayLike) -> Array:
+        x, y, z = as_points(points).T
+        return self._formula(x, y, z)
+
+    @cached_property
+    def integral(self) -> float:
+        """The integral over the sphere, to about 14 digits (12 for f5)."""
+        return float(self._integrate())
+
+    def __repr__(self) -> str:
+        return f"<test function {self.name}>"
+
+
+# A pickle of a test function holds the names of the functions below, so they must stay.
+
+
+def _franke(x: Array, y: Array, z: Array) -> Array:
+    x = 9 * x
+    y = 9 * y
+    z = 9 * z
+    return (
+        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2 + (z - 2) ** 2) / 4)
+        + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10 - (z + 1) / 10)
+        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2 + (z - 5) ** 2) / 4)
+        - 0.2 * np.exp(-((x - 4) ** 2 + (y - 7) ** 2 + (z - 5) ** 2))
+    )
+
+
+def _franke_integral() -> float:
+    points, weights = gauss_grid(_FRANKE_DEGREE)
+    return float(np.sum(weights * _franke(*points.T)))
+
+
+def _step(x: Array, y: Array, z: Array) -> Array:
+    return (1 + np.tanh(9 * (z - x - y))) / 9
+
+
+def _step_integral() -> float:
+    return 4 * np.pi / 9  # The hyperbolic tangent is odd, so only the constant counts.
+
+
+def _bump(x: Array, y: Array, z: Array) -> Array:
+    return np.exp(-_BUMP_DECAY * ((x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2)) / 3
+
+
+def _bump_integral() -> float:
+    """Integrate along t, the component in the direction (1, 1, 1).
+
+    On the sphere, the squared distance from (½, ½, ½) is 7/4 − √3 t. The integral of exp(rate · t)
+    is 4π sinh(rate) / rate.
+    """
+    rate = _BUMP_DECAY * np.sqrt(3)
+    factor = np.exp(-_BUMP_DECAY * 7 / 4) / 3
+    return factor * 4 * np.pi * np.sinh(rate) / rate
+
+
+def _wave(x: Array, y: Array, z: Array) -> Array:
+    """This is cos(k t), with t along (1, 2, 3), so the integral is 4π sin(k) / k."""
+    return np.cos(_WAVE_FREQUENCY * (x + 2 * y + 3 * z) / np.sqrt(14))
+
+
+def _wave_integral() -> float:
+    return 4 * np.pi * np.sin(_WAVE_FREQUENCY) / _WAVE_FREQUENCY
+
+
+def _kink(x: Array, y: Array, z: Array) -> Array:
+    return abs((x**2 - np.cos(5 * x * y) / 2 + np.sin(5 * z)) / 2) ** 3
+
+
+def _kink_integral() -> float:
+    """Sum a fine product rule over a quarter of the longitudes; f5 is even in x and in y."""
+    heights, weights = roots_legendre(_KINK_HEIGHTS)
+    radii = np.sqrt(1 - heights**2)
+    # The midpoints of equal steps from 0 to π/2.
+    longitudes = (np.arange(_KINK_HEIGHTS // 2) + 0.5) * np.pi / _KINK_HEIGHTS
+    x = np.cos(longitudes)
+    y = np.sin(longitudes)
+    means = [_kink(r * x, r * y, z).mean() for r, z in zip(radii, heights, strict=True)]
+    return float(2 * np.pi * np.sum(weights * means))
+
+
+#: Franke's function: four smooth bumps.
+f1 = KnownFunction("f1", _franke, _franke_integral)
+#: A steep, smooth step across a great circle.
+f2 = KnownFunction("f2", _step, _step_integral)
+#: One Gaussian bump.
+f3 = KnownFunction("f3", _bump, _bump_integral)
+#: A plane wave of frequency 13.
+f4 = KnownFunction("f4", _wave, _wave_integral)
+#: The cube of an absolute value, with two continuous derivatives.
+f5 = KnownFunction("f5", _kink, _kink_integral)
+
+
+# The cache of results
+
+_INSTALLED = Path(__file__).parent.parent  # The folder that holds both packages.
+# A new version of any of these can change a result, or what a chapter shows.
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "ducc0",
+    "shapely",
+    "pandas",
+    "xarray",
+    "cvxpy",
+    "matplotlib",
+    "cartopy",
+    "ppigrf",
+    "airportsdata",
+)
+_DIGITS = 16  # Of a digest, in hexadecimal: too many for two ever to be alike.
 
 
 @cache
-def fingerprint(package: Path = _PACKAGE) -> str:
-    """Return a digest of all the code that a result can depend on."""
-    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
-    for path in sorted(package.rglob("*.py")):
-        name = path.relative_to(package)
-        if name.parts[0] not in _DOWNSTREAM:
-            digest.update(name.as_posix().encode() + b"\0" + path.read_bytes())
-    return digest.hexdigest()
+def fingerprint(*, displays: bool = True) -> str:
+    """Return a digest of the source of `nbsupport` and `spheredata`, and of libraries' versions.
+
+    Parameters
+    ----------
+    displays : bool
+        Whether to count the figures and the command, which only pass results on.
+
+    Returns
+    -------
+    str
+        Hexadecimal digits, for the name of a cache that must not outlive this code.
+    """
+    left_out = ["_book"]  # A wheel's copy of the book, whose code no chapter runs.
+    if not displays:
+        left_out += ["plots", "command"]
+    versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
+    digest = hashlib.sha256(" ".join(versions).encode())
+    for package in ("nbsupport", "spheredata"):
+        for path in sorted(_INSTALLED.glob(f"{package}/**/*.py")):
+            name = path.relative_to(_INSTALLED)
+            if name.parts[1] not in left_out:
+                digest.update(name.as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()[:_DIGITS]
 
 
-def remember(request: str, compute: Callable[[], Arrays]) -> dict[str, np.ndarray]:
-    """Return the arrays that `compute` gives, from the cache if it holds them for `request`."""
+def _remember(request: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Return the numbers and arrays that `compute` gives, from the cache if it holds them.
+
+    A file's name is a digest of the `request` and the `fingerprint`, so a stale one is never found.
+    It is written under another name and then renamed, and its checksums are verified on reading, so
+    a half-written one is never used.
+    """
     folder = os.environ.get("NBSUPPORT_CACHE")
     if not folder:
-        return _as_arrays(compute())
-    digest = hashlib.sha256(f"{fingerprint()} {request}".encode()).hexdigest()
-    path = Path(folder, f"{digest[:_NAME_LENGTH]}.npz")
-    # An entry that is missing or damaged is computed again.
+        return compute()
+    digest = hashlib.sha256(f"{fingerprint(displays=False)} {request}".encode())
+    path = Path(folder, f"{digest.hexdigest()[:_DIGITS]}.npz")
+    # A file that is missing or damaged is computed again.
     with suppress(OSError, ValueError, EOFError, BadZipFile), path.open("rb") as file:
         return dict(np.load(file))
-    arrays = _as_arrays(compute())
+    results = compute()
     with suppress(OSError):  # A folder that cannot be written to costs time, and nothing else.
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             draft = Path(scratch, path.name)
-            np.savez(draft, **arrays)  # type: ignore[arg-type]  # It fears a key "allow_pickle".
+            np.savez(draft, **results)
             draft.replace(path)
-    return arrays
-
-
-def _as_arrays(results: Arrays) -> dict[str, np.ndarray]:
-    """Give new results the form that stored ones come back in."""
-    return {name: np.asarray(value) for name, value in results.items()}
-
-
-# MERGED FROM paper.experiments:
-# The paper's point sets and rules by name, and the statistics that its tables report.
-
-# The truncation levels in the paper's Table 4 are ⌈110/q⌉, twice the ⌈55/q⌉ of its text.
-_LEVEL_TIMES_SEPARATION = 110
-
-_SETS: dict[str, Callable[[int], Array]] = {
-    "halton": halton,
-    "magsat": magsat,
-    "spiral": spiral,
-}
-
-
-def _truncated(x: Array, degree: int, s: float = 2.5, truncation: int | None = None) -> Rule:
-    level = truncation or math.ceil(_LEVEL_TIMES_SEPARATION / separation(x))
-    return kernel_rule(x, degree, kernel=TruncatedSobolev(s, level))
-
-
-_MODELS: dict[str, Callable[..., Rule]] = {
-    "min-norm": min_norm_rule,
-    "nonnegative": partial(min_norm_rule, nonnegative=True),
-    "l1": l1_rule,
-    "chi-square": chi_square_rule,
-    "kernel": kernel_rule,
-    "truncated": _truncated,
-    "bandlimited": bandlimited_rule,
-    "d-optimal": d_optimal_rule,
-    "spectral": spectral_rule,
-}
-_MODELS_FOR_REGIONS = ("chi-square", "kernel")
-
-
-def points(name: str, count: int) -> Array:
-    """Return `count` points of the set "halton", "magsat" (a reconstruction) or "spiral"."""
-    if name not in _SETS:
-        raise InputError(f"name must be one of {', '.join(_SETS)}, not {name!r}.")
-    return _SETS[name](count)
-
-
-@cache
-def min_norm_degree(name: str, count: int) -> int:
-    """Return `nbsupport.min_norm_degree` of a named set: the degree that the tables call n⁺."""
-    return _degree(degrees.min_norm_degree, "min-norm", name, count)
-
-
-def critical_degree(name: str, count: int) -> int:
-    """Return the degree that `nbsupport.critical_degree` proves for a named set."""
-    return _degree(lambda x: degrees.critical_degree(x).degree, "critical", name, count)
-
-
-def _degree(find: Callable[[Array], int], kind: str, name: str, count: int) -> int:
-    """Return the degree that `find` gives for a named set, which the cache keeps under `kind`."""
-
-    def compute() -> Arrays:
-        return {"degree": find(points(name, count))}
-
-    found = remember(f"{kind} degree {name} {count}", compute)
-    return int(found["degree"])
-
-
-def rule(
-    method: str,
-    name: str,
-    count: int,
-    degree: Degree = None,
-    **options: Any,  # Each solver takes its own.
-) -> Rule:
-    """Return a rule on a named set, by default with the settings behind the paper's tables.
-
-    A rule that comes from the cache does not repeat its `CoverageWarning`.
-
-    Parameters
-    ----------
-    method : str
-        "voronoi", "nonnegative", "kernel", "truncated", "bandlimited", "spectral" or "d-optimal"
-        for the tables' Vor, ℓ₂⁺, CF, TD, BL, Spec and D-opt; or "min-norm", "l1", "chi-square".
-    name : str
-        The set, as in `points`.
-    count : int
-        Its size.
-    degree : int or "stable", optional
-        The degree of exactness; `min_norm_degree` by default.
-    **options
-        For the solver. "truncated" takes ``s`` (2.5) and ``truncation`` (⌈110/q⌉, which gives
-        the levels in the tables). "voronoi", "chi-square" and "kernel" take a ``region``; the
-        degree is then 0 by default, and the rule is not cached.
-
-    Examples
-    --------
-    >>> print(f"{rule('nonnegative', 'halton', 2048).weights.min():.2e}")
-    7.91e-05
-    """
-    x = points(name, count)
-    if method == "voronoi":
-        return voronoi_rule(x, **options)
-    if method not in _MODELS:
-        raise InputError(f"method must be one of voronoi, {', '.join(_MODELS)}, not {method!r}.")
-    region = options.pop("region", None)
-    if region is not None:
-        if method not in _MODELS_FOR_REGIONS:
-            raise InputError(
-                f"The method {method!r} is for the whole sphere; leave out the region, or use one "
-                f"of voronoi, {', '.join(_MODELS_FOR_REGIONS)}."
-            )
-        # The cache tells requests apart by their text, which two regions may share.
-        return _MODELS[method](x, degree, region=region, **options)
-
-    if degree is None:
-        degree = min_norm_degree(name, count)
-    elif degree == "stable":
-        degree = _degree(stable_degree, "stable", name, count)
-
-    def compute() -> Arrays:
-        solved = _MODELS[method](x, degree, **options)
-        return {"weights": solved.weights, **vars(solved.report)}
-
-    found = remember(f"{method} {name} {count} {degree} {_spelled_out(options)}", compute)
-    remembered = Rule(x, found["weights"])
-    remembered._record(degree=degree, report=_report(found))
-    return remembered
-
-
-def _spelled_out(options: Mapping[str, object]) -> str:
-    """Return the options as text for the cache, with every digit of every array."""
-    plain = {key: np.asarray(options[key]).tolist() for key in sorted(options)}
-    if any(isinstance(value, Rule) for value in plain.values()):  # Its text omits the weights.
-        raise InputError("Pass a prior as its array of weights.")
-    return str(plain)
-
-
-def _report(found: Mapping[str, np.ndarray]) -> Report:
-    """Rebuild a solver's report from the arrays that the cache holds."""
-    return Report(
-        objective=float(found["objective"]),
-        gap=float(found["gap"]),
-        exactness_residual=float(found["exactness_residual"]),
-        iterations=int(found["iterations"]),
-        history=tuple(float(step) for step in found["history"]),
-    )
-
-
-def weight_statistics(rule: Rule, mz_degree: int | None = None) -> dict[str, float]:
-    """Return a row for the paper's tables, under the column names of `published`.
-
-    The variance is the sample variance. The MZ constants come only with an `mz_degree`.
-
-    Examples
-    --------
-    >>> print(f"{weight_statistics(nb.voronoi_rule(nb.halton(2048)))['var']:.2e}")
-    2.22e-06
-    """
-    w = rule.weights
-    row = {
-        "degree": rule.degree,
-        "min": w.min(),
-        "max": w.max(),
-        "l1": abs(w).sum(),
-        "var": w.var(ddof=1),
-        "pos": np.count_nonzero(w > 0),
-    }
-    if mz_degree is not None:
-        mz = rule.mz_constants(mz_degree)
-        row |= {"c": mz.c, "A": mz.A, "B": mz.B, "eta": mz.eta}
-    return row
-
-
-def approximation_errors(
-    approximation: Callable[[Array], ArrayLike],
-    f: Callable[[Array], ArrayLike],
-    count: int = 50_000,
-) -> tuple[float | Array, float | Array]:
-    """Return the L² and L∞ errors as the paper measures them, on `count` equal-area points.
-
-    Functions with several columns give one error for each.
-
-    Examples
-    --------
-    >>> l2, linf = approximation_errors(lambda x: 0 * x[:, 2], lambda x: x[:, 2])
-    >>> print(f"{l2**2 / np.pi:.3f} {linf:.3f}")
-    1.333 1.000
-    """
-    grid = equal_area(count)
-    errors = abs(as_values(approximation, grid) - as_values(f, grid))
-    l2 = np.sqrt(4 * np.pi * np.mean(errors**2, axis=0))
-    linf = errors.max(axis=0)
-    return l2, linf
+    return results

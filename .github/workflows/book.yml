@@ -33,7 +33,9 @@ jobs:
         with:
           path: _build/html
       - name: Write the notebooks for Colab
-        run: .venv/bin/python -m nbsupport.site.colab _build/colab/notebooks notebooks/*.md
+        env:
+          PYTHONPATH: book/_ext
+        run: .venv/bin/python -m spherebook.colab _build/colab/notebooks notebooks/*.md
       - uses: actions/upload-artifact@v6
         with:
           name: colab

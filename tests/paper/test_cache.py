@@ -5,8 +5,9 @@ import grimp
 import numpy as np
 import pytest
 
-import nbsupport as nb
-from nbsupport import paper as cache
+from nbsupport import paper
+
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
@@ -20,7 +21,7 @@ def remember(tmp_path, monkeypatch):
         return {"x": np.arange(1000.0)}
 
     def ask(request):
-        assert (cache.remember(request, compute)["x"] == np.arange(1000.0)).all()
+        assert (paper._remember(request, compute)["x"] == np.arange(1000.0)).all()
         return len(calls)
 
     return ask
@@ -40,41 +41,61 @@ def test_a_damaged_entry_is_computed_again(remember, damage, tmp_path):
     assert [remember("a"), remember("a")] == [2, 2]
 
 
-def test_a_change_in_a_solver_makes_entries_stale(remember, tmp_path, monkeypatch):
-    digest, solver = cache.fingerprint.__wrapped__, tmp_path / "solvers" / "kernel.py"
-    monkeypatch.setattr(cache, "fingerprint", lambda: digest(tmp_path))
-    solver.parent.mkdir()
+@pytest.fixture
+def edit(tmp_path, monkeypatch):
+    """A function that changes or adds a file in a copy of the packages, which the digest reads."""
+    for package in ("nbsupport", "spheredata"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    monkeypatch.setattr(paper, "_INSTALLED", tmp_path)
+    monkeypatch.setattr(paper, "fingerprint", paper.fingerprint.__wrapped__)
+
+    def change(module):
+        place = tmp_path.joinpath(*module.split("."))
+        path = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a") as file:
+            file.write("#")
+
+    return change
+
+
+def test_a_change_in_a_solver_makes_entries_stale(remember, edit):
     for version in (1, 2):
-        solver.write_text(f"version = {version}")
+        edit("nbsupport.solvers.kernel")
         assert remember("a") == remember("a") == version
 
 
-def test_the_fingerprint_covers_all_the_code_that_a_result_depends_on(tmp_path):
-    graph = grimp.build_graph("nbsupport", cache_dir=None)
-    needed = {"nbsupport.paper.experiments"}
-    # The package itself plugs in the adapter, which no import of the experiments shows.
-    for start in ("nbsupport.paper.experiments", "nbsupport"):
-        needed |= {start} | graph.find_upstream_modules(start)
-    assert {"nbsupport.numerics.tiles", "nbsupport.regions.cells"} <= needed
+def test_the_fingerprint_covers_all_the_code_that_a_result_depends_on(edit):
+    graph = grimp.build_graph("nbsupport", "spheredata", cache_dir=None)
+    # The forwarding can start the command, which no result does.
+    for module in graph.find_modules_directly_imported_by("nbsupport._forwarding"):
+        if module.startswith("spheredata.command"):
+            graph.remove_import(importer="nbsupport._forwarding", imported=module)
+    needed = {"nbsupport", "nbsupport.paper"} | graph.find_upstream_modules("nbsupport.paper")
+    assert {"nbsupport.kernels", "nbsupport._common.checks"} <= needed
 
-    package = shutil.copytree(Path(nb.__file__).parent, tmp_path / "nbsupport")
-    digest = cache.fingerprint.__wrapped__
-    before = digest(package)
+    before = paper.fingerprint(displays=False)
     for module in sorted(needed):
-        place = tmp_path.joinpath(*module.split("."))
-        file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
-        file.write_bytes(file.read_bytes() + b"#")
-        after = digest(package)
+        edit(module)
+        after = paper.fingerprint(displays=False)
         assert after != before, module
         before = after
 
 
-def test_a_change_in_a_figure_keeps_the_entries(tmp_path):
-    digest = cache.fingerprint.__wrapped__
-    before = digest(tmp_path)
-    (tmp_path / "plots").mkdir()
-    (tmp_path / "plots" / "maps.py").write_text("colour = 'red'")
-    assert digest(tmp_path) == before
+@pytest.mark.parametrize("module", ["nbsupport.plots.maps", "spheredata.command.mean"])
+def test_a_change_in_a_display_keeps_the_results_and_not_the_chapters(remember, edit, module):
+    remember("a")
+    before = paper.fingerprint()
+    edit(module)
+    assert remember("a") == 1
+    assert paper.fingerprint() != before
+
+
+def test_the_book_in_a_wheel_and_other_packages_do_not_count(edit):
+    before = paper.fingerprint()
+    edit("nbsupport._book.book._ext.spherebook.pdf")
+    edit("neighbour.module")
+    assert paper.fingerprint() == before
 
 
 def test_a_folder_that_cannot_be_made_only_costs_time(remember, tmp_path):

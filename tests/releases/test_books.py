@@ -1,6 +1,7 @@
-"""A book that an earlier release copied still runs, once it is upgraded."""
+"""A book that an earlier release copied still runs, upgraded where it has to be."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -38,11 +39,15 @@ def sources(notebook):
     ("commit", "flags"), [("0cdaed2", []), ("f4cf692", []), ("f4cf692", ["--without-solutions"])]
 )
 def test_the_chapter_on_error_bars_runs_after_the_upgrade(
-    commit, flags, copied_by, run_notebook, contents
+    commit, flags, copied_by, run_notebook, contents, capsys
 ):
     folder = copied_by(commit, *flags)
     before = contents(folder)
     assert main(["copy-book", str(folder), "--upgrade"]) == 0
+    said = capsys.readouterr().err
+    assert said.count('["covered"] < 0.75`` becomes ``assert shared["covered"] < 0.8``') == len(
+        PAIR
+    )
 
     after = contents(folder)
     assert after.keys() == before.keys()
@@ -52,12 +57,22 @@ def test_the_chapter_on_error_bars_runs_after_the_upgrade(
     run_notebook(notebook)
 
 
-def test_a_build_sees_the_same_chapter_before_and_after_the_upgrade(copied_by):
+@pytest.mark.parametrize("flags", [[], ["--without-solutions"]])
+def test_the_chapter_on_error_bars_of_751ee62_runs_as_it_is(flags, copied_by, run_notebook):
+    folder = copied_by("751ee62", *flags)
+    assert upgrade_book(folder) == []
+    run_notebook(folder / CHAPTER.with_suffix(".ipynb"))
+
+
+def test_a_build_sees_the_upgraded_chapter_with_a_note_until_it_is_upgraded(copied_by):
     folder = copied_by("f4cf692")
     markdown = folder / CHAPTER.with_suffix(".md")
     before = site_text(markdown.read_text(), "quick")
     assert upgrade_book(folder)
-    assert site_text(markdown.read_text(), "quick") == before
+    after = site_text(markdown.read_text(), "quick")
+    note = re.search(r"\n\n:::\{admonition\} Changed by the build\n.*?\n:::\n", before, re.DOTALL)
+    assert note[0].count(" becomes ") == 8
+    assert before.replace(note[0], "") == after
 
 
 def test_the_upgrade_keeps_a_students_work_and_the_times_of_the_files(copied_by):
@@ -66,7 +81,9 @@ def test_the_upgrade_keeps_a_students_work_and_the_times_of_the_files(copied_by)
     own = "\r\nMy notes, saved in Latin-1: 20 °C.\r\n".encode("latin-1")
     markdown.write_bytes(markdown.read_bytes() + own)
     os.utime(markdown, (1e9, 1e9))
+    markdown.chmod(0o640)
     upgrade_book(folder)
+    assert markdown.stat().st_mode & 0o777 == 0o640
     assert markdown.read_bytes().endswith(own)
     assert markdown.stat().st_mtime == 1e9
     assert upgrade_book(folder) == []

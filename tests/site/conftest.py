@@ -16,7 +16,7 @@ def sample():
 @pytest.fixture
 def small_book(tmp_path):
     """Lay out a book that lacks only notebooks/sample.md; return the variables to build it with."""
-    for folder in ("nbsupport", "book/_static"):
+    for folder in ("nbsupport", "spheredata", "book/_ext", "book/_static"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     for name in ("_config.yml", "Makefile", "book/book.sty"):
         shutil.copy(ROOT / name, tmp_path / name)

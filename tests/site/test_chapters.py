@@ -3,7 +3,19 @@ from ast import literal_eval
 import jupytext
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from spherebook.chapters import prepare, remove_solutions
+from spherebook.chapters import prepare
+from spherebook.sync import handout_text
+
+
+def handout(markdown):
+    return jupytext.reads(handout_text(markdown), "md:myst")
+
+
+def chapter_of(sample, cells):
+    """Return the text of a chapter that has only these cells."""
+    notebook = jupytext.reads(sample, "md:myst")
+    notebook.cells = cells
+    return jupytext.writes(notebook, "md:myst")
 
 
 def test_expressions_are_recorded_where_they_stand():
@@ -36,8 +48,7 @@ def test_only_the_parameters_cell_takes_the_scale():
 
 
 def test_solutions_go_with_their_code_and_captions_and_the_rest_stays(sample):
-    notebook = jupytext.reads(sample, "md:myst")
-    remove_solutions(notebook)
+    notebook = handout(sample)
     text = "\n".join(cell.source for cell in notebook.cells)
     for gone in ("Summing the hint", "Areas are positive", "voronoi_map", "sample-fig-cells"):
         assert gone in sample and gone not in text
@@ -47,21 +58,18 @@ def test_solutions_go_with_their_code_and_captions_and_the_rest_stays(sample):
 
 
 def test_a_lab_hands_out_its_stub_and_check_and_no_empty_cell(sample):
-    notebook = jupytext.reads(sample.partition("\n## Exercises")[0], "md:myst")
-    remove_solutions(notebook)
+    notebook = handout(sample.partition("\n## Exercises")[0])
     tags = [cell.metadata.get("tags", [None])[0] for cell in notebook.cells[-4:]]
     assert tags == [None, "lab-stub", "lab-properties", "lab-check"]
 
 
-def test_a_solution_may_hold_other_directives():
+def test_a_solution_may_hold_other_directives(sample):
     nested = "::::{solution} one\n:::{note}\nsecret\n:::\nsecret\n::::\n\nNext."
-    notebook = new_notebook(cells=[new_markdown_cell(nested)])
-    remove_solutions(notebook)
+    notebook = handout(chapter_of(sample, [new_markdown_cell(nested)]))
     assert notebook.cells[0].source == "Next."
 
 
-def test_a_solution_may_come_first():
+def test_a_solution_may_come_first(sample):
     solution = [new_code_cell(code, metadata={"tags": ["solution"]}) for code in ("x = 1", "x")]
-    notebook = new_notebook(cells=[*solution, new_markdown_cell("Next.")])
-    remove_solutions(notebook)
+    notebook = handout(chapter_of(sample, [*solution, new_markdown_cell("Next.")]))
     assert [cell.source for cell in notebook.cells] == ["# Your code goes here.", "Next."]

@@ -1,7 +1,7 @@
 import pytest
 from pybtex.database import parse_string
 
-from spherebook.citations import plain_citations
+from spherebook.lists import plain_citations
 
 WORKS = parse_string(
     r"""

@@ -19,7 +19,7 @@ def prose(notebook):
 @pytest.fixture
 def copy(sample):
     works = parse_file(Path(__file__).with_name("sample.bib")).entries
-    return nbformat.reads(colab_text(sample, "file:///book", references=works), 4)
+    return nbformat.reads(colab_text(sample, "file:///book", {}, works), 4)
 
 
 def test_citations_read_as_on_the_site(copy):

@@ -1,5 +1,9 @@
+import ast
+import compileall
+import re
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import jupytext
@@ -23,6 +27,32 @@ def test_the_copy_holds_the_book_and_nothing_else(tmp_path, contents):
     for pattern in ("notebooks/*.md", "notebooks/*.ipynb", "notebooks/*.toml", "book/_static/*"):
         assert {path.relative_to(ROOT) for path in ROOT.glob(pattern)} <= copied.keys()
     assert all(content == (ROOT / name).read_bytes() for name, content in copied.items())
+    assert Path("book/_ext/spherebook/extension.py") in copied
+
+
+def promised_names():
+    """Return the dotted names on the API page, with the members of the modules that it shows."""
+    page = (ROOT / "book" / "api.md").read_text(encoding="utf-8")
+    names = set(
+        re.findall(r"^\.\. auto(?:function|class|exception):: ([\w.]+)", page, re.MULTILINE)
+    )
+    for name in re.findall(r"^\.\. automodule:: ([\w.]+)", page, re.MULTILINE):
+        names |= {f"{name}.{member}" for member in getattr(import_module(name), "__all__", [])}
+    return names
+
+
+def test_the_build_code_imports_only_what_every_later_package_will_have():
+    """A whole module is no promised name, since its internals would come with it."""
+    imported = set()
+    for path in ROOT.glob("book/_ext/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
+    ours = {name for name in imported if name.startswith(("nbsupport", "spheredata", "spherebook"))}
+    assert "nbsupport.InputError" in ours
+    assert ours - promised_names() == set()
 
 
 def test_a_wheel_gives_its_own_copy_without_stray_files(tmp_path, monkeypatch, contents):
@@ -31,8 +61,9 @@ def test_a_wheel_gives_its_own_copy_without_stray_files(tmp_path, monkeypatch, c
     (shipped / TOUR).write_text("the wheel's")
     expected = contents(shipped)
     (shipped / "book" / ".DS_Store").touch()
+    compileall.compile_dir(shipped, quiet=1)  # As pip does.
     (shipped / "notebooks" / "Untitled.ipynb").touch()
-    monkeypatch.setattr(module, "_PACKAGE", shipped.parent)
+    monkeypatch.setattr(module, "_ROOT", shipped)
     copy_book(tmp_path / "course")
     assert contents(tmp_path / "course") == expected
 
@@ -91,7 +122,7 @@ def test_a_handout_is_not_mixed_with_solutions(tmp_path):
 
 
 def test_only_the_handout_needs_the_book_extra(tmp_path, monkeypatch, contents):
-    monkeypatch.delitem(sys.modules, "nbsupport.site.sync", raising=False)
+    monkeypatch.delitem(sys.modules, "spherebook.sync", raising=False)
     monkeypatch.setitem(sys.modules, "jupytext", None)
     with pytest.raises(nb.InputError, match="jupytext.*'book' extra"):
         copy_book(tmp_path, solutions=False)

@@ -81,6 +81,12 @@ def test_chapters_run_side_by_side_once_each_and_after_those_they_reuse(start, d
     assert "on 1" in (tmp_path / "_build/html/notebooks/12_case_study.html").read_text()
 
 
+def test_a_chapter_waits_only_for_those_that_it_reuses(start):
+    chapters = {"11_reproduction": "note('eleven')", "14_million": "wait_for('eleven')"}
+    status, log = finish(start(chapters))
+    assert status == 0, log
+
+
 def test_a_failure_runs_once_fails_the_build_and_is_tried_again_in_the_next(start, diary):
     chapters = {
         "dies": "note('dies'); os._exit(1)",

@@ -16,7 +16,8 @@ def build(small_book, tmp_path):
     chapter = tmp_path / "notebooks" / "sample.md"
 
     def build(text, **variables):
-        chapter.write_text(text, encoding="utf-8")
+        if not chapter.exists() or chapter.read_text(encoding="utf-8") != text:
+            chapter.write_text(text, encoding="utf-8")
         sync(chapter)
         done = subprocess.run(
             [Path(sys.executable).with_name("jupyter-book"), "build", ".", "-W", "--keep-going"],
@@ -49,6 +50,7 @@ def test_the_sample_chapter_becomes_a_page(build, sample, tmp_path):
     status, log, page = build(sample.replace("{N:,}", "{10 * N:,}"), **variables)
     assert status == 0, log
     assert "On 2,560 points" in page.get_text()
+    assert "--upgrade" not in log + page.get_text()
 
     figure = page.select_one(".cell_output figure#sample-fig-norms")
     assert figure.img["alt"].startswith("A curve that lies flat")
@@ -110,16 +112,43 @@ def test_code_runs_again_after_a_change_in_the_package_but_not_in_the_prose(
     assert not page.select(".dropdown-launch-buttons")
 
     text += "\n:::{index} novelty\n:::\n\nNew prose.\n"
-    with (tmp_path / "nbsupport" / "site" / "layout.py").open("a") as file:
+    with (tmp_path / "book/_ext/spherebook/chapters.py").open("a") as file:
         file.write("# A change that no cell can see.\n")
     assert "New prose." in build(text)[2].get_text()
     assert runs.read_text().split() == ["run"]
     assert "novelty, 1" in read_index(tmp_path).text
 
-    with (tmp_path / "nbsupport" / "solvers" / "kernel.py").open("a") as file:
-        file.write("# A change.\n")
-    build(text)
-    assert runs.read_text().split() == ["run", "run"]
+    for count, package in enumerate(["nbsupport", "spheredata"], start=2):
+        with (tmp_path / package / "__init__.py").open("a") as file:
+            file.write("# A change.\n")
+        build(text)
+        assert runs.read_text().split() == ["run"] * count
+
+
+def test_an_earlier_copy_is_told_in_every_log_and_on_the_page_what_was_restated(
+    build, sample, tmp_path
+):
+    config = tmp_path / "_config.yml"
+    own_code = "  local_extensions:\n    spherebook.extension: book/_ext\n"
+    assert own_code in config.read_text()
+    config.write_text(config.read_text().replace(own_code, "    - nbsupport.site.extension\n"))
+    old = "assert biased.value - true_relief > 4 * biased.error"
+    new = "assert biased.value - true_relief > 1000"
+    values = "class biased: value, error = 2000, 900\ntrue_relief = 0"
+    text = chapter_of(sample, cell(f"{values}\n{old}"), "It is more than four errors too high.")
+
+    # The chapter is run, then taken from the cache, and then not even read.
+    for version, runs in [(text, True), (text + "\nMore.\n", False), (text + "\nMore.\n", False)]:
+        status, log, page = build(version)
+        assert status == 0, log
+        assert ("sample: done in" in log) == runs
+        note = page.select_one("article h1 + .admonition")
+        for report in (log, note.text):
+            for words in (old, new, "is more than 1,000 m too high", "copy-book --upgrade"):
+                assert words in report
+        assert len(note.select("li")) == 2
+        assert (tmp_path / "notebooks" / "sample.md").read_text(encoding="utf-8") == version
+    assert "0 added, 1 changed" in log  # The index, which every build reads.
 
 
 def test_each_mistake_fails_the_build_with_its_cause(build, sample):

@@ -13,7 +13,7 @@ from bs4 import BeautifulSoup
 from sphinx.util import texescape
 
 from nbsupport import plots
-from spherebook.pdf.tables import tabular
+from spherebook.pdf import tabular
 
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"

@@ -1,1 +1,16 @@
-"""What turns the notebooks into a site and into handouts. Nothing here is public."""
+"""What turns the book's sources into a site, a PDF and handouts.
+
+extension   what ``_config.yml`` loads; it adds the next four to Sphinx
+execution   runs the chapters side by side, into a cache
+chapters    makes a page of a chapter
+lists       the citations, the references and the index
+pdf         the printed book
+sync        a chapter's .ipynb, and its handout
+colab       a chapter for Colab
+copy_book   a copy of the book, with this folder in it
+upgrade     what a copy from an earlier release needs
+
+A copy builds with its own copy of this folder and with any later package, so these modules import
+only what the API page promises. They import each other by relative names, because the folder in
+the installed book is also `nbsupport.site`, which the command and earlier copies use.
+"""

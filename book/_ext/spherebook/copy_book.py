@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from nbsupport._common.errors import InputError, lacking
+from nbsupport import InputError
 
 _ROOT = Path(__file__).parents[3]  # The book that holds this file, in a wheel or in a checkout.
 _SOLUTION = b"{solution}"
@@ -34,7 +34,7 @@ def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> l
         _check_no_solutions(folder, files)
         files = _handout(files)
     present = [name for name in files if os.path.lexists(folder / name)]
-    kept = [name for name in present if not _holds(folder / name, files[name])]
+    kept = [name for name in present if _content(folder / name) != files[name]]
     # Jupytext loads a pair from its Markdown, so a fresh half would hide the work in the other.
     taken = set(present) | {_partner(name) for name in kept}
     for name in sorted(files.keys() - taken):  # Each .ipynb before its .md, as jupytext expects.
@@ -44,13 +44,12 @@ def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> l
 
 def _read_sources() -> dict[Path, bytes]:
     """Read the copy inside a wheel, or the checkout around an editable install."""
-    root = _ROOT
-    paths = [root / "_config.yml", root / "_toc.yml", root / "notebooks" / "jupytext.toml"]
-    paths += [path for path in root.glob("book/**/*") if path.is_file()]
-    for chapter in root.glob("notebooks/*.md"):
+    paths = [_ROOT / "_config.yml", _ROOT / "_toc.yml", _ROOT / "notebooks" / "jupytext.toml"]
+    paths += [path for path in _ROOT.glob("book/**/*") if path.is_file()]
+    for chapter in _ROOT.glob("notebooks/*.md"):
         paths += [chapter, chapter.with_suffix(".ipynb")]
-    names = sorted(path.relative_to(root) for path in paths)
-    return {name: (root / name).read_bytes() for name in names if not _is_hidden(name)}
+    names = sorted(path.relative_to(_ROOT) for path in paths)
+    return {name: (_ROOT / name).read_bytes() for name in names if not _is_hidden(name)}
 
 
 def _is_hidden(name: Path) -> bool:
@@ -68,10 +67,8 @@ def _check_folders(folder: Path, files: dict[Path, bytes]) -> None:
 def _check_no_solutions(folder: Path, files: dict[Path, bytes]) -> None:
     """Refuse a folder with a solved chapter, since that would be kept in the handout."""
     for name, content in files.items():
-        if name.parent.name != "notebooks" or _SOLUTION not in content:
-            continue
-        path = folder / name
-        if path.is_file() and _SOLUTION in path.read_bytes():
+        is_solved = name.parent.name == "notebooks" and _SOLUTION in content
+        if is_solved and _SOLUTION in (_content(folder / name) or b""):
             raise InputError(f"{folder} holds solutions; choose a new folder for the handout.")
 
 
@@ -80,7 +77,10 @@ def _handout(files: dict[Path, bytes]) -> dict[Path, bytes]:
     try:
         from .sync import handout_text, notebook_text
     except ImportError as error:
-        raise lacking("A handout", error, "book") from None
+        raise InputError(
+            f"A handout needs {error.name}; install nbsupport with its 'book' extra "
+            "(pip install '.[book]' in a clone)."
+        ) from None
     handout = dict(files)
     for name, content in files.items():
         if name.match("notebooks/*.md"):
@@ -95,8 +95,8 @@ def _partner(name: Path) -> Path:
     return name.with_suffix(".ipynb" if name.suffix == ".md" else ".md")
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.read_bytes() == content
+def _content(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
 
 
 def _create(path: Path, content: bytes) -> None:

@@ -3,41 +3,161 @@
 MyST-NB would run them one after another as it reads them. It finds their outputs cached instead.
 """
 
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+import asyncio
+import os
+import shutil
+import sys
+import time
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
+from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn, JupyterCacheAbstract
+from jupyter_client.manager import KernelManager
 from myst_nb.core.config import NbParserConfig
 from myst_nb.core.read import is_myst_markdown_notebook, read_myst_markdown_notebook
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
+from sphinx.errors import ConfigError
 from sphinx.util import logging
 
+from nbsupport.paper import fingerprint, memory_budget, usable_cores
+
 from .chapters import site_text
-from .kernel import ChapterRun
-from .schedule import job_count, kernel_environment, next_page
+
+# Chapters are named here, and not in _config.yml, so that a copy from an earlier release gains by
+# it too. A wrong or missing name costs time and nothing else.
+
+# These start first, in this order, so that no long chapter runs on alone at the end.
+LONGEST_FIRST = (
+    "10_hyperinterpolation",
+    "14_million",
+    "06_bandlimited",
+    "09_integration",
+    "16_regions",
+)
+# A chapter waits for those whose rules it takes from the cache of results, or it would solve for
+# them again. It comes last, so that it holds up no other.
+WAITS_FOR = {"11_reproduction": ("06_bandlimited", "09_integration", "10_hyperinterpolation")}
+
+_BYTES_PER_CHAPTER = 4e9  # Room for the largest chapter, at the paper's sizes.
+# The GNU C library gives each large array back to the system, which must then clear new pages for
+# the next. With these settings it keeps the memory for reuse. Other libraries ignore them.
+_REUSE_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": f"{_BYTES_PER_CHAPTER:.0f}"}
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "DUCC0_NUM_THREADS": "1",
+}
 
 _OWN_SETTINGS = {"mystnb", "execution"}  # The keys under which a notebook says how to run it.
 _KILL_AGAIN = 0.2  # Seconds. A kernel that is still starting escapes the first attempt.
+_DIED = "The kernel died. If it ran out of memory, set NBSUPPORT_JOBS=1 or NBSUPPORT_SCALE=quick."
 _log = logging.getLogger(__name__)
 
 
-def run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
+def setup(app: Sphinx) -> None:
+    """Register the scale, and the steps that come before the pages are read."""
+    app.add_config_value("nbsupport_scale", "paper", "env")
+    app.connect("config-inited", _configure_cache)
+    app.connect("config-inited", _configure_kernels)
+    app.connect("env-before-read-docs", _run_chapters)
+
+
+def _configure_cache(app: Sphinx, config: Config) -> None:
+    """Choose the folder for the outputs of this scale and code, and delete those of other code."""
+    scale = os.environ.get("NBSUPPORT_SCALE") or "paper"
+    if scale not in ("paper", "quick"):
+        raise ConfigError(f"NBSUPPORT_SCALE must be 'paper' or 'quick', not {scale!r}.")
+    config.nbsupport_scale = scale
+    if scale == "quick":
+        config.html_theme_options["announcement"] = (
+            "This copy was built at quick scale: its point sets are smaller than the paper's."
+        )
+    caches = Path(app.outdir).parent / ".jupyter_cache"
+    current = caches / f"{scale}-{fingerprint()}"
+    for stale in set(caches.glob(f"{scale}-*")) - {current}:
+        shutil.rmtree(stale)
+    # Sphinx reads every page again when this path changes, and finds nothing cached there.
+    config.nb_execution_cache_path = str(current)
+
+
+def _configure_kernels(app: Sphinx, config: Config) -> None:
+    """Set what the kernels that run the cells inherit from this process."""
+    os.environ["NBSUPPORT_PROGRESS"] = "0"
+    # Cells may call the nbsupport command, whether or not this environment has been activated.
+    commands = Path(sys.executable).parent
+    os.environ["PATH"] = os.pathsep.join([str(commands), *os.get_exec_path()])
+    os.environ.setdefault("NBSUPPORT_CACHE", str(Path(app.outdir).parent / "results"))
+    # Kernels warn about an unencrypted connection, and the executor takes no setting for it.
+    encryption = KernelManager.class_traits().get("transport_encryption")
+    if encryption is not None:
+        encryption.default_value = "auto"
+
+
+class _Run(NotebookClient):
+    """A chapter's notebook, `nb`, which gains its outputs from a kernel that can be killed."""
+
+    def __init__(
+        self, page: str, path: Path, notebook: NotebookNode, settings: NbParserConfig
+    ) -> None:
+        super().__init__(
+            notebook,
+            timeout=settings.execution_timeout,
+            allow_errors=settings.execution_allow_errors,
+            record_timing=False,
+        )
+        self.page = page
+        self.path = path
+        self.in_temp = settings.execution_in_temp
+
+    def run(self, environment: dict[str, str], after: list[Future]) -> tuple[float, str]:
+        """Run the cells once other chapters have ended. Return the seconds, and any failure."""
+        wait(after)
+        _log.info(f"{self.page}: running")
+        started = time.perf_counter()
+        failure = ""
+        place = TemporaryDirectory() if self.in_temp else nullcontext(str(self.path.parent))
+        with place as folder:
+            try:
+                self.execute(cwd=folder, env=environment)
+            except (CellExecutionError, CellTimeoutError) as error:
+                failure = str(error)
+            except DeadKernelError:
+                failure = _DIED
+        return time.perf_counter() - started, failure
+
+    def kill(self) -> None:
+        """End the kernel, if it has started, so that `run` returns."""
+        manager = self.km  # Read once: the thread that runs the cells clears it when they end.
+        if manager is not None and manager.provisioner is not None:
+            asyncio.run(manager.provisioner.kill())
+
+
+def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     """Run the chapters among the `pages` whose outputs the cache lacks."""
     settings: NbParserConfig = vars(env)["mystnb_config"]
     if settings.execution_mode != "cache":
         return
     jobs = job_count()
     cache = get_cache(settings.execution_cache_path)
-    _forget_failures(cache)
-    runs = {}
-    for page in pages:
+    for record in cache.list_cache_records():
+        if record.data.get("failed"):  # In an earlier build. It must not pass for finished.
+            cache.remove_cache(record.pk)
+    runs = []
+    for page in sorted(pages, key=rank):
         path = Path(env.doc2path(page))
-        notebook = _read_chapter(path, env)
-        if notebook and _is_ordinary(path, notebook, settings) and not _holds(cache, notebook):
-            runs[page] = ChapterRun(path, notebook, settings)
+        notebook = _read_chapter(path, env, settings)
+        if notebook and not _holds(cache, notebook):
+            runs.append(_Run(page, path, notebook, settings))
     if runs:
         jobs = min(jobs, len(runs))
         scale = app.config.nbsupport_scale
@@ -45,22 +165,21 @@ def run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
         _run_all(runs, jobs, cache)
 
 
-def _read_chapter(path: Path, env: BuildEnvironment) -> NotebookNode | None:
-    """Return a page as MyST-NB will see it, or None if it is not a chapter."""
+def _read_chapter(
+    path: Path, env: BuildEnvironment, settings: NbParserConfig
+) -> NotebookNode | None:
+    """Return a page as MyST-NB will see it, if it is a chapter that runs as the book's own do.
+
+    Any other chapter is left to MyST-NB.
+    """
     text = path.read_text(encoding=env.config.source_encoding)
-    if not is_myst_markdown_notebook(text):
+    excluded = any(path.match(pattern) for pattern in settings.execution_excludepatterns)
+    unusual = settings.kernel_rgx_aliases or settings.execution_raise_on_error
+    if excluded or unusual or not is_myst_markdown_notebook(text):
         return None
     text = site_text(text, env.config.nbsupport_scale)
-    return read_myst_markdown_notebook(text, config=vars(env)["myst_config"], path=path)
-
-
-def _is_ordinary(path: Path, notebook: NotebookNode, settings: NbParserConfig) -> bool:
-    """Tell whether a chapter runs as the book's own do. Any other is left to MyST-NB."""
-    if settings.kernel_rgx_aliases or settings.execution_raise_on_error:
-        return False
-    if any(path.match(pattern) for pattern in settings.execution_excludepatterns):
-        return False
-    return _OWN_SETTINGS.isdisjoint(notebook.metadata)
+    notebook = read_myst_markdown_notebook(text, config=vars(env)["myst_config"], path=path)
+    return notebook if _OWN_SETTINGS.isdisjoint(notebook.metadata) else None
 
 
 def _holds(cache: JupyterCacheAbstract, notebook: NotebookNode) -> bool:
@@ -71,57 +190,64 @@ def _holds(cache: JupyterCacheAbstract, notebook: NotebookNode) -> bool:
     return True
 
 
-def _run_all(runs: dict[str, ChapterRun], jobs: int, cache: JupyterCacheAbstract) -> None:
+def _run_all(runs: list[_Run], jobs: int, cache: JupyterCacheAbstract) -> None:
     """Keep `jobs` kernels busy. Each has a thread here, which only waits for its outputs."""
     environment = kernel_environment(jobs)
-    waiting = set(runs)
-    running: dict[Future[None], str] = {}
-    with ThreadPoolExecutor(jobs) as pool:
-        try:
-            while waiting or running:
-                page = next_page(waiting, running.values())
-                if page and len(running) < jobs:
-                    waiting.remove(page)
-                    running[pool.submit(runs[page].execute, environment)] = page
-                    _log.info(f"{page}: running")
-                else:
-                    page = _wait_for_one(running)
-                    finished = len(runs) - len(waiting) - len(running)
-                    _store(runs[page], cache)
-                    _report(page, runs[page], f"{finished} of {len(runs)}")
-        finally:  # Kernels do not hear Ctrl-C, and an error here would wait for them all.
-            while not all(future.done() for future in running):
-                for page in running.values():
-                    runs[page].kill()
-                wait(running, timeout=_KILL_AGAIN)
+    queued: dict[Future, _Run] = {}
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        for run in runs:
+            reused = WAITS_FOR.get(run.path.stem, ())
+            after = [future for future, other in queued.items() if other.path.stem in reused]
+            queued[pool.submit(run.run, environment, after)] = run
+        for count, future in enumerate(as_completed(queued), start=1):
+            # This raises an error that is no cell's, such as that of a missing kernel.
+            seconds, failure = future.result()
+            run = queued[future]
+            # A failure is cached too, or MyST-NB would run the chapter again.
+            facts = {"execution_seconds": seconds, "failed": bool(failure)}
+            bundle = CacheBundleIn(run.nb, str(run.path), data=facts)
+            cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+            _report(run.page, seconds, failure, f"{count} of {len(runs)}")
+    finally:  # Kernels do not hear Ctrl-C, and an error here would wait for them all.
+        pool.shutdown(wait=False, cancel_futures=True)
+        while not all(future.done() for future in queued):
+            for run in runs:
+                run.kill()
+            time.sleep(_KILL_AGAIN)
 
 
-def _wait_for_one(running: dict[Future[None], str]) -> str:
-    """Wait until a chapter ends, take it out of `running`, and return its page."""
-    ended, _ = wait(running, return_when=FIRST_COMPLETED)
-    future = ended.pop()
-    future.result()  # This raises an error that is no cell's, such as that of a missing kernel.
-    return running.pop(future)
-
-
-def _store(run: ChapterRun, cache: JupyterCacheAbstract) -> None:
-    """Cache a chapter's outputs, even if it failed: otherwise MyST-NB would run it again."""
-    facts = {"execution_seconds": run.seconds, "failed": bool(run.failure)}
-    bundle = CacheBundleIn(run.notebook, str(run.path), data=facts)
-    cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
-
-
-def _forget_failures(cache: JupyterCacheAbstract) -> None:
-    """Drop the chapters that failed in an earlier build, so that none passes for finished."""
-    for record in cache.list_cache_records():
-        if record.data.get("failed"):
-            cache.remove_cache(record.pk)
-
-
-def _report(page: str, run: ChapterRun, count: str) -> None:
-    outcome = "failed after" if run.failure else "done in"
-    _log.info(f"{page}: {outcome} {run.seconds:.0f} s ({count})", color="bold")
-    if run.failure:
+def _report(page: str, seconds: float, failure: str, count: str) -> None:
+    outcome = "failed after" if failure else "done in"
+    _log.info(f"{page}: {outcome} {seconds:.0f} s ({count})", color="bold")
+    if failure:
         # The type is MyST-NB's own for this warning.
-        message = f"Executing notebook failed:\n{run.failure}"
+        message = f"Executing notebook failed:\n{failure}"
         _log.warning(message, location=page, type="mystnb", subtype="exec")
+
+
+def rank(page: str) -> tuple[bool, int, str]:
+    """Return the key that sorts long chapters first, those that wait last, and others by name."""
+    chapter = Path(page).name
+    place = LONGEST_FIRST.index(chapter) if chapter in LONGEST_FIRST else len(LONGEST_FIRST)
+    return chapter in WAITS_FOR, place, page
+
+
+def job_count() -> int:
+    """Return NBSUPPORT_JOBS, or as many chapters as the cores and the memory can take at once."""
+    setting = os.environ.get("NBSUPPORT_JOBS")
+    if not setting:
+        room = int(min(usable_cores(), memory_budget() / _BYTES_PER_CHAPTER))
+        return max(room, 1)
+    if not setting.isdecimal() or int(setting) == 0:
+        raise ConfigError(f"NBSUPPORT_JOBS must be a whole number above 0, not {setting!r}.")
+    return int(setting)
+
+
+def kernel_environment(jobs: int) -> dict[str, str]:
+    """Return the variables for a kernel: one thread beside others, and every core when alone."""
+    inherited = _REUSE_MEMORY | os.environ
+    if jobs > 1:
+        return inherited | _ONE_THREAD
+    # Without a number, a chapter's call of `share_cores` would choose one thread.
+    return {"OMP_NUM_THREADS": str(usable_cores())} | inherited

@@ -2,15 +2,18 @@
 
 An earlier chapter on error bars asserts how badly `mean` fails on three examples. The error bar
 allows for part of each failure, so those checks would stop the chapter. The upgrade restates them,
-with the words that describe them, and leaves all else in the chapter as it is.
+with the words that describe them, and leaves all else in the chapter as it is. A build does that in
+memory, and `upgrade_book` in the files. Both list the changes.
 """
 
 import json
 import os
+import shutil
+import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from nbsupport._common.errors import InputError
-from spheredata.write import write_together
+from nbsupport import InputError
 
 # Only the earlier chapter has this line, and every release of it does.
 _OUTDATED_CHECK = "assert biased.value - true_relief > 4 * biased.error"
@@ -33,37 +36,53 @@ _RESTATED = {
 }
 
 
+def upgrade_book(directory: str | os.PathLike[str]) -> list[Path]:
+    """Upgrade the chapters in a folder that `copy_book` wrote, and return the files changed.
+
+    The changes in each file are listed on standard error.
+    """
+    notebooks = Path(directory).expanduser() / "notebooks"
+    if not notebooks.is_dir():
+        raise InputError(f"{directory} has no notebooks; name a folder that copy-book wrote.")
+    paths = sorted([*notebooks.glob("*.md"), *notebooks.glob("*.ipynb")])
+    # Bytes that are not UTF-8, and the ends of lines, come back as they were.
+    texts = {path: path.read_bytes().decode(errors="surrogateescape") for path in paths}
+    outdated = [path for path in paths if changes(texts[path])]
+    if not outdated:
+        return []
+    with TemporaryDirectory(dir=notebooks) as drafts:  # No file is replaced until all are written.
+        for path in outdated:
+            draft = Path(drafts, path.name)
+            draft.write_bytes(upgraded(texts[path]).encode(errors="surrogateescape"))
+            # Jupytext tells from their times which half of a pair holds the newer work.
+            shutil.copystat(path, draft)
+        for path in outdated:
+            shutil.move(Path(drafts, path.name), path.resolve())
+            print(f"In {path}:\n{changes(texts[path])}", file=sys.stderr)
+    return outdated
+
+
 def upgraded(chapter: str) -> str:
     """Return the text of a chapter's .md or .ipynb, with any outdated checks restated."""
-    if _OUTDATED_CHECK not in chapter:
-        return chapter
-    for old, new in _RESTATED.items():
-        chapter = chapter.replace(old, new)
-        chapter = chapter.replace(_as_in_json(old), _as_in_json(new))
+    for old, new in _outdated(chapter).items():
+        chapter = chapter.replace(old, new).replace(_as_in_json(old), _as_in_json(new))
     return chapter
+
+
+def changes(chapter: str) -> str:
+    """Return a list in Markdown of what `upgraded` changes in a chapter, which may be empty."""
+    lines = [f"- ``{old}`` becomes ``{new}``" for old, new in _outdated(chapter).items()]
+    return "\n".join(lines)
+
+
+def _outdated(chapter: str) -> dict[str, str]:
+    """Return the part of `_RESTATED` that a chapter holds."""
+    if _OUTDATED_CHECK not in chapter:
+        return {}
+    return {
+        old: new for old, new in _RESTATED.items() if old in chapter or _as_in_json(old) in chapter
+    }
 
 
 def _as_in_json(text: str) -> str:
     return json.dumps(text).removeprefix('"').removesuffix('"')
-
-
-def upgrade_book(directory: str | os.PathLike[str]) -> list[Path]:
-    """Upgrade the chapters in a folder that `copy_book` wrote, and return the files changed."""
-    notebooks = Path(directory).expanduser() / "notebooks"
-    if not notebooks.is_dir():
-        raise InputError(f"{directory} has no notebooks; name a folder that copy-book wrote.")
-
-    changes = {}
-    for path in sorted([*notebooks.glob("*.md"), *notebooks.glob("*.ipynb")]):
-        # Bytes that are not UTF-8, and the ends of lines, come back as they were.
-        old = path.read_bytes().decode(errors="surrogateescape")
-        new = upgraded(old)
-        if new != old:
-            changes[path] = [new.encode(errors="surrogateescape")]
-
-    # Jupytext tells from their times which half of a pair holds the newer work, so keep those.
-    before = {path: path.stat() for path in changes}
-    write_together(changes)
-    for path, times in before.items():
-        os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
-    return list(changes)
