@@ -273,7 +273,7 @@ def _settle() -> str:
     )
 
 
-# Other columns.
+# The columns of values, and any others that a caller names.
 
 
 def select(sheet: Sheet, wanted: Selection) -> list[int]:

@@ -50,6 +50,21 @@ def test_a_unit_is_honoured_or_refused(carry):
         nb.from_latlon([carry(1.0, "rad")], 0)
 
 
+@pytest.mark.parametrize(
+    ("unit", "size"), [("deg", 1), ("radians", 180 / np.pi), ("arcmin", 1 / 60)]
+)
+def test_a_table_a_grid_and_from_latlon_agree_on_a_unit(unit, size):
+    lat, lon = np.array([-50.0, 0, 50]), np.array([0.0, 90, 180, 270])
+    plain = xr.DataArray(np.arange(12.0).reshape(3, 4), {"lat": lat, "lon": lon}, name="f")
+    field = plain.assign_coords(
+        lat=("lat", lat / size, {"units": unit}), lon=("lon", lon / size, {"units": unit})
+    )
+    points = nb.from_latlon(lat[:, None], lon)
+    assert_allclose(nb.from_latlon(field.lat, field.lon), points, atol=1e-14)
+    assert_allclose(nb.read_points(field).points, points, atol=1e-14)
+    assert_allclose(nb.mean(field).weights, nb.mean(plain).weights, rtol=1e-13)
+
+
 def test_a_unit_that_np_degrees_left_behind_is_not_applied_again():
     assert_allclose(
         nb.from_latlon(like_netcdf(LAT, "radian"), like_netcdf(LON, "radian")), X, atol=1e-14

@@ -184,13 +184,13 @@ def test_bad_options_are_named(read, options):
 def sixtieths(angles, marks):
     """Spell angles with one of three marks after the degrees, the minutes and the seconds."""
     a, b, c = marks
-    cells = []
+    entries = []
     for angle in angles:
         sign = "-" if angle < 0 else ""
         minutes, seconds = divmod(round(abs(angle) * 3600), 60)
         degrees, minutes = divmod(minutes, 60)
-        cells.append(f"{sign}{degrees:02}{a}{minutes:02}{b}{seconds:04.1f}{c}".strip())
-    return cells
+        entries.append(f"{sign}{degrees:02}{a}{minutes:02}{b}{seconds:04.1f}{c}".strip())
+    return entries
 
 
 HOURS = LON % 360 / 15
