@@ -29,10 +29,19 @@ _BLOCK_ENTRIES = 8_000_000  # 64 MB of Y at a time: little memory, and enough fo
 
 
 def harmonic_matrix(points: ArrayLike, degree: int) -> Array:
-    r"""Return every harmonic up to `degree` at the points, with shape ((degree + 1)², N).
+    r"""Return every harmonic up to `degree` at the points: the harmonic matrix Y.
 
     Row :math:`\ell^2 + \ell + k` holds :math:`Y_{\ell,k}`, with a cosine for k > 0 and a sine for
     k < 0. The harmonics are orthonormal and have no Condon–Shortley phase.
+
+    Returns
+    -------
+    array of shape ((degree + 1)², N)
+
+    References
+    ----------
+    K. Atkinson and W. Han, Spherical Harmonics and Approximations on the Unit Sphere: An
+    Introduction, Lecture Notes in Mathematics 2044, Springer (2012).
 
     Examples
     --------
@@ -78,6 +87,10 @@ def harmonic_matrix(points: ArrayLike, degree: int) -> Array:
 def harmonic_degrees(degree: int) -> Indices:
     """Return the degree ℓ of each row of the harmonic matrix.
 
+    Returns
+    -------
+    integer array of shape ((degree + 1)²,)
+
     Examples
     --------
     >>> nb.harmonic_degrees(2)
@@ -89,33 +102,16 @@ def harmonic_degrees(degree: int) -> Indices:
 def harmonic_integrals(degree: int) -> Array:
     r"""Return the integral of each harmonic up to `degree`: :math:`\sqrt{4\pi}`, then zeros.
 
+    Returns
+    -------
+    array of shape ((degree + 1)²,)
+
     Examples
     --------
     >>> nb.harmonic_integrals(1).round(4)
     array([3.5449, 0.    , 0.    , 0.    ])
     """
     return sphere_integrals(as_integer(degree, "degree"))
-
-
-def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]:
-    """Yield the harmonic matrix a few columns at a time, each with its slice of the points."""
-    width = max(1, _BLOCK_ENTRIES // (degree + 1) ** 2)
-    for block in spans(len(points), width):
-        yield block, harmonic_matrix(points[block], degree)
-
-
-@working("summing harmonics")
-def moments(points: Array, weights: Array, degree: int) -> Array:
-    """Return Yw for `weights` of shape (N, ...), without storing the harmonic matrix Y."""
-    columns = weights.reshape(len(points), -1)
-    if use_transforms(len(points), degree):
-        transform = Transform(points)
-        sums = np.column_stack([transform.moments(column, degree) for column in columns.T])
-    else:
-        sums = np.zeros(((degree + 1) ** 2, columns.shape[1]))
-        for block, Y in harmonic_blocks(points, degree):
-            sums += dot(Y, columns[block])
-    return sums.reshape(-1, *weights.shape[1:])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,8 +134,7 @@ class Expansion:
 
     def __post_init__(self) -> None:
         array = as_array(self.coefficients, "coefficients")
-        is_empty = array.ndim == 0 or array.size == 0
-        if is_empty or math.isqrt(len(array)) ** 2 != len(array):
+        if array.ndim == 0 or array.size == 0 or math.isqrt(len(array)) ** 2 != len(array):
             raise InputError(f"coefficients must have (degree + 1)² rows, not shape {array.shape}.")
         object.__setattr__(self, "coefficients", frozen(array))  # A frozen class forbids "=".
 
@@ -155,6 +150,7 @@ class Expansion:
 
     @working("evaluating")
     def __call__(self, points: ArrayLike) -> Array:
+        """Return the values Yᵀc at the points, with shape (N, ...)."""
         points = as_points(points)
         columns = self.coefficients.reshape(len(self.coefficients), -1)
         if use_transforms(len(points), self.degree):
@@ -166,6 +162,27 @@ class Expansion:
 
     def __repr__(self) -> str:
         return f"<Expansion of degree {self.degree}>"
+
+
+def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]:
+    """Yield the harmonic matrix a few columns at a time, each with its slice of the points."""
+    width = max(1, _BLOCK_ENTRIES // (degree + 1) ** 2)
+    for block in spans(len(points), width):
+        yield block, harmonic_matrix(points[block], degree)
+
+
+@working("summing harmonics")
+def moments(points: Array, weights: Array, degree: int) -> Array:
+    """Return Yw for `weights` of shape (N, ...), without storing the harmonic matrix Y."""
+    columns = weights.reshape(len(points), -1)
+    if use_transforms(len(points), degree):
+        transform = Transform(points)
+        sums = np.column_stack([transform.moments(column, degree) for column in columns.T])
+    else:
+        sums = np.zeros(((degree + 1) ** 2, columns.shape[1]))
+        for block, Y in harmonic_blocks(points, degree):
+            sums += dot(Y, columns[block])
+    return sums.reshape(-1, *weights.shape[1:])
 
 
 def gram_extremes(points: Array, weights: Array, degree: int) -> tuple[float, float]:

@@ -9,7 +9,6 @@ import math
 from dataclasses import FrozenInstanceError, dataclass, field
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,10 +23,10 @@ from ._numerics.exactness import EXACTNESS, top_degree
 from ._numerics.zonal import quadratic_form
 from .harmonics import Expansion, gram_extremes, harmonic_integrals, moments
 from .kernels import Kernel, as_kernel
+from .regions import Region
+from .regions._integrals import kernel_integrals
+from .regions.base import checked_region
 from .voronoi import mesh_norm
-
-if TYPE_CHECKING:
-    from .regions import Region
 
 _SINGULAR = 1e-14  # An eigenvalue below this share of the greatest is zero, up to rounding.
 _FIRST_DEGREE_TRIED = 4  # Low degrees are cheap to test, and most weights fail at one of them.
@@ -68,6 +67,11 @@ class Rule:
         The values may be complex. Those of xarray may have the points on any dimension, found as
         for `mean` or named by `dim`, and the result keeps the labels of the others.
 
+        Returns
+        -------
+        number or array
+            A number for one function, and otherwise the shape of the values without the points.
+
         Examples
         --------
         >>> rule = nb.kernel_rule(nb.halton(100))
@@ -90,6 +94,15 @@ class Rule:
         It reproduces polynomials of that degree if the rule is exact to twice the degree. On a
         region, it expands the function that is `f` inside and zero outside.
 
+        Returns
+        -------
+        Expansion
+
+        References
+        ----------
+        I. H. Sloan, "Polynomial interpolation and hyperinterpolation over general regions", Journal
+        of Approximation Theory 83 (1995), 238–254.
+
         Examples
         --------
         >>> p = nb.kernel_rule(nb.halton(100), 4).hyperinterpolate(lambda x: x[:, 2] ** 2, 2)
@@ -108,24 +121,48 @@ class Rule:
     def residuals(self, degree: int) -> Array:
         """Return the rule's error on each harmonic up to `degree`.
 
+        Returns
+        -------
+        array of shape ((degree + 1)²,)
+            Y w − b, in the order of the rows of `harmonic_matrix`.
+
         Examples
         --------
         >>> print(abs(nb.min_norm_rule(nb.halton(100), 5).residuals(5)).max() < 1e-11)
         True
         """
-        one = np.ones(len(self.points))
-        sums = self.hyperinterpolate(one, degree).coefficients
+        sums = self.hyperinterpolate(np.ones(len(self.points)), degree).coefficients
         return sums - integrals_of_harmonics(self.region, degree)
 
+    @working("MZ constants")
     def mz_constants(self, degree: int) -> MZConstants:
         """Return the Marcinkiewicz–Zygmund constants for polynomials up to `degree`.
+
+        They are eigenvalues of the Gram matrices Y diag(w) Yᵀ and Y diag(abs(w)) Yᵀ.
+
+        Returns
+        -------
+        MZConstants
+
+        References
+        ----------
+        H. N. Mhaskar, F. J. Narcowich and J. Ward, "Spherical Marcinkiewicz–Zygmund inequalities
+        and positive quadrature", Mathematics of Computation 70 (2001), 1113–1130.
+
+        C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+        spherical data", section 5.3.
 
         Examples
         --------
         >>> print(f"{nb.min_norm_rule(nb.halton(1024)).mz_constants(20).c:.4f}")
         1.8483
         """
-        return mz_constants(self.points, self.weights, as_integer(degree, "degree"))
+        degree = as_integer(degree, "degree")
+        A, B = gram_extremes(self.points, self.weights, degree)
+        if self.weights.min() >= 0:
+            return MZConstants(A, B, c=B)
+        _, c = gram_extremes(self.points, abs(self.weights), degree)
+        return MZConstants(A, B, c)
 
     def discrepancy(self, kernel: Kernel) -> float:
         r"""Return :math:`\sqrt{w^T K w}`, the worst error over the kernel's unit ball.
@@ -133,6 +170,15 @@ class Rule:
         The kernels have no constant term, so an error in the sum of the weights is left out.
         The time grows like N². For a kernel rule, the report's objective is already its square.
         On a region it is the worst error in the integral over that region.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+        spherical data", section 4.1.
 
         Examples
         --------
@@ -156,20 +202,15 @@ class Rule:
         trial = _FIRST_DEGREE_TRIED
         while True:
             missed = np.flatnonzero(abs(self.residuals(trial)) > EXACTNESS)
-            if missed.size:
-                break
+            if missed.size:  # The rows before the first that is missed are exact.
+                return top_degree(missed[0]) if missed[0] > 0 else None
             trial = min(2 * trial, surely_inexact)
-        exact_rows = missed[0]
-        if exact_rows == 0:
-            return None
-        return top_degree(exact_rows)
 
     @cached_property
     def report(self) -> Report:
         """The solver's `Report`."""
         # A solver stores its own report, so this one is for weights from elsewhere.
-        degree = 0 if self.degree is None else self.degree
-        residual = float(abs(self.residuals(degree)).max())
+        residual = float(abs(self.residuals(self.degree or 0)).max())
         return Report(objective=np.nan, gap=np.nan, exactness_residual=residual, iterations=0)
 
     @cached_property
@@ -274,16 +315,6 @@ class MZConstants:
         return np.inf
 
 
-@working("MZ constants")
-def mz_constants(points: Array, weights: Array, degree: int) -> MZConstants:
-    """Return the constants as eigenvalues of Gram matrices (section 5.3 of the paper)."""
-    A, B = gram_extremes(points, weights, degree)
-    if weights.min() >= 0:
-        return MZConstants(A, B, c=B)
-    _, c = gram_extremes(points, abs(weights), degree)
-    return MZConstants(A, B, c)
-
-
 def degree_limit(count: int) -> int:
     """Return a degree that no rule on `count` points exceeds.
 
@@ -292,31 +323,22 @@ def degree_limit(count: int) -> int:
     return 2 * math.isqrt(count) - 1
 
 
-# The paper integrates over the whole sphere, which is written as the region None. The functions
-# below answer for the sphere themselves, and load the code for regions only when they meet one.
+# The paper integrates over the whole sphere, which is written as the region None.
 
 
 def as_region(region: object) -> Region | None:
     """Return a region that has an area, or None for the whole sphere."""
-    if region is None:
-        return None
-    from .regions.base import checked_region
-
-    return checked_region(region)
+    return None if region is None else checked_region(region)
 
 
 def area_of(region: Region | None) -> float:
     """Return the area that the weights must sum to."""
-    if region is None:
-        return 4 * math.pi
-    return region.area
+    return 4 * math.pi if region is None else region.area
 
 
 def integrals_of_harmonics(region: Region | None, degree: int) -> Array:
     """Return the right side b of the exactness system Y w = b."""
-    if region is None:
-        return harmonic_integrals(degree)
-    return region.harmonic_integrals(degree)
+    return harmonic_integrals(degree) if region is None else region.harmonic_integrals(degree)
 
 
 def integrals_of_kernel(
@@ -330,6 +352,4 @@ def integrals_of_kernel(
     """
     if region is None:
         return np.zeros(len(points)), 0.0
-    from .regions._integrals import kernel_integrals
-
     return kernel_integrals(region, kernel, points, inside)

@@ -1,12 +1,17 @@
-"""The exactness system Y w = b: the order of its rows, its right side, and its error.
+"""The exactness system Y w = b: its rows, its right side, its error, and its solutions.
 
 Y is the harmonic matrix, with a row for each harmonic and a column for each point. The 2ℓ + 1 rows
 of degree ℓ follow those of lower degrees, so a matrix of degree n has (n + 1)² rows.
+
+`Constraints` holds the system for a solver, whatever its rank: it projects onto the exact weights,
+and fits polynomials to values. `NullSpace` holds the changes that keep weights exact. The last two
+functions find exact weights that vanish outside a given set of points, their support.
 """
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -53,10 +58,9 @@ def exactness_residual(Y: Array, weights: Array, b: Array | None = None) -> floa
     return float(abs(errors_on_harmonics(Y, weights, b)).max())
 
 
-# MERGED FROM numerics.constraints:
-# The exactness system Y w = b as a set of linear constraints, whatever its rank.
+# The system as linear constraints
 
-WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
+_WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
 _NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.
 
 # A solve is repeated on what rounding left of the last. At the condition number above, each pass
@@ -85,15 +89,14 @@ class Constraints:
         self.Y = Y
         self.b = sphere_integrals(top_degree(len(Y))) if b is None else b
         self.metric = np.ones(Y.shape[1]) if metric is None else metric
+        self.rows = Y
+        self.obstruction = np.zeros(len(Y))
         self._mixing: Array | None = None  # The matrix that turns Y into A, where they differ.
-
         factor = _well_conditioned_factor(Y, metric)
         if factor is None:
             self._orthonormalize()
         else:
-            self.rows = Y
             self.factor = factor
-            self.obstruction = np.zeros(len(Y))
 
     def _orthonormalize(self) -> None:
         """Take the rows from the singular value decomposition Y √M = U Σ Vᵀ, cut at its rank.
@@ -122,9 +125,7 @@ class Constraints:
     def violation(self, weights: Array) -> Array:
         """Return Y w − b, expressed in the independent rows."""
         errors = errors_on_harmonics(self.Y, weights, self.b)
-        if self._mixing is None:
-            return errors
-        return dot(self._mixing, errors)
+        return errors if self._mixing is None else dot(self._mixing, errors)
 
     def project(self, weights: Array) -> Array:
         """Return the exact weights nearest to `weights`: w − M Aᵀ(A M Aᵀ)⁻¹ violation(w)."""
@@ -152,9 +153,7 @@ class Constraints:
     def fit(self, values: Array) -> Array:
         """Return the coefficients of the polynomial nearest to `values` at the points."""
         multipliers = self._multipliers(values)
-        if self._mixing is None:
-            return multipliers
-        return dot(self._mixing.T, multipliers)
+        return multipliers if self._mixing is None else dot(self._mixing.T, multipliers)
 
     def remainder(self, values: Array) -> Array:
         """Return what no polynomial explains of `values`: nothing, for an optimum's gradient."""
@@ -182,46 +181,37 @@ class Constraints:
         """
         rank, count = self.rows.shape
         if rank <= count - rank:
-            return self._splitter_among_rows(d)
-        return self._splitter_in_null_space(d)
-
-    def _splitter_among_rows(self, d: Array) -> Splitter:
-        """Find the polynomial Aᵀλ first. With D = diag(d), A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
-        factor = Cholesky.nudged(weighted_gram(self.rows, 1 / d))
-
-        def split(g: Array) -> tuple[Array, Array]:
-            polynomial = np.zeros(len(d))
-            for _ in range(_PASSES):
-                multipliers = factor.solve(dot(self.rows, (g - polynomial) / d))
-                polynomial = polynomial + dot(self.rows.T, multipliers)
-            return (g - polynomial) / d, polynomial
-
-        return split
-
-    def _splitter_in_null_space(self, d: Array) -> Splitter:
-        """Find the step Z y first. With D = diag(d), Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
+            factor = Cholesky.nudged(weighted_gram(self.rows, 1 / d))
+            return partial(self._split_among_rows, factor, d)
         null = self.null_space
         factor = Cholesky.nudged(weighted_gram(null.coupling, d[null.bound]), shift=d[null.free])
+        return partial(self._split_in_null_space, factor, d)
 
-        def split(g: Array) -> tuple[Array, Array]:
-            step = np.zeros(len(d))
-            for _ in range(_PASSES):
-                step = step + null.solve(factor, g - d * step)
-            return step, g - d * step
+    def _split_among_rows(self, factor: Cholesky, d: Array, g: Array) -> tuple[Array, Array]:
+        """Find the polynomial Aᵀλ first. With D = diag(d), A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
+        polynomial = np.zeros(len(d))
+        for _ in range(_PASSES):
+            multipliers = factor.solve(dot(self.rows, (g - polynomial) / d))
+            polynomial += dot(self.rows.T, multipliers)
+        return (g - polynomial) / d, polynomial
 
-        return split
+    def _split_in_null_space(self, factor: Cholesky, d: Array, g: Array) -> tuple[Array, Array]:
+        """Find the step Z y first. With D = diag(d), Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
+        step = np.zeros(len(d))
+        for _ in range(_PASSES):
+            step += self.null_space.solve(factor, g - d * step)
+        return step, g - d * step
 
 
 def _well_conditioned_factor(Y: Array, metric: Array | None) -> Cholesky | None:
     """Factor Y diag(metric) Yᵀ, or return None if the rows of Y (nearly) depend on each other."""
-    rows, count = Y.shape
-    if rows > count:
+    if len(Y) > Y.shape[1]:
         return None
-    try:
+    with suppress(LinAlgError):
         factor = Cholesky(gram(Y) if metric is None else weighted_gram(Y, metric))
-    except LinAlgError:
-        return None
-    return factor if factor.condition() < WELL_CONDITIONED else None
+        if factor.condition() < _WELL_CONDITIONED:
+            return factor
+    return None
 
 
 class NullSpace:
@@ -262,9 +252,8 @@ class NullSpace:
         """
         if self.free.size == 0:
             return Cholesky(np.empty((0, 0)))
-        first, *others = whitened
-        blocks = self._squared_blocks(first)
-        for U in others:
+        blocks = self._squared_blocks(whitened[0])
+        for U in whitened[1:]:
             for total, block in zip(blocks, self._squared_blocks(U), strict=True):
                 total += block
         H_bound, H_mixed, H_free = blocks
@@ -282,13 +271,10 @@ class NullSpace:
         bound = U.T[self.bound]
         free = U.T[self.free]
         blocks = [gram(bound), dot(free, bound.T), gram(free)]
-        for block in blocks:
-            np.square(block, out=block)
-        return blocks
+        return [np.square(block, out=block) for block in blocks]
 
 
-# MERGED FROM numerics.support:
-# Exact weights that vanish outside a given set of points, their support.
+# Exact weights on a support
 
 _STEPS_PER_POINT = 50  # SciPy's default of 3 can end an ill-conditioned search too early.
 _FLOPS_PER_ENTRY = 20  # A rough count for each row and entry, only to announce a long wait.
@@ -308,13 +294,11 @@ def sparse_with_signs(constraints: Constraints, w: Array, support: Indices) -> A
     With the signs moved into the matrix, the sizes solve a system in nonnegative unknowns. SciPy's
     method for that uses independent columns only, so it ends at a vertex of the feasible set.
     """
-    from scipy.optimize import nnls  # Slow to import, and needed only here.
-
     signs = np.sign(w[support])
     columns = constraints.rows[:, support] * signs
     vertex = np.zeros_like(w)
     right_side = -constraints.violation(vertex)  # Weights of zero miss by exactly −b.
     with working("finding a vertex", _FLOPS_PER_ENTRY * columns.size * len(columns)):
-        sizes, _ = nnls(columns, right_side, maxiter=_STEPS_PER_POINT * len(support))
+        sizes, _ = scipy.optimize.nnls(columns, right_side, maxiter=_STEPS_PER_POINT * len(support))
     vertex[support] = signs * sizes
     return restrict(constraints.Y, vertex, vertex != 0)

@@ -1,15 +1,18 @@
-"""The interior-point iteration that the linear and quadratic programs share.
+"""Interior-point methods, for the models that have inequalities.
 
-At the optimum, each slack s or its multiplier z is zero. The central path leads there through
-points at which all the products s z equal one small target. Newton's method for that is
+An inequality has a slack s ≥ 0 and a multiplier z ≥ 0, and at the optimum one of them is zero. The
+central path leads there through points at which all the products s z equal one small target.
+Newton's method for that is
 
     z ds + s dz = target − s z,    or    (z / s) ds + dz = target / s − z.
+
+`central_path` follows it for any linear or quadratic program that can solve this equation. Four
+such programs come next: three in exact weights, and the dual of the bandlimited rule. The last
+section takes the same kind of step for the spectral rule, whose s and z are matrices.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -30,6 +33,8 @@ from .linalg import (
     weighted_gram,
 )
 
+# The central path
+
 _MAX_ITERATIONS = 100  # A safeguard: the caller or rounding normally ends the path sooner.
 _LEAST_GAP = 1e-24  # Of the first gap. What lies below it is rounding.
 _TO_BOUNDARY = 0.99  # A step stops short of the boundary, so that s and z stay positive.
@@ -38,7 +43,7 @@ _TO_BOUNDARY = 0.99  # A step stops short of the boundary, so that s and z stay 
 _MAX_CORRECTIONS = 4
 _LONG_ENOUGH = 0.9  # A step of this length is left as it is.
 _STRETCH = 0.25  # A correction aims for a step that is longer by this much.
-_LEAST_GAIN = 0.02  # It is kept if the two lengths together grow by this much.
+_LEAST_GAIN = 0.01  # It is kept if the lengths in s and z grow by this much on average.
 _SPREAD = 10  # Products within this factor of the target are central enough.
 
 
@@ -55,107 +60,67 @@ def central_path(
     when rounding blocks it.
     """
     least_gap = _LEAST_GAP * inner(s, z)
+    point = np.array([s, z])  # A step, too, has its ds and dz as two rows.
     for _ in progress(range(_MAX_ITERATIONS), "interior points"):
         try:
             solve = newton(z / s)
         except LinAlgError:
             return
-        step = _Iterate(s, z, solve, linear).next_step()
-        s = s + _TO_BOUNDARY * step.s_length * step.ds
-        z = z + _TO_BOUNDARY * step.z_length * step.dz
+        step = _next_step(point, solve, linear)
+        point = point + _TO_BOUNDARY * _room(point, step, linear) * step
+        s, z = point
         if not least_gap < inner(s, z) < np.inf:
             return
         yield s, z
 
 
-class _Step(NamedTuple):
-    """A direction, and how much of it can be taken before an entry of s or z turns negative."""
+def _next_step(point: Array, solve: Splitter, linear: bool) -> Array:
+    """Return Mehrotra's step, with as many of Gondzio's corrections as lengthen it."""
+    s, z = point
+    gap = inner(s, z)
 
-    ds: Array
-    dz: Array
-    s_length: float
-    z_length: float
+    # The predictor aims at zero. The further it gets, the lower the target is set.
+    predictor = np.array(solve(-z))
+    reached = point + _room(point, predictor, linear) * predictor
+    target = (inner(*reached) / gap) ** 3 * gap / len(s)
 
+    # The corrector allows for the term ds dz, which Newton's method drops.
+    step = np.array(solve((target - predictor.prod(axis=0)) / s - z))
 
-@dataclass
-class _Iterate:
-    """A point near the central path, with Newton's equations factored there."""
-
-    s: Array
-    z: Array
-    solve: Splitter
-    linear: bool
-
-    def next_step(self) -> _Step:
-        """Return Mehrotra's step, with as many of Gondzio's corrections as lengthen it."""
-        step, target = self._predict_and_correct()
-        for _ in range(_MAX_CORRECTIONS):
-            if min(step.s_length, step.z_length) > _LONG_ENOUGH:
-                break
-            trial = self._recentred(step, target)
-            if trial.s_length + trial.z_length < step.s_length + step.z_length + _LEAST_GAIN:
-                break
-            step = trial
-        return step
-
-    def _predict_and_correct(self) -> tuple[_Step, float]:
-        """Return Mehrotra's step, and the target for the products s z at which it aims."""
-        # The predictor aims at zero. The further it gets, the lower the target is set.
-        ds, dz = self.solve(-self.z)
-        predictor = self._longest(ds, dz)
-        gap = inner(self.s, self.z)
-        predicted_gap = inner(self.s + predictor.s_length * ds, self.z + predictor.z_length * dz)
-        target = (predicted_gap / gap) ** 3 * gap / len(self.s)
-
-        # The corrector allows for the term ds dz, which Newton's method drops.
-        ds, dz = self.solve((target - ds * dz) / self.s - self.z)
-        return self._longest(ds, dz), target
-
-    def _recentred(self, step: _Step, target: float) -> _Step:
-        """Correct a step for the products s z that would stray from the target on a longer one."""
-        s_length = min(1, step.s_length + _STRETCH)
-        z_length = min(1, step.z_length + _STRETCH)
-        products = (self.s + s_length * step.ds) * (self.z + z_length * step.dz)
+    # A further correction pulls back the products s z that would stray on a longer step.
+    for _ in range(_MAX_CORRECTIONS):
+        room = _room(point, step, linear)
+        if room.min() > _LONG_ENOUGH:
+            break
+        products = np.prod(point + np.minimum(1, room + _STRETCH) * step, axis=0)
         pull = products.clip(target / _SPREAD, _SPREAD * target) - products
         pull = pull.clip(min=-_SPREAD * target)  # A few huge products must not decide the step.
-        ds, dz = self.solve(pull / self.s)
-        return self._longest(step.ds + ds, step.dz + dz)
-
-    def _longest(self, ds: Array, dz: Array) -> _Step:
-        """Return the longest step in this direction."""
-        s_length = _room(self.s, ds)
-        z_length = _room(self.z, dz)
-        if self.linear:
-            return _Step(ds, dz, s_length, z_length)
-        length = min(s_length, z_length)
-        return _Step(ds, dz, length, length)
+        trial = step + np.array(solve(pull / s))
+        if _room(point, trial, linear).mean() < room.mean() + _LEAST_GAIN:
+            break
+        step = trial
+    return step
 
 
-def _room(x: Array, dx: Array) -> float:
-    """Return the longest step, up to 1, that keeps x nonnegative."""
-    fastest_fall = float((-dx / x).max())
-    return 1 / max(1.0, fastest_fall)
+def _room(point: Array, step: Array, linear: bool) -> Array:
+    """Return how much of a step, up to 1, keeps s and z nonnegative: for each if `linear`."""
+    fastest_fall = np.max(-step / point, axis=1 if linear else None, keepdims=True)
+    return 1 / np.fmax(1, fastest_fall)
 
 
-# MERGED FROM numerics.programs:
-# Three programs in exact weights, each put in the form that `central_path` follows.
+# Three programs in exact weights
 #
-# That form has slacks s ≥ 0, multipliers z ≥ 0, and a function that solves the Newton equation
-# ``d * ds + dz = g``. Each program scales its weights to be about 1 in size. In each, the multipliers
-# of exactness are the coefficients of a polynomial p, which is handled by its values at the points.
+# Each scales its weights to be about 1 in size. In each, the multipliers of exactness are the
+# coefficients of a polynomial p, which is handled by its values at the points.
 
 # The path never reaches a weight of zero. From these relative gaps on, it is near enough to tell
 # which weights belong there. Both are a tenth of what the model's own check will accept.
 _L1_NEAR = 1e-9
 _NONNEGATIVE_NEAR = 1e-10
 
-
-class Candidate(NamedTuple):
-    """Weights that may be optimal, and a polynomial with which their model can check that."""
-
-    weights: Array
-    polynomial: Array  # Its values at the points.
-    history: list[float]  # The duality gap at each step so far.
+# Weights that may be optimal, the values of a p with which their model can check that, and the
+# duality gap at each step so far.
+Candidate = tuple[Array, Array, list[float]]
 
 
 def l1_candidates(constraints: Constraints) -> Iterator[Candidate]:
@@ -193,7 +158,7 @@ def l1_candidates(constraints: Constraints) -> Iterator[Candidate]:
         p -= constraints.remainder(p)  # Rounding has left p not quite a polynomial.
         # Of a slack and its multiplier, the smaller is the one that goes to zero.
         support = np.flatnonzero(np.maximum(u, v) > 1 - abs(p))
-        yield Candidate(sparse_with_signs(constraints, scale * (u - v), support), p, history)
+        yield sparse_with_signs(constraints, scale * (u - v), support), p, history
 
 
 def nonnegative_candidates(
@@ -225,8 +190,8 @@ def nonnegative_candidates(
         p = scale * (w - z - constraints.remainder(w - z))
         # First try exact zeros wherever the multiplier is the larger, then the iterate as it is.
         with_zeros = restrict(constraints.Y, np.zeros_like(w), w > z)
-        yield Candidate(with_zeros.clip(min=0), p, history)
-        yield Candidate(constraints.project(scale * w).clip(min=0), p, history)
+        yield with_zeros.clip(min=0), p, history
+        yield constraints.project(scale * w).clip(min=0), p, history
 
 
 def raise_least_weight(
@@ -256,8 +221,7 @@ def raise_least_weight(
         yield s + 1 - s.mean(), s, p
 
 
-# MERGED FROM numerics.absolute_errors:
-# Minimize a sum of absolute errors and a quadratic penalty over exact weights, through the dual.
+# A sum of absolute errors and a quadratic penalty, through its dual
 #
 # The objective is ‖H w‖₁ + (λ/2) Σ (w − centre)²/metric. Each |r| in it is the largest x r over
 # |x| ≤ 1. For a fixed vector x of such multipliers, the best weights follow by a projection, and
@@ -269,21 +233,13 @@ _ABSOLUTE_GAP = 1e-15
 _TINY = 1e-30  # Keeps the first multipliers positive if every error is zero.
 
 
-class Minimum(NamedTuple):
-    """The weights, and what their duality gap is computed from."""
-
-    weights: Array
-    errors: Array  # H w.
-    multipliers: Array  # x.
-    history: list[float]  # The duality gap at each step.
-
-
 def minimize_absolute_errors(
     H: Array, constraints: Constraints, strength: float, start: Array, start_penalty: float
-) -> Minimum:
-    """Return the minimum, for λ = `strength`. To save memory, H is overwritten.
+) -> tuple[Array, Array, Array, list[float]]:
+    """Return the best exact w, the errors H w, the multipliers x, and the gap at each step.
 
-    The `start` holds the exact weights of least penalty, and `start_penalty` is that penalty.
+    λ is the `strength`. The `start` holds the exact weights of least penalty, and `start_penalty`
+    is that penalty. To save memory, H is overwritten.
     """
     c = dot(H, start)
     root = np.sqrt(constraints.metric)
@@ -294,7 +250,7 @@ def minimize_absolute_errors(
 
     pull = constraints.remainder(dot(H.T, x) / root)
     w = constraints.project(start - constraints.metric * pull / strength)
-    return Minimum(w, dot(H, w / root), x, history)
+    return w, dot(H, w / root), x, history
 
 
 def box_gap(errors: Array, x: Array) -> float:
@@ -353,12 +309,11 @@ def _maximize_on_box(Q: Array, c: Array, offset: float) -> tuple[Array, list[flo
     return best, history
 
 
-# MERGED FROM numerics.semidefinite:
-# One step of the spectral rule's primal-dual method: a predictor, and then a corrector.
+# A step of the spectral rule's primal-dual method
 #
-# The unknowns are w, η, and a dual matrix X for each inequality S = ηI ± (G(w) − I) ⪰ 0. A step aims
-# at X S = μI, linearized in the way of Nesterov and Todd. The book derives it in "An interior-point
-# method for the spectral rule".
+# The unknowns are w, η, and a dual matrix X for each inequality S = ηI ± (G(w) − I) ⪰ 0. A step
+# aims at X S = μI, linearized in the way of Nesterov and Todd. The book derives it in "An
+# interior-point method for the spectral rule".
 #
 # Because G is a sum of rank-one terms, the Newton matrix has the same form as the D-optimal rule's
 # Hessian: an entrywise square, one for each side.
@@ -393,7 +348,9 @@ class Side:
         self.point = np.sqrt(squares)
         self.R = factor.half_solve(V * np.sqrt(self.point), transpose=True)
         self.U = dot(self.R.T, Y)
-        self.identity = _both_triangles(gram(self.R.T))
+        lower = gram(self.R.T)
+        self.identity = lower + lower.T
+        diagonal(self.identity)[:] /= 2
 
     def gap(self) -> float:
         """Return this side's part of the duality gap, tr(X S)."""
@@ -407,10 +364,10 @@ class Side:
         """Return the change in S, in this basis."""
         return d_eta * self.identity + self.sign * dot(self.R.T, symmetric_dot(dG, self.R))
 
-    def shrinkage(self, step: Array) -> float:
-        """Return the least eigenvalue of a step relative to the point; at −1 it leaves the cone."""
+    def fall(self, step: Array) -> float:
+        """Return the most that a step lowers the point, as a share of it; 1 makes it singular."""
         root = np.sqrt(self.point)
-        return least_eigenvalue(step / root / root[:, None])
+        return -least_eigenvalue(step / root / root[:, None])
 
     def corrected_target(self, dS: Array, mu: float) -> Array:
         """Return Mehrotra's target for X + dX + dS, from the predictor's dS.
@@ -427,96 +384,66 @@ class Side:
         return dot(self.R, dot(np.diag(self.point) + dX, self.R.T))
 
 
-class Step(NamedTuple):
-    """The changes in w, η and G(w), and the dual matrices after the step."""
-
-    w: Array
-    eta: float
-    G: Array
-    duals: list[Array]
-
-
 def predict_and_correct(
     sides: list[Side], Y: Array, null_space: NullSpace, gradient: Array, curvature: Array
-) -> Step:
-    """Return a step that keeps the weights exact, and every S and X positive definite.
+) -> tuple[Array, float, Array, list[Array]]:
+    """Return the changes in w, η and G(w), and the dual matrices after them.
 
-    `gradient` and `curvature` are the regularizer's gradient and the diagonal of its Hessian.
+    The step keeps the weights exact, and every S and X positive definite. `gradient` and
+    `curvature` are the regularizer's gradient and the diagonal of its Hessian.
     """
-    system = _NewtonSystem(sides, Y, null_space, gradient, curvature)
+    # Newton's matrix is H for the weights, with a border of one more row and column for η.
+    # Eliminating the weights leaves one equation for η, whose coefficient is the pivot.
+    factor = null_space.factor_hessian([side.U for side in sides], curvature)
+    border, corner = _derivatives(sides, [side.identity for side in sides])
+    w_per_eta = null_space.solve(factor, border)
+    pivot = corner - inner(border, w_per_eta)
+
+    def direction(by_weights: Array, by_eta: float) -> tuple[Array, float, Array]:
+        """Return dw, dη and dG for targets with these `_derivatives`, less the objective's own."""
+        dw = null_space.solve(factor, by_weights - gradient)
+        d_eta = (by_eta - 1 - inner(border, dw)) / pivot
+        dw -= d_eta * w_per_eta
+        return dw, d_eta, weighted_gram(Y, dw)
 
     # The predictor aims straight at the optimum. How far it gets sets the corrector's target.
-    predicted = system.direction(np.zeros_like(gradient), 0.0).slacks
+    _, d_eta, dG = direction(np.zeros_like(gradient), 0.0)
+    predicted = [side.slack_step(dG, d_eta) for side in sides]
     reach = _predictor_length(sides, predicted)
     mu = _next_mu(sides, predicted, reach)
     targets = [side.corrected_target(dS, mu) for side, dS in zip(sides, predicted, strict=True)]
-    by_weights, by_eta = _derivatives(sides, targets)
-    direction = system.direction(by_weights, by_eta)
+    dw, d_eta, dG = direction(*_derivatives(sides, targets))
 
     dual_steps = []
-    shrinkages = []
-    for side, target, dS in zip(sides, targets, direction.slacks, strict=True):
+    fastest_fall = 0.0
+    for side, target in zip(sides, targets, strict=True):
+        dS = side.slack_step(dG, d_eta)
         dX = target - dS - np.diag(side.point)
         dual_steps.append(dX)
-        shrinkages.append(min(side.shrinkage(dS), side.shrinkage(dX)))
+        fastest_fall = max(fastest_fall, side.fall(dS), side.fall(dX))
     share = _CAUTIOUS_SHARE + _BOLD_SHARE * reach
-    length = 1 / max(1, -min(shrinkages) / share)
+    length = 1 / max(1, fastest_fall / share)
     duals = [side.dual_after(length * dX) for side, dX in zip(sides, dual_steps, strict=True)]
-    return Step(length * direction.w, length * direction.eta, length * direction.G, duals)
-
-
-class _Direction(NamedTuple):
-    """The changes in w, η, G(w) and each side's S."""
-
-    w: Array
-    eta: float
-    G: Array
-    slacks: list[Array]
-
-
-class _NewtonSystem:
-    """The matrix H for the weights, with one more row and column for η, factored once."""
-
-    def __init__(
-        self, sides: list[Side], Y: Array, null_space: NullSpace, gradient: Array, curvature: Array
-    ) -> None:
-        self._sides = sides
-        self._Y = Y
-        self._null_space = null_space
-        self._gradient = gradient
-        self._factor = null_space.factor_hessian([side.U for side in sides], curvature)
-        self._border, corner = _derivatives(sides, [side.identity for side in sides])
-        # Eliminating the weights leaves one equation for η, whose coefficient is the pivot.
-        self._w_per_eta = null_space.solve(self._factor, self._border)
-        self._pivot = corner - inner(self._border, self._w_per_eta)
-
-    def direction(self, by_weights: Array, by_eta: float) -> _Direction:
-        """Solve for the targets with these `_derivatives`. The objective's own are subtracted."""
-        dw = self._null_space.solve(self._factor, by_weights - self._gradient)
-        d_eta = (by_eta - 1 - inner(self._border, dw)) / self._pivot
-        dw -= d_eta * self._w_per_eta
-        dG = weighted_gram(self._Y, dw)
-        return _Direction(dw, d_eta, dG, [side.slack_step(dG, d_eta) for side in self._sides])
+    return length * dw, length * d_eta, length * dG, duals
 
 
 def _derivatives(sides: list[Side], matrices: list[Array]) -> tuple[Array, float]:
     """Return the derivatives of Σ tr(M S) by the weights and by η, for a matrix M on each side."""
-    by_weights = []
+    by_weights = np.zeros(sides[0].U.shape[1])
     by_eta = 0.0
     for side, M in zip(sides, matrices, strict=True):
-        by_weights.append(side.sign * quadratic_forms(M, side.U))
+        by_weights += side.sign * quadratic_forms(M, side.U)
         by_eta += inner(M, side.identity)
-    return np.sum(by_weights, axis=0), by_eta
+    return by_weights, by_eta
 
 
 def _predictor_length(sides: list[Side], slack_steps: list[Array]) -> float:
     """Return how far the predictor can go, up to 1, before an S or an X becomes singular."""
-    fastest = 1.0
+    fastest_fall = 1.0
     for side, dS in zip(sides, slack_steps, strict=True):
-        fall_of_S = -side.shrinkage(dS)
-        fall_of_X = 1 - side.shrinkage(-dS)  # Since dX = −X − dS.
-        fastest = max(fastest, fall_of_S, fall_of_X)
-    return 1 / fastest
+        fall_of_X = 1 + side.fall(-dS)  # Since dX = −X − dS.
+        fastest_fall = max(fastest_fall, side.fall(dS), fall_of_X)
+    return 1 / fastest_fall
 
 
 def _next_mu(sides: list[Side], slack_steps: list[Array], length: float) -> float:
@@ -528,10 +455,3 @@ def _next_mu(sides: list[Side], slack_steps: list[Array], length: float) -> floa
     later = (1 - length) * now - length**2 * second_order
     rows = sum(len(side.point) for side in sides)  # On the central path, the gap is rows × μ.
     return max(later / now, 0) ** _AMBITION * now / rows
-
-
-def _both_triangles(lower: Array) -> Array:
-    """Return the symmetric matrix of which `lower` is one triangle, with zeros in the other."""
-    full = lower + lower.T
-    diagonal(full)[:] /= 2
-    return full

@@ -1,17 +1,21 @@
-"""Symmetric updates and factorizations of any order, a tile at a time.
+"""Dense linear algebra on SciPy's BLAS alone, at any size and without hidden copies.
 
-OpenBLAS packs panels into a buffer of fixed size, 32 MiB in SciPy's wheels, and three of its
-routines write past the end of it when the matrix is large. With the SkylakeX kernels of version
-0.3.30, that happens to `dsyr2k` from an order of about 11,000, to the threaded `dsyrk`, and so
-`dpotrf`, from about 15,500, and to the threaded `dgetrf` on more columns still. The process then
-crashes or, worse, does not. Here those routines never see an order above `WHOLE`, and `dgemm` and
-`dtrsm`, which divide their work properly, do the rest.
+NumPy and SciPy each ship a BLAS whose idle threads spin for a while after a call, so code that
+alternates between the two runs at half speed. The solvers therefore call `dot` instead of ``@``.
+A symmetric matrix is stored in Fortran order, and only its lower triangle is read or written.
 
-Matrices are in Fortran order, or are blocks of such matrices, and are changed in place.
+Symmetric updates and factorizations go a tile at a time. OpenBLAS packs panels into a buffer of
+fixed size, 32 MiB in SciPy's wheels, and three of its routines write past the end of it when the
+matrix is large. With the SkylakeX kernels of version 0.3.30, that happens to `dsyr2k` from an order
+of about 11,000, to the threaded `dsyrk`, and so `dpotrf`, from about 15,500, and to the threaded
+`dgetrf` on more columns still. The process then crashes or, worse, does not. Here those routines
+never see an order above `WHOLE`, and `dgemm` and `dtrsm`, which divide their work properly, do the
+rest.
 """
 
 from contextlib import suppress
 from functools import partial
+from typing import Self
 
 import numpy as np
 import scipy
@@ -23,126 +27,7 @@ from .._common.types import Array, Indices
 
 WHOLE = 8192  # The largest order that is done in one piece, well below any that fails.
 
-
-def _cuts(order: int) -> list[slice]:
-    """Return the tiles along one side. SciPy copies each, so they are smaller than `WHOLE`."""
-    width = WHOLE if order <= WHOLE else WHOLE // 2
-    return spans(order, width)
-
-
-def operand(a: Array) -> tuple[Array, int]:
-    """Return `a` as BLAS wants it: in Fortran order, with a flag if that took a transpose."""
-    row_step, column_step = a.strides
-    if a.flags.f_contiguous or row_step < column_step:  # The second finds a block of such a matrix.
-        return a, 0
-    return a.T, 1
-
-
-def _add_product(out: Array, sign: float, a: Array, b: Array) -> None:
-    """Add ``sign * a @ b.T``."""
-    left, trans_a = operand(a)
-    right, trans_b = operand(b.T)
-    out[:] = scipy.linalg.blas.dgemm(
-        sign, left, right, beta=1.0, c=out, trans_a=trans_a, trans_b=trans_b, overwrite_c=1
-    )
-
-
-def add_gram(out: Array, sign: float, a: Array) -> None:
-    """Add ``sign * a @ a.T`` to the lower triangle."""
-    cuts = _cuts(len(a))
-    panels = [a]
-    if len(cuts) > 1:  # SciPy then copies the rows that it is given, so cut the columns too.
-        panels = [a[:, columns] for columns in _cuts(a.shape[1])]
-    for panel in panels:
-        for k, j in enumerate(cuts):
-            rows, trans = operand(panel[j])
-            out[j, j] = scipy.linalg.blas.dsyrk(
-                sign, rows, beta=1.0, c=out[j, j], trans=trans, lower=1, overwrite_c=1
-            )
-            for i in cuts[k + 1 :]:
-                _add_product(out[i, j], sign, panel[i], panel[j])
-
-
-def add_symmetrized(out: Array, a: Array, b: Array) -> None:
-    """Add ``a @ b.T + b @ a.T`` to the lower triangle."""
-    cuts = _cuts(len(a))
-    for k, j in enumerate(cuts):
-        out[j, j] = scipy.linalg.blas.dsyr2k(
-            1.0, a[j], b[j], beta=1.0, c=out[j, j], lower=1, overwrite_c=1
-        )
-        for i in cuts[k + 1 :]:
-            _add_product(out[i, j], 1.0, a[i], b[j])
-            _add_product(out[i, j], 1.0, b[i], a[j])
-
-
-def cholesky(a: Array) -> int:
-    """Replace the lower triangle by its factor; return how many rows of that exist.
-
-    They are fewer than the order if the leading block with one more row is not positive definite.
-    """
-    if len(a) == 0:
-        return 0
-    first, *others = _cuts(len(a))
-
-    # Factor the first tile, A₁₁ = L₁₁ L₁₁ᵀ. LAPACK counts the row at which it fails from 1.
-    corner, failed_at = scipy.linalg.lapack.dpotrf(a[first, first], lower=1, clean=0, overwrite_a=1)
-    a[first, first] = corner
-    if failed_at:
-        return failed_at - 1
-    if not others:
-        return len(a)
-
-    # The tiles below it are L₂₁ = A₂₁ L₁₁⁻ᵀ.
-    for i in others:
-        a[i, first] = scipy.linalg.blas.dtrsm(1.0, corner, a[i, first], side=1, lower=1, trans_a=1)
-    del corner  # It is a copy, which would otherwise last through the recursion.
-
-    # The rest is the factor of A₂₂ − L₂₁ L₂₁ᵀ.
-    rest = slice(first.stop, None)
-    add_gram(a[rest, rest], -1.0, a[rest, first])
-    return first.stop + cholesky(a[rest, rest])
-
-
-def lu(a: Array) -> Indices:
-    """Replace a tall matrix by L and U with ``a[order] = L @ U``; return that order."""
-    order = np.arange(len(a))
-    cuts = _cuts(a.shape[1])
-    for k, j in enumerate(cuts):
-        earlier = cuts[:k]
-        later = cuts[k + 1 :]
-        downward = slice(j.start, None)
-        below = slice(j.stop, None)
-
-        # Factor these columns from the diagonal down, and swap the same rows in all the others.
-        a[downward, j], swaps, _ = scipy.linalg.lapack.dgetrf(a[downward, j], overwrite_a=1)
-        moved = np.arange(j.start, len(a))
-        for row, other in enumerate(swaps):
-            moved[row], moved[other] = moved[other], moved[row]
-        order[downward] = order[moved]
-        for i in earlier + later:
-            a[downward, i] = a[moved, i]
-
-        # To their right, U₁₂ = L₁₁⁻¹ A₁₂, and A₂₂ − L₂₁ U₁₂ is left to factor.
-        for i in later:
-            a[j, i] = scipy.linalg.blas.dtrsm(1.0, a[j, j], a[j, i], lower=1, diag=1)
-            if j.stop < len(a):
-                _add_product(a[below, i], -1.0, a[below, j], a[j, i].T)
-    return order
-
-
-# MERGED FROM numerics.linalg:
-# Dense linear algebra on SciPy's BLAS alone, without hidden copies.
-#
-# NumPy and SciPy each ship a BLAS whose idle threads spin for a while after a call, so code that
-# alternates between the two runs at half speed. The solvers therefore call `dot` instead of ``@``.
-# A symmetric matrix is stored in Fortran order, and only its lower triangle is read or written.
-
-_LANCZOS_SIZE = 300  # Below this order, a direct eigenvalue solver is as fast.
-_LANCZOS_TOLERANCE = 1e-2  # Loose, since an eigenvalue converges much sooner than its vector.
-_LANCZOS_RESTARTS = 10  # After these, the direct solver takes over.
-_EIGENVALUE_MARGIN = 0.005  # How far below Lanczos's estimate the bound is put, as a share of it.
-_NUDGES = (1e-13, 1e-11, 1e-9, 1e-7)  # From a little above rounding; the least that works is used.
-_TINY = 1e-300  # Stands in for a divisor of 0.
+# Products
 
 
 def inner(a: Array, b: Array) -> float:
@@ -159,42 +44,16 @@ def dot(a: Array, b: Array) -> Array:
     """Return ``a @ b`` for a matrix `a`."""
     if a.size == 0 or b.size == 0:
         return a @ b
-    a, trans_a = operand(a)
+    a, trans_a = _operand(a)
     if b.ndim == 1:
         return scipy.linalg.blas.dgemv(1.0, a, b, trans=trans_a)
-    flops = 2 * a.size * b.shape[1]
-    b, trans_b = operand(b)
-    with working("multiplying", flops):
+    with working("multiplying", flops=2 * a.size * b.shape[1]):
+        b, trans_b = _operand(b)
         return scipy.linalg.blas.dgemm(1.0, a, b, trans_a=trans_a, trans_b=trans_b)
-
-
-def gram(a: Array, *, sign: float = 1.0, add_to: Array | None = None) -> Array:
-    """Return the lower triangle of ``sign * a @ a.T``, added in place to `add_to` if given."""
-    out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
-    if a.size:
-        with working("multiplying", flops=a.size * len(a)):
-            add_gram(out, sign, a)
-    return out
-
-
-def weighted_gram(a: Array, weights: Array, *, add_to: Array | None = None) -> Array:
-    """Return the lower triangle of ``a @ diag(weights) @ a.T``, for weights of either sign."""
-    if weights.min() >= 0:
-        return gram(a * np.sqrt(weights), add_to=add_to)
-    # A negative weight has no square root, so each sign gets a Gram matrix of its own.
-    out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
-    for sign in (1.0, -1.0):
-        chosen = sign * weights > 0
-        part = a[:, chosen]
-        part *= np.sqrt(sign * weights[chosen])
-        gram(part, sign=sign, add_to=out)
-    return out
 
 
 def symmetric_dot(lower: Array, b: Array) -> Array:
     """Return ``a @ b`` from the lower triangle of a symmetric `a`."""
-    if b.size == 0:
-        return b
     if b.ndim == 1:
         return scipy.linalg.blas.dsymv(1.0, lower, b, lower=1)
     return scipy.linalg.blas.dsymm(1.0, lower, b, lower=1)
@@ -216,6 +75,177 @@ def quadratic_forms(lower: Array, b: Array) -> Array:
     half = lower.copy(order="F")
     diagonal(half)[:] /= 2
     return 2 * column_products(b, scipy.linalg.blas.dtrmm(1.0, half, b, lower=1))
+
+
+def _operand(a: Array) -> tuple[Array, int]:
+    """Return `a` as BLAS wants it: in Fortran order, with a flag if that took a transpose."""
+    row_step, column_step = a.strides
+    if a.flags.f_contiguous or row_step < column_step:  # The second finds a block of such a matrix.
+        return a, 0
+    return a.T, 1
+
+
+# Symmetric updates, in tiles
+
+
+def gram(a: Array, *, sign: float = 1.0, add_to: Array | None = None) -> Array:
+    """Return the lower triangle of ``sign * a @ a.T``, added in place to `add_to` if given."""
+    out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
+    if a.size == 0:
+        return out
+    # SciPy copies the rows of a tile, so where there are several, the columns are cut too.
+    panels = [a] if len(a) <= WHOLE else [a[:, columns] for columns, _ in _tiles(a.shape[1])]
+    with working("multiplying", flops=a.size * len(a)):
+        for panel in panels:
+            for j, later in _tiles(len(a)):
+                rows, trans = _operand(panel[j])
+                out[j, j] = scipy.linalg.blas.dsyrk(
+                    sign, rows, beta=1.0, c=out[j, j], trans=trans, lower=1, overwrite_c=1
+                )
+                for i in later:
+                    _add_product(out[i, j], sign, panel[i], panel[j].T)
+    return out
+
+
+def weighted_gram(a: Array, weights: Array, *, add_to: Array | None = None) -> Array:
+    """Return the lower triangle of ``a @ diag(weights) @ a.T``, for weights of either sign."""
+    if weights.min() >= 0:
+        return gram(a * np.sqrt(weights), add_to=add_to)
+    # A negative weight has no square root, so each sign gets a Gram matrix of its own.
+    out = np.zeros((len(a), len(a)), order="F") if add_to is None else add_to
+    for sign in (1.0, -1.0):
+        chosen = sign * weights > 0
+        part = a[:, chosen]
+        part *= np.sqrt(sign * weights[chosen])
+        gram(part, sign=sign, add_to=out)
+    return out
+
+
+def add_symmetrized(out: Array, a: Array, b: Array) -> None:
+    """Add ``a @ b.T + b @ a.T`` to the lower triangle of `out`."""
+    for j, later in _tiles(len(a)):
+        out[j, j] = scipy.linalg.blas.dsyr2k(
+            1.0, a[j], b[j], beta=1.0, c=out[j, j], lower=1, overwrite_c=1
+        )
+        for i in later:
+            _add_product(out[i, j], 1.0, a[i], b[j].T)
+            _add_product(out[i, j], 1.0, b[i], a[j].T)
+
+
+def _tiles(order: int) -> list[tuple[slice, list[slice]]]:
+    """Return each tile along one side, with the list of those after it."""
+    width = WHOLE if order <= WHOLE else WHOLE // 2  # Smaller if several, since SciPy copies each.
+    tiles = spans(order, width)
+    return [(tile, tiles[k + 1 :]) for k, tile in enumerate(tiles)]
+
+
+def _add_product(out: Array, sign: float, a: Array, b: Array) -> None:
+    """Add ``sign * a @ b`` to `out`."""
+    a, trans_a = _operand(a)
+    b, trans_b = _operand(b)
+    out[:] = scipy.linalg.blas.dgemm(
+        sign, a, b, beta=1.0, c=out, trans_a=trans_a, trans_b=trans_b, overwrite_c=1
+    )
+
+
+# Factorizations, in tiles and in place
+
+_NUDGES = (1e-13, 1e-11, 1e-9, 1e-7)  # From a little above rounding; the least that works is used.
+
+
+class Cholesky:
+    """The factorization L Lᵀ of a positive definite matrix, done in place.
+
+    The strict upper triangle of `matrix` is left as it was. Raises LinAlgError on failure.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self.lower = np.asfortranarray(matrix)
+        with working("factoring", flops=len(matrix) ** 3 / 3):
+            rows = cholesky(self.lower)
+        if rows < len(matrix) or not np.isfinite(diagonal(self.lower)).all():
+            raise LinAlgError("the matrix is not positive definite")
+
+    @classmethod
+    def nudged(cls, matrix: Array, shift: Array | float = 0.0) -> Self:
+        """Factor a copy of ``matrix + diag(shift)``, which rounding may have left indefinite.
+
+        Scaling the diagonal by 1 + 1e-13 costs a Newton method nothing and keeps it going.
+        """
+        for nudge in _NUDGES:
+            trial = matrix.copy(order="F")
+            diagonal(trial)[:] = (diagonal(trial) + shift) * (1 + nudge)
+            with suppress(LinAlgError):
+                return cls(trial)
+        raise LinAlgError("the matrix is not positive semidefinite")
+
+    def half_solve(self, b: Array, *, transpose: bool = False) -> Array:
+        """Return L⁻¹b, or L⁻ᵀb."""
+        if b.size == 0:
+            return b
+        if b.ndim == 1:
+            return scipy.linalg.blas.dtrsv(self.lower, b, lower=1, trans=transpose)
+        with working("solving", flops=b.size * len(b)):
+            return scipy.linalg.blas.dtrsm(1.0, self.lower, b, lower=1, trans_a=transpose)
+
+    def solve(self, b: Array) -> Array:
+        """Return (L Lᵀ)⁻¹b."""
+        return self.half_solve(self.half_solve(b), transpose=True)
+
+    def condition(self) -> float:
+        """Estimate the condition number of L Lᵀ, for a matrix whose norm is near its diagonal."""
+        # The largest entry on the diagonal of L Lᵀ, if the strict upper triangle holds zeros.
+        size = column_products(self.lower.T, self.lower.T).max()
+        reciprocal, _ = scipy.linalg.lapack.dpocon(self.lower, size, uplo="L")
+        return 1 / reciprocal if reciprocal else np.inf
+
+
+def cholesky(a: Array) -> int:
+    """Replace the lower triangle by its factor; return how many rows of that exist.
+
+    They are fewer than the order if the leading block with one more row is not positive definite.
+    """
+    for j, later in _tiles(len(a)):
+        # Factor the tile on the diagonal, A₁₁ = L₁₁ L₁₁ᵀ. LAPACK counts a row that fails from 1.
+        a[j, j], failed_at = scipy.linalg.lapack.dpotrf(a[j, j], lower=1, clean=0, overwrite_a=1)
+        if failed_at:
+            return j.start + failed_at - 1
+
+        # The tiles below it are L₂₁ = A₂₁ L₁₁⁻ᵀ, and A₂₂ − L₂₁ L₂₁ᵀ is left to factor.
+        for i in later:
+            a[i, j] = scipy.linalg.blas.dtrsm(1.0, a[j, j], a[i, j], side=1, lower=1, trans_a=1)
+        gram(a[j.stop :, j], sign=-1.0, add_to=a[j.stop :, j.stop :])
+    return len(a)
+
+
+def lu(a: Array) -> Indices:
+    """Replace a tall matrix by L and U with ``a[order] = L @ U``; return that order."""
+    order = np.arange(len(a))
+    tiles = _tiles(a.shape[1])
+    for j, later in tiles:
+        # Factor these columns from the diagonal down, and swap the same rows in all the others.
+        a[j.start :, j], swaps, _ = scipy.linalg.lapack.dgetrf(a[j.start :, j], overwrite_a=1)
+        moved = np.arange(j.start, len(a))
+        for row, other in enumerate(swaps):
+            moved[row], moved[other] = moved[other], moved[row]
+        order[j.start :] = order[moved]
+        for i, _ in tiles:
+            if i != j:
+                a[j.start :, i] = a[moved, i]
+
+        # To their right, U₁₂ = L₁₁⁻¹ A₁₂, and A₂₂ − L₂₁ U₁₂ is left to factor.
+        for i in later:
+            a[j, i] = scipy.linalg.blas.dtrsm(1.0, a[j, j], a[j, i], lower=1, diag=1)
+            _add_product(a[j.stop :, i], -1.0, a[j.stop :, j], a[j, i])
+    return order
+
+
+# The least eigenvalue
+
+_LANCZOS_SIZE = 300  # Below this order, a direct eigenvalue solver is as fast.
+_LANCZOS_TOLERANCE = 1e-2  # Loose, since an eigenvalue converges much sooner than its vector.
+_LANCZOS_RESTARTS = 10  # After these, the direct solver takes over.
+_EIGENVALUE_MARGIN = 0.005  # How far below Lanczos's estimate the bound is put, as a share of it.
 
 
 def least_eigenvalue(lower: Array) -> float:
@@ -245,52 +275,3 @@ def _lanczos_bound(lower: Array) -> float:
     diagonal(shifted)[:] -= bound
     Cholesky(shifted)  # It succeeds only if every eigenvalue is above the bound.
     return float(bound)
-
-
-class Cholesky:
-    """The factorization L Lᵀ of a positive definite matrix, done in place.
-
-    The strict upper triangle of `matrix` is left as it was. Raises LinAlgError on failure.
-    """
-
-    def __init__(self, matrix: Array) -> None:
-        self.lower = np.asfortranarray(matrix)
-        with working("factoring", flops=len(matrix) ** 3 / 3):
-            rows = cholesky(self.lower)
-        if rows < len(matrix) or not np.isfinite(diagonal(self.lower)).all():
-            raise LinAlgError("the matrix is not positive definite")
-
-    @classmethod
-    def nudged(cls, matrix: Array, shift: Array | float = 0.0) -> "Cholesky":
-        """Factor a copy of ``matrix + diag(shift)``, which rounding may have left indefinite.
-
-        Scaling the diagonal by 1 + 1e-13 costs a Newton method nothing and keeps it going.
-        """
-        for nudge in _NUDGES:
-            trial = matrix.copy(order="F")
-            diagonal(trial)[:] = (diagonal(trial) + shift) * (1 + nudge)
-            try:
-                return cls(trial)
-            except LinAlgError:
-                continue
-        raise LinAlgError("the matrix is not positive semidefinite")
-
-    def half_solve(self, b: Array, *, transpose: bool = False) -> Array:
-        """Return L⁻¹b, or L⁻ᵀb."""
-        if b.size == 0:
-            return b
-        if b.ndim == 1:
-            return scipy.linalg.blas.dtrsv(self.lower, b, lower=1, trans=transpose)
-        with working("solving", flops=b.size * len(b)):
-            return scipy.linalg.blas.dtrsm(1.0, self.lower, b, lower=1, trans_a=transpose)
-
-    def solve(self, b: Array) -> Array:
-        """Return (L Lᵀ)⁻¹b."""
-        return self.half_solve(self.half_solve(b), transpose=True)
-
-    def condition(self) -> float:
-        """Estimate the condition number of L Lᵀ, for a matrix whose norm is near its diagonal."""
-        # The largest entry on the diagonal of L Lᵀ, if the strict upper triangle holds zeros.
-        size = column_products(self.lower.T, self.lower.T).max()
-        reciprocal, _ = scipy.linalg.lapack.dpocon(self.lower, size, uplo="L")
-        return 1 / max(reciprocal, _TINY)

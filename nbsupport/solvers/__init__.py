@@ -2,8 +2,9 @@
 
 Every model minimizes some P(w) subject to Y w = b, the conditions of exactness (section 3.2 of the
 paper). Its file states P and the conditions that hold at the minimum, calls the machinery in
-`nbsupport.numerics`, and checks the answer. Start with `chi_square`, the shortest.
+`nbsupport._numerics`, and checks the answer. Start with `chi_square`.
 
-`shared` holds what all the models do before and after their own optimization. `degrees` and
-`choice` choose the degree and the method for someone who names none.
+Four files hold no model. `problem` is what they all do before and after their own optimization, and
+`degrees` chooses the degree of exactness. `gram_model` is what `d_optimal` and `spectral` share,
+and `covariates` adds further conditions to `kernel`.
 """

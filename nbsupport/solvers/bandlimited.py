@@ -64,6 +64,15 @@ def bandlimited_rule(
         Ω is :math:`\frac12 \sum w_j^2`, or :math:`\frac12 \sum (w_j - v_j)^2 / v_j` with v the
         Voronoi areas.
 
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", section 4.3.4.
+
     Examples
     --------
     >>> rule = nb.bandlimited_rule(nb.halton(400), 8, bandwidth=12)

@@ -6,21 +6,15 @@ At the minimum, w = r (1 + p) for a polynomial p of the rule's degree. `nearest_
 polynomial, and `Problem.finish` checks that the weights are exact.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from numpy.typing import ArrayLike
 
 from .._common.checks import as_points, as_vector, refuse_rows
 from .._common.progress import working
 from .._common.types import Array
 from .._numerics.linalg import inner
+from ..regions import Region
 from ..rule import Rule, area_of
 from .problem import Degree, Problem, nearest_exact
-
-if TYPE_CHECKING:
-    from ..regions import Region
 
 
 @working("χ² rule")
@@ -46,6 +40,15 @@ def chi_square_rule(
     region : Region, optional
         Integrate over this alone. The default degree is then 0, and the default prior is
         `voronoi_rule` on the region, so a point whose cell misses it gets no weight.
+
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", section 5.2.2.
 
     Examples
     --------

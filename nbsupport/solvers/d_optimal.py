@@ -22,6 +22,7 @@ Optimization).
 """
 
 import copy
+from contextlib import suppress
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -41,7 +42,7 @@ from .._numerics.linalg import (
     weighted_gram,
 )
 from ..rule import Rule
-from .gram_model import GramModel, lower_degrees
+from .gram_model import GramModel
 from .problem import Degree, Problem
 from .spectral import spectral_path
 
@@ -81,6 +82,17 @@ def d_optimal_rule(
     regularization : float
         The strength λ ≥ 0. At 0 the optimal weights need not be unique.
 
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", sections 5.3.2 and 5.4.
+
+    S. Boyd and L. Vandenberghe, Convex Optimization, Cambridge University Press (2004).
+
     Examples
     --------
     >>> rule = nb.d_optimal_rule(nb.halton(2048), 28, mz_degree=22)
@@ -95,8 +107,8 @@ def d_optimal_rule(
         solution = newton(model, _definite_start(model), history)
     if solution is None:
         raise SolverError(
-            f"Newton's method stalled on a nearly singular Gram matrix; {lower_degrees()}, or raise "
-            f"{the('regularization')}."
+            "Newton's method stalled on a nearly singular Gram matrix; lower "
+            f"{argument('mz_degree')} or {the('degree')}, or raise {the('regularization')}."
         )
     optimum, gap = solution
     return problem.finish(optimum.w, optimum.objective, gap, history)
@@ -125,7 +137,7 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
     The residual after each step is appended to `history`.
     """
     exact = exactness_residual(model.constraints.Y, w) <= _EXACT_START
-    try:
+    with suppress(LinAlgError):  # G is not definite at the start, or no step makes progress.
         point = Iterate(model, w)
         for _ in progress(range(_MAX_STEPS), "Newton's method"):
             step, promised = newton_step(model, point, exact)
@@ -137,8 +149,6 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
                 exact = True
             if exact and model.descent_bound(point.slope) <= _GAP:
                 return point, model.descent_bound(point.slope)
-    except LinAlgError:  # G is not definite at the start, or no step makes progress.
-        pass
     return None
 
 
@@ -203,4 +213,6 @@ def _definite_start(model: GramModel) -> Array:
                 f"{argument('mz_degree')} {model.mz_degree}; lower it or {the('degree')}. Half the "
                 f"degree, {degree // 2}, always works."
             )
-    raise SolverError(f"Every Gram matrix is nearly singular; {lower_degrees()}.")
+    raise SolverError(
+        f"Every Gram matrix is nearly singular; lower {argument('mz_degree')} or {the('degree')}."
+    )

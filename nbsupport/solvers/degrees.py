@@ -1,9 +1,18 @@
-"""Three ways to choose the degree of exactness."""
+"""Three ways to choose the degree of exactness, each the last degree that passes a test.
+
+    min_norm_degree   the minimum-norm weights are positive, here and at every lower degree
+    critical_degree   some nonnegative weights are exact (section 3.2 of the paper)
+    stable_degree     the χ² weights have a small 1-norm
+
+The first is every rule's default, and tries each degree in turn. The other two skip most degrees,
+by the search at the end of this file. Before that come the choices of the method and the degree for
+someone who has no wish of their own.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,45 +44,13 @@ from ..harmonics import Expansion, harmonic_matrix
 from ..rule import degree_limit
 from ..voronoi import Sites, as_sites
 
-# MERGED FROM solvers.degrees.search:
-# What the searches for a degree share.
-
-
-def step_down(degree: int, passes: Callable[[int], bool]) -> int:
-    """Return `degree` if it passes, or else a lower one that does while the next does not."""
-    # Take ever longer steps down, until `low` passes. Degree 0 always does.
-    low = degree
-    high = degree + 1
-    stride = 1
-    while low > 0 and not passes(low):
-        high = low
-        low = max(low - stride, 0)
-        stride *= 2
-    # Bisect between `low` and `high`, which fails.
-    while high > low + 1:
-        middle = (low + high + 1) // 2
-        if passes(middle):
-            low = middle
-        else:
-            high = middle
-    return low
-
-
-def require_memory_for_search(numbers: int) -> None:
-    """End a search whose next trial needs more numbers than fit in memory."""
-    require_memory(numbers, "Choosing the degree", f"give {option('degree', words='a degree')}")
-
-
-# MERGED FROM solvers.degrees.positive:
-# The default degree: how far the minimum-norm weights stay positive.
+# The minimum-norm degree
 
 _ZERO = 1e-11  # A weight below this share of the mean is zero, up to rounding.
 # One factorization serves all degrees up to a guess. The first guess is √N/3, within these limits.
 _LOWEST_GUESS = 4
 _HIGHEST_GUESS = 32
-_GUESS_GROWTH = (
-    1.35  # A higher guess wastes more work if it overshoots, a lower one if it is short.
-)
+_GUESS_GROWTH = 1.35  # A higher one wastes more work if it overshoots, a lower one if it is short.
 
 
 @working("choosing the degree")
@@ -87,6 +64,10 @@ def min_norm_degree(points: ArrayLike) -> int:
     On a large symmetric grid, such as HEALPix, the conditions of exactness become nearly dependent
     while the weights are still positive. The search then ends at the last degree that conjugate
     gradients resolve in 200 steps.
+
+    Returns
+    -------
+    int
 
     Examples
     --------
@@ -113,7 +94,7 @@ def positive_up_to(
         if degree == limit:
             break
     # The iteration settles the signs long before the weights are exact, if they ever are.
-    return step_down(degree, partial(_is_reachable, sites))
+    return _search(partial(_is_reachable, sites), 0, degree + 1, _around(degree))
 
 
 def _is_reachable(sites: Sites, degree: int) -> bool:
@@ -138,7 +119,7 @@ def _min_norm_weights(sites: Sites) -> Iterator[Array]:
             degrees = range(degree, last + 1)
             yield from min_norm_signs(sites.points, degrees, partial(_is_reachable, sites))
             return
-        require_memory_for_search(2 * count * (degree + 1) ** 2)
+        _require_memory_for_search(2 * count * (degree + 1) ** 2)
         Y = harmonic_matrix(sites.points, degree)
         if exactness_residual(Y, weights) > EXACTNESS:  # Symmetry often makes the last ones exact.
             constraints = Constraints(Y)
@@ -167,8 +148,7 @@ def _low_degrees_together(sites: Sites) -> Iterator[Array]:
         guess = math.ceil(_GUESS_GROWTH * guess)
 
 
-# MERGED FROM solvers.degrees.critical:
-# The critical degree (section 3.2 of the paper), with a proof on either side of it.
+# The critical degree, with a proof on either side of it
 #
 # At each degree there are either nonnegative exact weights, or a witness: a polynomial that is
 # nonnegative at the points and has a negative integral. There cannot be both, because such weights
@@ -209,6 +189,15 @@ class CriticalDegree:
 def critical_degree(points: ArrayLike) -> CriticalDegree:
     """Return the highest degree at which some nonnegative weights are exact, with proof.
 
+    Returns
+    -------
+    CriticalDegree
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", section 3.2.
+
     Examples
     --------
     >>> points = nb.halton(256)
@@ -223,46 +212,25 @@ def critical_degree(points: ArrayLike) -> CriticalDegree:
         likely = math.ceil(_DEGREE_TIMES_HOLE / sites.diagram.mesh_norm)
         _require_memory(sites, min(math.isqrt(len(sites)), likely))
 
-    # Nonnegative weights exist at `low`. Start from a guess, and walk towards the answer in strides
-    # that double. Once there is a trial on either side of it, bisect.
+    @cache
+    def decide(degree: int) -> Array | Expansion:
+        _require_memory(sites, degree)
+        return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
+
+    def has_weights(degree: int) -> bool:
+        return not isinstance(decide(degree), Expansion)
+
     low = positive_up_to(sites)
-    trial = _first_trial(low, len(sites))
-    stride = 1
-    weights = None
-    witness = None
-    while witness is None or witness.degree > low + 1:
-        answer = _decide(sites, trial)
-        if isinstance(answer, Expansion):
-            witness = answer
-        else:
-            low = trial
-            weights = answer
-        if witness is None:
-            trial = low + stride
-        else:
-            middle = (low + witness.degree) // 2
-            trial = max(middle, witness.degree - stride)
-        stride *= 2
-
-    if weights is None:  # No trial succeeded, so the first `low` is the answer.
-        answer = _decide(sites, low)
-        if isinstance(answer, Expansion):
-            raise SolverError(f"Rounding leaves degree {low} undecided; thin the closest points.")
-        weights = answer
-    return CriticalDegree(low, frozen(sites.share(weights)), witness)
-
-
-def _first_trial(low: int, count: int) -> int:
-    """Guess the critical degree of `count` sites, whose `min_norm_degree` is `low`."""
-    guess = low + low // _GUESS_DIVISOR
     # Only symmetric points meet more conditions than they have weights.
-    guess = min(guess, top_degree(count))
-    return max(guess, low + 1)
+    guess = min(low + low // _GUESS_DIVISOR, top_degree(len(sites)))
+    guesses = _around(max(guess, low + 1))
+    degree = _search(has_weights, low, degree_limit(len(sites)) + 1, guesses)
 
-
-def _decide(sites: Sites, degree: int) -> Array | Expansion:
-    _require_memory(sites, degree)
-    return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
+    weights = decide(degree)
+    witness = decide(degree + 1)
+    if isinstance(weights, Expansion) or not isinstance(witness, Expansion):
+        raise SolverError(f"Rounding leaves degree {degree} undecided; thin the closest points.")
+    return CriticalDegree(degree, frozen(sites.share(weights)), witness)
 
 
 def _require_memory(sites: Sites, degree: int) -> None:
@@ -323,25 +291,21 @@ def _as_witness(Y: Array, coefficients: Array) -> Expansion | None:
     return Expansion(shifted / norm(shifted))
 
 
-# MERGED FROM solvers.degrees.stable:
-# The stable degree: how far exactness can go before the weights amplify errors.
+# The stable degree: how far exactness can go before the weights amplify errors
 
 _STEPS = 1000  # Half of what the χ² rule allows itself, so that it surely reaches the degree found.
-_GROWTH_ROUNDING = (
-    1e-10  # So that positive weights pass at growth 1, whatever the rounding in their sum.
-)
+_GROWTH_ROUNDING = 1e-10  # So that positive weights pass at growth 1, however their sum is rounded.
 _USUAL_FACTOR = 0.9  # Few sets are stable beyond this times √N, and a failure there is slow.
 _CAREFUL_DIVISOR = 16  # So beyond it, the degree grows by a sixteenth at a time.
 
 
 @working("stable degree")
-def stable_degree(points: ArrayLike, growth: float = 1.25) -> int:
+def stable_degree(points: ArrayLike | Sites, growth: float = 1.25) -> int:
     r"""Return a degree at which the χ² rule has :math:`\|w\|_1 \le 4\pi` × `growth`, and not next.
 
     This is Pólya's own criterion: rules of growing degree converge if their 1-norms stay bounded.
     It allows negative weights, so it goes beyond `min_norm_degree`, and far beyond on crowded
-    points.
-    Pass ``degree="stable"`` to any rule to use it.
+    points. Pass ``degree="stable"`` to any rule to use it.
 
     The degree is found by doubling and bisection. On many points, a degree whose exact weights
     conjugate gradients cannot find in 1,000 steps counts as unstable.
@@ -352,6 +316,15 @@ def stable_degree(points: ArrayLike, growth: float = 1.25) -> int:
     growth : float
         The factor, 1 or more, by which the χ² rule may amplify errors in the data.
 
+    Returns
+    -------
+    int
+
+    References
+    ----------
+    G. Pólya, "Über die Konvergenz von Quadraturverfahren", Mathematische Zeitschrift 37 (1933),
+    264–286.
+
     Examples
     --------
     >>> nb.stable_degree(nb.halton(2048))
@@ -359,34 +332,23 @@ def stable_degree(points: ArrayLike, growth: float = 1.25) -> int:
     """
     if as_number(growth, "growth") < 1:
         raise InputError(f"growth must be 1 or more, not {growth}: the weights sum to 4π.")
-    return stable_up_to(Sites(points), growth)
-
-
-def stable_up_to(sites: Sites, growth: float = 1.25) -> int:
-    """Return `stable_degree` of the sites."""
+    sites = as_sites(points)
     bound = 4 * np.pi * growth * (1 + _GROWTH_ROUNDING)
     impossible = degree_limit(len(sites)) + 1
-    usual = round(_USUAL_FACTOR * math.sqrt(len(sites)))
+    degree = _search(partial(_looks_stable, sites, bound), 0, impossible, _doubling(len(sites)))
+    if not use_transforms(len(sites), degree, solving=True):  # Then that was a full solve already.
+        return degree
+    return _search(partial(_is_stable, sites, bound), 0, degree + 1, _around(degree))
 
-    low = 0  # The highest degree that has passed.
-    high = impossible  # The lowest that has failed.
-    for _ in progress(range(impossible), "bisection", unit="degrees"):
-        if high == low + 1:
-            break
-        if high == impossible:  # Nothing has failed yet.
-            doubled = 2 * low + 1
-            careful = max(usual, low + 1 + low // _CAREFUL_DIVISOR)
-            trial = min(doubled, careful, high - 1)
-        else:
-            trial = (low + high) // 2
-        if _looks_stable(sites, bound, trial):
-            low = trial
-        else:
-            high = trial
 
-    if not use_transforms(len(sites), low, solving=True):  # Then that was a full solve already.
-        return low
-    return step_down(low, partial(_is_stable, sites, bound))
+def _doubling(count: int) -> Iterator[int]:
+    """Yield the degrees 1, 3, 7, … for `count` sites, in shorter steps near the end."""
+    usual = round(_USUAL_FACTOR * math.sqrt(count))
+    degree = 0
+    while degree < degree_limit(count):
+        careful = max(usual, degree + 1 + degree // _CAREFUL_DIVISOR)
+        degree = min(2 * degree + 1, careful, degree_limit(count))
+        yield degree
 
 
 def _is_stable(sites: Sites, bound: float, degree: int) -> bool:
@@ -397,7 +359,7 @@ def _is_stable(sites: Sites, bound: float, degree: int) -> bool:
             return False
         weights = solution.weights
     else:
-        require_memory_for_search(3 * len(sites) * (degree + 1) ** 2)
+        _require_memory_for_search(3 * len(sites) * (degree + 1) ** 2)
         constraints = Constraints(harmonic_matrix(sites.points, degree), sites.areas)
         if not constraints.consistent:
             return False
@@ -412,8 +374,7 @@ def _looks_stable(sites: Sites, bound: float, degree: int) -> bool:
     return _is_stable(sites, bound, degree)
 
 
-# MERGED FROM solvers.choice:
-# The method and the degree for someone who has no wish of their own.
+# The method and the degree for someone who has no wish of their own
 
 KERNEL_LIMIT = 10_000  # Distinct points. Without ducc0, the kernel matrix of so many takes 0.8 GB.
 DEGREE_LIMIT = 200  # Each further degree costs more to try.
@@ -422,18 +383,24 @@ DEGREE_LIMIT = 200  # Each further degree costs more to try.
 def default_method(points: ArrayLike | Sites) -> str:
     """Return "kernel" for up to 10,000 distinct points, and "chi-square" for more.
 
+    Returns
+    -------
+    str
+
     Examples
     --------
     >>> nb.default_method(nb.halton(500))
     'kernel'
     """
-    if len(as_sites(points)) <= KERNEL_LIMIT:
-        return "kernel"
-    return "chi-square"
+    return "kernel" if len(as_sites(points)) <= KERNEL_LIMIT else "chi-square"
 
 
 def default_degree(points: ArrayLike | Sites) -> int:
     """Return `min_norm_degree`, but end the search at 200, so that a large set does not wait.
+
+    Returns
+    -------
+    int
 
     Examples
     --------
@@ -441,3 +408,36 @@ def default_degree(points: ArrayLike | Sites) -> int:
     20
     """
     return positive_up_to(as_sites(points), limit=DEGREE_LIMIT)
+
+
+# The search
+
+
+def _search(passes: Callable[[int], bool], low: int, high: int, guesses: Iterable[int]) -> int:
+    """Return a degree that passes while the next fails, given that `low` passes and `high` fails.
+
+    Each trial narrows that bracket. It is the next of the `guesses` that still lies inside, and
+    when they run out, the middle.
+    """
+    guesses = iter(guesses)
+    for _ in progress(range(high - low), "bisection", unit="degrees"):
+        if high == low + 1:
+            break
+        inside = (guess for guess in guesses if low < guess < high)
+        trial = next(inside, (low + high) // 2)
+        if passes(trial):
+            low = trial
+        else:
+            high = trial
+    return low
+
+
+def _around(degree: int) -> list[int]:
+    """Return guesses that go up from `degree`, and then down from it, in strides that double."""
+    distances = [2**k - 1 for k in range(degree.bit_length() + 1)]
+    return [degree + d for d in distances] + [degree - d for d in distances]
+
+
+def _require_memory_for_search(numbers: int) -> None:
+    """End a search whose next trial needs more numbers than fit in memory."""
+    require_memory(numbers, "Choosing the degree", f"give {option('degree', words='a degree')}")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._common.checks import as_integer, as_number
-from .._common.errors import InfeasibleError, argument, the
+from .._common.errors import InfeasibleError, argument
 from .._common.types import Array
 from .._numerics import linalg
 from .._numerics.exactness import top_degree
@@ -87,8 +87,3 @@ def _default_mz_degree(problem: Problem) -> int:
     diagonal(shifted)[:] -= _RESOLVED
     definite_rows = linalg.cholesky(shifted)
     return top_degree(definite_rows)
-
-
-def lower_degrees() -> str:
-    """Return the cure for a Gram matrix that is nearly singular."""
-    return f"lower {argument('mz_degree')} or {the('degree')}"

@@ -37,6 +37,18 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     degree : int or "stable", optional
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
 
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", section 3.2.
+
+    S. Mehrotra, "On the implementation of a primal-dual interior point method", SIAM Journal on
+    Optimization 2 (1992), 575–601.
+
     Examples
     --------
     >>> rule = nb.l1_rule(nb.halton(200), 5)

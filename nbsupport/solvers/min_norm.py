@@ -42,6 +42,15 @@ def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool
     nonnegative : bool
         Also require w ≥ 0, which is possible up to `critical_degree`.
 
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", sections 3.2 and 4.4.
+
     Examples
     --------
     On a grid of four latitudes this is Fejér's rule:

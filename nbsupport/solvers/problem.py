@@ -1,16 +1,17 @@
-"""What a user should be warned of: holes between the points, and weights that amplify errors.
+"""What every rule does before and after its own optimization.
 
-Angles here are in degrees.
+A model makes a `Problem` from its user's points and degree, finds a weight for each distinct site,
+and hands those to `Problem.finish`. That checks them, warns of holes between the points and of
+weights that amplify errors, and returns the `Rule`.
+
+`nearest_exact`, the solve that several models share, follows it. The last section decides which
+holes deserve a warning.
 """
 
-from __future__ import annotations
-
-import copy
 import math
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Self
 
 import numpy as np
 import scipy
@@ -26,6 +27,7 @@ from .._common.errors import (
     fewer_points,
     option,
     the,
+    warn_caller,
 )
 from .._common.machine import require_memory
 from .._common.progress import erase
@@ -35,94 +37,16 @@ from .._numerics.linalg import inner
 from .._numerics.projection import Projection, project
 from .._numerics.transforms import dense_is_affordable, use_transforms
 from ..harmonics import harmonic_matrix
+from ..regions import Region
+from ..regions._overlap import overlap
 from ..rule import Report, Rule, area_of, as_region, degree_limit, integrals_of_harmonics
 from ..voronoi import Sites, as_sites
-from .degrees import positive_up_to, stable_up_to
-
-if TYPE_CHECKING:
-    from ..regions import Region
-
-_SMALL_HOLE = 20  # On the whole sphere, a hole up to this radius draws no warning.
-_HUGE_HOLE = 75  # A larger one always does. The tetrahedron, the fewest even points, has 70.5°.
-_CELL_RADII = 3.5  # Between the two, this many radii of an average cell are what chance leaves.
-_NEIGHBOUR = 5  # The spacing is the distance to the fourth neighbour; the first found is oneself.
-_SAMPLE = 1000  # Points that are enough for the median of that distance.
-_GROWTH = 3  # Weights that can amplify errors by more than this factor draw a warning.
-
-
-def large_hole(points: Array, reach: Array, region: Region | None) -> float:
-    """Return the radius of the largest hole, or 0 if it deserves no warning.
-
-    `reach` tells, in radians, how far into the region each of the distinct points must answer.
-    """
-    hole = math.degrees(reach.max())
-    if hole > min(_usual_hole(len(points)), _HUGE_HOLE):
-        return hole
-    if region is None:
-        return 0.0
-
-    # A small region should have small holes, though they are twice as wide at its edge.
-    used = points[reach > 0]
-    relative_width = math.sqrt(region.area / (4 * math.pi))
-    if hole <= 2 * relative_width * _usual_hole(len(used)):
-        return 0.0
-    # A very small one may lie between neighbouring points, which is no fault either.
-    if len(points) > 1 and hole <= min(2 * _spacing(points, used), _SMALL_HOLE):
-        return 0.0
-    return hole
-
-
-def _usual_hole(count: int) -> float:
-    """Return the radius of a hole that is no surprise among `count` points on the sphere."""
-    cell_radius = math.degrees(2 / math.sqrt(count))  # Of a disc with the area 4π/count.
-    return max(_SMALL_HOLE, _CELL_RADII * cell_radius)
-
-
-def _spacing(points: Array, used: Array) -> float:
-    """Return the typical distance from one of the `used` points to its neighbours."""
-    neighbour = min(_NEIGHBOUR, len(points))
-    chords, _ = scipy.spatial.KDTree(points).query(used[:_SAMPLE], [neighbour])
-    return math.degrees(np.median(chords))
-
-
-def hole_message(hole: float, region: Region | None) -> str:
-    """Describe a hole of that radius."""
-    if region is not None:
-        return (
-            f"Part of the region {region} is far from all the data, {hole:.3g}° from the nearest "
-            "point. No rule can see what a function does there; check the region, or narrow it."
-        )
-    return (
-        f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4π, but no rule "
-        "can see what a function does there. For only the part of the sphere that the points "
-        f"cover, give {option('region')}."
-    )
-
-
-def amplification_message(weights: Array, region: Region | None) -> str:
-    """Describe weights that amplify errors, or return "" if they do not.
-
-    This is Pólya's criterion, from section 3.1 of the paper.
-    """
-    growth = abs(weights).sum() / area_of(region)
-    if growth <= _GROWTH:
-        return ""
-    whole = "4π" if region is None else "the area"
-    return (
-        f"‖w‖₁ is {growth:.3g} times {whole}, so errors in the data can grow by that factor. "
-        f"Lower {the('degree')} or {the('smoothness')}, or regularize more."
-    )
-
-
-# MERGED FROM solvers.shared.problem:
-# What every rule does before and after its own optimization.
-#
-# A model makes a `Problem` from its user's points and degree, finds a weight for each distinct site,
-# and hands those to `Problem.finish`, which checks them and returns the `Rule`.
+from .degrees import positive_up_to, stable_degree
 
 Degree = int | Literal["stable"] | None
 
 _SUGGESTED_AT_MOST = 100  # An error message should not wait for a long search.
+_GROWTH = 3  # Weights that can amplify errors by more than this factor draw a warning.
 _ALL = slice(None)
 
 
@@ -157,14 +81,14 @@ class Problem:
         self.degree = self._choose_degree(degree, copies)
         if self.degree > degree_limit(self.count):
             raise self.infeasible()
-        self.reserve(copies * self._harmonic_entries(self.degree))
+        self.reserve(copies * self.count * (self.degree + 1) ** 2)
 
     @cached_property
     def Y(self) -> Array:
         """The harmonic matrix of the sites."""
         # Every solve with it also holds a scaled copy, and a square factor.
-        rank = min((self.degree + 1) ** 2, self.count)
-        self.reserve(2 * self._harmonic_entries(self.degree) + rank**2)
+        rows = (self.degree + 1) ** 2
+        self.reserve(2 * rows * self.count + min(rows, self.count) ** 2)
         return harmonic_matrix(self.points, self.degree)
 
     @cached_property
@@ -224,11 +148,7 @@ class Problem:
             point_weights = shares * weights[self.sites.index]
         rule = Rule(self.sites.given, point_weights, self.region)
         rule._record(degree=self.degree, report=report, mesh_norm=self.sites.diagram.mesh_norm)
-
-        for message in self._warnings(weights):
-            erase()  # The line of progress.
-            # The user's call is three frames up, past the model and its `working`.
-            warnings.warn(message, CoverageWarning, stacklevel=4)
+        self._warn(weights)
         return rule
 
     def infeasible(self, weights: str = "weights") -> InfeasibleError:
@@ -245,16 +165,12 @@ class Problem:
             return 0
         return positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST)
 
-    def at(self, degree: int) -> Problem:
+    def at(self, degree: int) -> Self:
         """Return the problem of another degree on the same sites."""
-        other = copy.copy(self)
-        other.degree = degree
-        for cached in ("Y", "b"):  # These belong to the old degree.
-            vars(other).pop(cached, None)
-        return other
+        return type(self)(self.sites, degree, self.region)
 
     def reserve(self, numbers: int) -> None:
-        """Refuse the job unless that many more numbers fit in memory."""
+        """Refuse the job unless that many more numbers fit in memory, and count them as taken."""
         self._require(numbers)
         self._reserved += numbers
 
@@ -262,28 +178,20 @@ class Problem:
         job = f"This rule on {self.count:,} points"
         require_memory(self._reserved + numbers, job, f"lower the degrees, {fewer_points()}")
 
-    def _harmonic_entries(self, degree: int) -> int:
-        return self.count * (degree + 1) ** 2
-
     def _choose_degree(self, degree: Degree, copies: int) -> int:
         """Return the degree that was asked for, or find the one that None or "stable" means."""
         if isinstance(degree, str):
-            if self.region is not None:
-                raise InputError(
-                    f"{argument('degree')} must be an integer on a region, not {degree!r}."
-                )
-            if degree != "stable":
-                raise InputError(
-                    f"{argument('degree')} must be an integer or 'stable', not {degree!r}."
-                )
-            return stable_up_to(self.sites)
+            if degree == "stable" and self.region is None:
+                return stable_degree(self.sites)
+            rest = "or 'stable'" if self.region is None else "on a region"
+            raise InputError(f"{argument('degree')} must be an integer {rest}, not {degree!r}.")
         if degree is not None:
             return as_integer(degree, "degree")
         if self.region is not None:
             return 0
 
         def check_memory(reached: int) -> None:
-            self._require(copies * self._harmonic_entries(reached))
+            self._require(copies * self.count * (reached + 1) ** 2)
 
         return positive_up_to(self.sites, check_memory)
 
@@ -293,30 +201,28 @@ class Problem:
         diagram = self.sites.diagram
         if self.region is None:
             return diagram.areas, diagram.reach
-        from ..regions._overlap import overlap  # The paper's part loads no regions until it must.
-
         return overlap(diagram, self.region)
 
-    def _warnings(self, weights: Array) -> list[str]:
-        messages = []
+    def _warn(self, weights: Array) -> None:
+        """Warn of a large hole, and of weights that fail Pólya's criterion (section 3.1)."""
         _, reach = self._areas_and_reach
         hole = large_hole(self.points, reach, self.region)
         if hole > 0:
-            messages.append(hole_message(hole, self.region))
-        amplification = amplification_message(weights, self.region)
-        if amplification:
-            messages.append(amplification)
-        return messages
+            erase()  # The line of progress.
+            warn_caller(hole_message(hole, self.region), CoverageWarning)
+
+        growth = abs(weights).sum() / area_of(self.region)
+        if growth > _GROWTH:
+            erase()
+            whole = "4π" if self.region is None else "the area"
+            warn_caller(
+                f"‖w‖₁ is {growth:.3g} times {whole}, so errors in the data can grow by that "
+                f"factor. Lower {the('degree')} or {the('smoothness')}, or regularize more.",
+                CoverageWarning,
+            )
 
 
-# MERGED FROM solvers.shared.nearest:
-# The exact weights nearest to a prior: the solve behind the minimum-norm and χ² rules.
-#
-# At the minimum of Σ (w − prior)²/prior subject to Y w = b, the gradient is a combination of the rows
-# of Y. So w = prior × (1 + p) for a polynomial p, and exactness is a linear system for its
-# coefficients c:
-#
-#     Y diag(prior) Yᵀ c = b − Y prior.
+# The exact weights nearest to a prior
 
 
 class UnresolvedDegree(InfeasibleError, SolverError):
@@ -326,12 +232,24 @@ class UnresolvedDegree(InfeasibleError, SolverError):
 def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[float], float]:
     """Minimize Σ (w − prior)²/prior; return w, the gap, the history and the exactness residual.
 
-    Both solvers build weights of the optimal form, so only their small errors in exactness are
-    left. The duality gap is then 2 |c · (Y w − b)|.
+    At the minimum, the gradient is a combination of the rows of Y. So w = prior × (1 + p) for a
+    polynomial p, and exactness is a linear system for its coefficients c:
+
+        Y diag(prior) Yᵀ c = b − Y prior.
+
+    A large one is solved by iteration, without Y, and any other by factoring. Both build weights
+    of that form, so only their small errors in exactness are left. The duality gap is then
+    2 |c · (Y w − b)|.
     """
     solution = None
     if problem.region is None and use_transforms(problem.count, problem.degree, solving=True):
-        solution = _by_iteration(problem, prior)
+        solution = project(problem.points, problem.degree, prior)
+        if solution is None and not dense_is_affordable(problem.count, problem.degree):
+            raise UnresolvedDegree(
+                f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
+                "the points, or a grid's symmetry, hide some of its polynomials; "
+                f"{argument('degree')} {problem.working_degree()} works."
+            )
     if solution is None:
         solution = _by_factorization(problem, prior)
     gap = 2 * abs(inner(solution.coefficients, solution.errors))
@@ -339,25 +257,71 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     return solution.weights, gap, solution.history, residual
 
 
-def _by_iteration(problem: Problem, prior: Array) -> Projection | None:
-    """Solve without forming Y. Return None if that fails, but Y is small enough to try next."""
-    solution = project(problem.points, problem.degree, prior)
-    if solution is None and not dense_is_affordable(problem.count, problem.degree):
-        raise UnresolvedDegree(
-            f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
-            "the points, or a grid's symmetry, hide some of its polynomials; "
-            f"{argument('degree')} {problem.working_degree()} works."
-        )
-    return solution
-
-
 def _by_factorization(problem: Problem, prior: Array) -> Projection:
     # A cell that misses the region has the prior 0, and its weight stays 0. If there is none,
     # a slice spares a copy of Y.
-    used: Indices | slice = slice(None) if prior.all() else np.flatnonzero(prior)
+    used: Indices | slice = _ALL if prior.all() else np.flatnonzero(prior)
     constraints = problem.constraints(prior[used], used)
     weights = np.zeros(len(prior))
     weights[used] = constraints.project(prior[used])
     coefficients = constraints.fit(weights[used] / prior[used] - 1)
     errors = errors_on_harmonics(problem.Y, weights, problem.b)
     return Projection(weights, coefficients, errors, history=[])
+
+
+# Holes, whose radii are in degrees
+
+_SMALL_HOLE = 20  # On the whole sphere, a hole up to this radius draws no warning.
+_HUGE_HOLE = 75  # A larger one always does. The tetrahedron, the fewest even points, has 70.5°.
+_CELL_RADII = 3.5  # Between the two, this many radii of an average cell are what chance leaves.
+_NEIGHBOUR = 5  # The spacing is the distance to the fourth neighbour; the first found is oneself.
+_SAMPLE = 1000  # Points that are enough for the median of that distance.
+
+
+def large_hole(points: Array, reach: Array, region: Region | None) -> float:
+    """Return the radius of the largest hole, or 0 if it deserves no warning.
+
+    `reach` tells, in radians, how far into the region each of the distinct points must answer.
+    """
+    hole = math.degrees(reach.max())
+    if hole > min(_usual_hole(len(points)), _HUGE_HOLE):
+        return hole
+    if region is None:
+        return 0.0
+
+    # A small region should have small holes, though they are twice as wide at its edge.
+    used = points[reach > 0]
+    relative_width = math.sqrt(region.area / (4 * math.pi))
+    if hole <= 2 * relative_width * _usual_hole(len(used)):
+        return 0.0
+    # A very small one may lie between neighbouring points, which is no fault either.
+    if len(points) > 1 and hole <= min(2 * _spacing(points, used), _SMALL_HOLE):
+        return 0.0
+    return hole
+
+
+def _usual_hole(count: int) -> float:
+    """Return the radius of a hole that is no surprise among `count` points on the sphere."""
+    cell_radius = math.degrees(2 / math.sqrt(count))  # Of a disc with the area 4π/count.
+    return max(_SMALL_HOLE, _CELL_RADII * cell_radius)
+
+
+def _spacing(points: Array, used: Array) -> float:
+    """Return the typical distance from one of the `used` points to its neighbours."""
+    neighbour = min(_NEIGHBOUR, len(points))
+    chords, _ = scipy.spatial.KDTree(points).query(used[:_SAMPLE], [neighbour])
+    return math.degrees(np.median(chords))
+
+
+def hole_message(hole: float, region: Region | None) -> str:
+    """Describe a hole of that radius."""
+    if region is not None:
+        return (
+            f"Part of the region {region} is far from all the data, {hole:.3g}° from the nearest "
+            "point. No rule can see what a function does there; check the region, or narrow it."
+        )
+    return (
+        f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4π, but no rule "
+        "can see what a function does there. For only the part of the sphere that the points "
+        f"cover, give {option('region')}."
+    )

@@ -21,14 +21,14 @@ import scipy
 from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
-from .._common.errors import SolverError, the
+from .._common.errors import SolverError, argument, the
 from .._common.progress import progress, working
 from .._common.types import Array
 from .._numerics.exactness import top_degree
 from .._numerics.interior import Side, predict_and_correct
 from .._numerics.linalg import inner
 from ..rule import Rule
-from .gram_model import GramModel, lower_degrees
+from .gram_model import GramModel
 from .problem import Degree, Problem
 
 _GAP = 1e-7  # Much below this, S and X are so nearly singular that rounding blocks the steps.
@@ -63,6 +63,21 @@ def spectral_rule(
     regularization : float
         The strength λ ≥ 0. At 0 the optimal weights need not be unique.
 
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", sections 5.3.1 and 5.4.
+
+    Y. E. Nesterov and M. J. Todd, "Self-scaled barriers and interior-point methods for convex
+    programming", Mathematics of Operations Research 22 (1997), 1–42.
+
+    S. Mehrotra, "On the implementation of a primal-dual interior point method", SIAM Journal on
+    Optimization 2 (1992), 575–601.
+
     Examples
     --------
     >>> spectral, voronoi = nb.spectral_rule(nb.halton(200)), nb.voronoi_rule(nb.halton(200))
@@ -88,7 +103,8 @@ def spectral_rule(
             norm = _distance_from_identity(model, w)
             return problem.finish(w, norm + model.penalty(w), gap + norm - eta, history)
     raise SolverError(
-        f"The spectral rule did not converge; {lower_degrees()}, or raise {the('regularization')}."
+        f"The spectral rule did not converge; lower {argument('mz_degree')} or {the('degree')}, "
+        f"or raise {the('regularization')}."
     )
 
 
@@ -136,17 +152,16 @@ def spectral_path(
             gap = sum(side.gap() for side in scaled)
             yield w, eta, gap + drift(model, w, scaled)
 
-            step = predict_and_correct(
+            dw, d_eta, dG, duals = predict_and_correct(
                 scaled,
                 model.Y,
                 model.constraints.null_space,
                 model.penalty_gradient(w),
                 model.penalty_curvature(),
             )
-            w = w + step.w
-            eta = eta + step.eta
-            deviation = deviation + step.G
-            duals = step.duals
+            w = w + dw
+            eta = eta + d_eta
+            deviation = deviation + dG
 
 
 def drift(model: GramModel, w: Array, sides: list[Side]) -> float:

@@ -3,18 +3,12 @@
 It optimizes nothing. The other models measure themselves against it, and several start from it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from numpy.typing import ArrayLike
 
 from .._common.progress import working
+from ..regions import Region
 from ..rule import Rule
 from .problem import Problem
-
-if TYPE_CHECKING:
-    from ..regions import Region
 
 
 @working("Voronoi rule")
@@ -26,6 +20,15 @@ def voronoi_rule(points: ArrayLike, *, region: Region | None = None) -> Rule:
 
     With a `region`, a weight is the area that the cell shares with it, to about five digits, and
     the weights sum to its area. A point outside counts if its cell reaches in.
+
+    Returns
+    -------
+    Rule
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, "An optimization approach to weight collocation for scattered
+    spherical data", section 5.2.1.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 
 import nbsupport as nb
 from nbsupport._common.machine import memory_budget
-from nbsupport._numerics import linalg as tiles
+from nbsupport._numerics import linalg
 
 sizes = st.integers(1, 30)
 
@@ -20,7 +20,7 @@ sizes = st.integers(1, 30)
 @pytest.fixture(scope="class")
 def small_tiles():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tiles, "WHOLE", 8)
+        patch.setattr(linalg, "WHOLE", 8)
         yield
 
 
@@ -34,8 +34,8 @@ class TestSmallTiles:
     def test_updates_change_the_lower_triangle_only(self, rows, columns, order):
         a, start = draw(rows, columns, order=order), draw(rows, rows)
         b, out = np.cos(a), start.copy(order="F")
-        tiles.add_gram(out, -1.0, a)
-        tiles.add_symmetrized(out, a, b)
+        linalg.gram(a, sign=-1.0, add_to=out)
+        linalg.add_symmetrized(out, a, b)
         assert_allclose(out, start + np.tril(a @ b.T + b @ a.T - a @ a.T), atol=1e-12)
 
     @given(sizes, st.data())
@@ -44,7 +44,7 @@ class TestSmallTiles:
         good = data.draw(st.integers(0, order))
         matrix[good : good + 1, good : good + 1] = -1
         out = matrix.copy(order="F")
-        assert tiles.cholesky(out) == good
+        assert linalg.cholesky(out) == good
         expected = np.linalg.cholesky(matrix[:good, :good])
         assert_allclose(np.tril(out[:good, :good]), expected, atol=1e-12)
         assert np.array_equal(np.triu(out, 1), np.triu(matrix, 1))
@@ -53,7 +53,7 @@ class TestSmallTiles:
     def test_lu_restores_the_matrix_and_pivots(self, columns, extra):
         matrix = draw(columns + extra, columns)
         out = matrix.copy(order="F")
-        order = tiles.lu(out)
+        order = linalg.lu(out)
         lower = np.tril(out, -1) + np.eye(*out.shape)
         assert_allclose(lower @ np.triu(out[:columns]), matrix[order], atol=1e-12)
         assert abs(lower).max() <= 1
@@ -78,7 +78,7 @@ def test_no_model_hands_a_fragile_routine_more_than_a_tile(model, monkeypatch):
         watch(blas, name, len)
     for name in ("dpotrf", "dgetrf"):
         watch(lapack, name, lambda result: result[0].shape[1])
-    monkeypatch.setattr(tiles, "WHOLE", 16)
+    monkeypatch.setattr(linalg, "WHOLE", 16)
     assert solve(points, 7).report.objective == pytest.approx(whole, rel=1e-7)
     assert 0 < max(orders) <= 16
 
@@ -91,11 +91,11 @@ assert rule.report.iterations == 0 and rule.report.gap < 1e-12 * rule.report.obj
 assert abs(rule.integrate(nb.f1) - nb.f1.integral) < 1e-4
 """,
     "a Gram matrix": """
-assert (gram(np.ones((24000, 800), order="F"))[-1] == 800).all()
+assert (linalg.gram(np.ones((24000, 800), order="F"))[-1] == 800).all()
 """,
     "a symmetrized product": """
 a, out = np.ones((24000, 800), order="F"), np.zeros((24000, 24000), order="F")
-nb.numerics.tiles.add_symmetrized(out, a, a)
+linalg.add_symmetrized(out, a, a)
 assert (out[-1] == 1600).all()
 """,
 }
@@ -104,7 +104,7 @@ assert (out[-1] == 1600).all()
 @pytest.mark.skipif(memory_budget() < 14e9, reason="needs a machine with 20 GB of memory")
 @pytest.mark.parametrize("job", LARGE)
 def test_large_orders_survive_two_threads(job):
-    imports = "import sys, numpy as np, nbsupport as nb\nfrom nbsupport.linalg import gram"
+    imports = "import sys, numpy as np, nbsupport as nb\nfrom nbsupport._numerics import linalg"
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
     run = subprocess.run([sys.executable, "-c", imports + LARGE[job]], env=environment)
     assert run.returncode == 0

@@ -6,6 +6,8 @@ from hypothesis import given, strategies as st
 from scipy.optimize import linprog
 
 import nbsupport as nb
+from nbsupport._numerics.transforms import use_transforms
+from nbsupport.solvers.degrees import _around, _search
 
 
 def check_proof(points):
@@ -117,7 +119,7 @@ def test_the_iteration_meets_the_definition_around_holes(name, growth):
         nb.magsat_orbit(np.arange(30_000) * 37.0) if name == "orbit" else even[even[:, 0] < 0.98]
     )
     degree = nb.stable_degree(points, growth)
-    assert nb.numerics.transforms.use_transforms(len(points), degree, solving=True) or growth == 1
+    assert use_transforms(len(points), degree, solving=True) or growth == 1
     assert growth_at(points, degree) <= growth * (1 + 1e-10) < growth_at(points, degree + 1)
 
 
@@ -130,3 +132,15 @@ def test_symmetric_sets_are_stable_as_far_as_they_are_exact(octahedron, icosahed
 def test_a_bad_growth_is_named(growth):
     with pytest.raises(nb.InputError, match="^growth must"):
         nb.stable_degree(nb.halton(10), growth)
+
+
+@given(st.integers(0, 99), st.integers(0, 120))
+def test_the_search_finds_the_last_degree_from_any_guess_and_tries_none_twice(answer, guess):
+    tried = []
+
+    def passes(degree):
+        tried.append(degree)
+        return degree <= answer
+
+    assert _search(passes, 0, 100, _around(guess)) == answer
+    assert len(set(tried)) == len(tried) <= 14
