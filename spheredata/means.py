@@ -1,4 +1,7 @@
-"""`mean`: take the labels off the values, average the plain columns, and put the labels back."""
+"""`mean`: take the labels off the values, average the plain columns, and put the labels back.
+
+`mean` understands its first arguments as a `Subject`, and `average` does the rest.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,14 +18,22 @@ from nbsupport.regions import Region
 from nbsupport.rule import as_region
 from nbsupport.solvers.covariates import Given, as_covariates
 
-from .beside import covariate_of, groups_of, noise_of, readers_of
-from .cells.average import VORONOI, Domain, cell_means
+from .cells.average import VORONOI, Domain, cell_means, remark_on_cover
+from .cells.geometry import Part
 from .estimate import Estimate
 from .labels.values import Labelled, Table
 from .request import Groups, Options
-from .results import Means
+from .results import Means, Remarks
 from .samples.columns import column_means
-from .subject import Seek, Subject, subject_of
+from .subject import (
+    Subject,
+    covariate_of,
+    groups_of,
+    noise_of,
+    readers_of,
+    steady_factors,
+    subject_of,
+)
 
 Regions = Region | Mapping[str, Region] | None
 
@@ -106,6 +117,7 @@ def mean(
     Returns
     -------
     Estimate
+        The mean, its standard error, the integral and the weights, with the labels of the values.
 
     Warns
     -----
@@ -115,6 +127,15 @@ def mean(
     DataWarning
         If a column is empty or constant, has very few sites, jumps at the region's edge, or seems
         to hold decibels, directions or 0 as a filler; or if the cells are in doubt.
+
+    References
+    ----------
+    G. Matheron, Principles of geostatistics, Economic Geology 58 (1963), 1246–1266.
+
+    H. D. Patterson and R. Thompson, Recovery of inter-block information when block sizes are
+    unequal, Biometrika 58 (1971), 545–554.
+
+    A. H. Thiessen, Precipitation averages for large areas, Monthly Weather Review 39 (1911).
 
     Examples
     --------
@@ -132,58 +153,102 @@ def mean(
     <Estimate: 4 from 9 points>
     """
     known = as_covariates(covariates)
-    says_samples = bool(even or known) or noise is not None or kernel is not None
-    subject = subject_of(points, values, dim, seek_for(method, says_samples))
-    if method is None:
-        method = "fitted" if subject.cells is None else "cells"
-    regions, region_names = as_regions(region)
-    options = Options(
-        regions=regions,
-        region_names=region_names,
+    if method is None and (even or known or noise is not None or kernel is not None):
+        method = "fitted"
+    return average(
+        subject_of(points, values, dim, method),
+        region,
+        method,
+        by=by,
+        noise=noise,
+        weights=weights,
         gaps=gaps,
         even=bool(even),
         kernel=kernel,
         covariates=known,
-        method=method,
         missing=missing,
         decibels=decibels,
-        drop_invalid=subject.drop_invalid,
     )
-    options.check(noise_given=noise is not None, weights_given=weights is not None)
 
+
+def average(
+    subject: Subject,
+    region: Regions,
+    method: str | None,
+    *,
+    by: Any = None,
+    noise: Any = None,
+    weights: Any = None,
+    **others: Any,
+) -> Estimate:
+    """Return the means of a subject. The arguments are those of `mean`, or fields of `Options`."""
+    if method is None:
+        method = "fitted" if subject.cells is None else "cells"
+    options = _options(region, method, **others)
+    options.check(noise_given=noise is not None, weights_given=weights is not None)
+    table = subject.table
     groups = groups_of(subject, by)
+
     if method == "cells":
-        means = _of_cells(subject, groups, weights, options)
+        domain, notes = _domain_of(subject, weighted=weights is not None)
+        means = cell_means(domain, table, readers_of(subject, weights), groups, options)
+        means = means._replace(notes=(*notes, *means.notes))
+        if isinstance(table, Labelled):
+            table.report_doubts()
     else:
-        means = _of_samples(subject, groups, noise, options)
+        points = subject.points()
+        kernel = None if options.kernel is None else truncated_for(points, options.kernel)
+        covariates = [covariate_of(subject, one) for one in options.covariates]
+        options = replace(options, kernel=kernel, covariates=covariates)
+        means = column_means(points, table, groups, noise_of(subject, noise), options)
+
     erase()
-    for doubt in [] if subject.located is None else subject.located.doubts:
+    for doubt in subject.doubts:
         warn_caller(doubt, DataWarning)
     for message, category in means.remarks:
         warn_caller(message, category)
-    return _with_labels(means, subject.table, groups, options)
+    return _with_labels(means, table, groups, options)
 
 
-def seek_for(method: str | None, says_samples: bool) -> Seek:
-    """Tell whether to look for the cells of the data."""
-    if method == "cells":
-        return "always"
-    return "if stated" if method is None and not says_samples else "never"
+def cell_weights(
+    subject: Subject, region: Regions, weights: Any, *, dropped: int
+) -> tuple[list[Part], list[str]]:
+    """Return the weights with which the cells are averaged in each region, and notes on them.
+
+    Of the cells without an area, so many as were `dropped` in reading draw no warning.
+    """
+    options = _options(region, "cells")
+    domain, notes = _domain_of(subject, weighted=weights is not None)
+    parts = domain.parts(options.regions)
+    if weights is not None:
+        factors = steady_factors(subject, weights)
+        parts = [part.scaled(factors[part.cells]) for part in parts]
+
+    remarks = Remarks([], None)
+    remark_on_cover(parts, options, remarks)
+    if not any(part.areas.any() for part in parts):
+        raise InputError(remarks.nothing())
+    for message, category in remarks:
+        warn_caller(message, category)
+    if len(domain.unplaced) > dropped:
+        warn_caller(f"{len(domain.unplaced):,} cells have no area, so no weight.", DataWarning)
+    return parts, notes
 
 
-def as_regions(region: Regions) -> tuple[list[Region | None], list[str] | None]:
-    """Return the regions, and their names if each is to get a row. Of those, some may be empty."""
+def _options(region: Regions, method: str, **others: Any) -> Options:
+    """Return the options with a list of regions. Of those in a mapping, some may be empty."""
     if not isinstance(region, Mapping):
-        return [as_region(region)], None
+        return Options(regions=[as_region(region)], region_names=None, method=method, **others)
     if not region:
         raise InputError("region is an empty mapping; give it a name and a region, at least.")
-    for one in region.values():
-        if not isinstance(one, Region):
-            as_region(one)  # It explains what a region is, and lets None stand for the sphere.
-    return list(region.values()), [str(name) for name in region]
+    # `as_region` explains what a region is, and lets None stand for the sphere.
+    regions: list[Region | None] = [
+        one if isinstance(one, Region) else as_region(one) for one in region.values()
+    ]
+    return Options(regions=regions, region_names=list(map(str, region)), method=method, **others)
 
 
-def domain_of(subject: Subject, *, weighted: bool) -> tuple[Domain, list[str]]:
+def _domain_of(subject: Subject, *, weighted: bool) -> tuple[Domain, list[str]]:
     """Return the cells of the values and the notes on them, after warning of any doubts."""
     cells = subject.cells
     if cells is None:
@@ -191,29 +256,6 @@ def domain_of(subject: Subject, *, weighted: bool) -> tuple[Domain, list[str]]:
     for doubt in cells.doubts if weighted else cells.doubts + cells.unweighted_doubts:
         warn_caller(doubt, DataWarning)
     return cells.domain, cells.notes
-
-
-def _of_cells(
-    subject: Subject, groups: Groups, weights: ArrayLike | None, options: Options
-) -> Means:
-    table = subject.table
-    domain, notes = domain_of(subject, weighted=weights is not None)
-    means = cell_means(domain, table, readers_of(subject, weights), groups, options)
-    if isinstance(table, Labelled):
-        table.report_doubts()
-    return means._replace(notes=(*notes, *means.notes))
-
-
-def _of_samples(
-    subject: Subject, groups: Groups, noise: ArrayLike | None, options: Options
-) -> Means:
-    points = subject.points()
-    if options.kernel is not None:
-        options = replace(options, kernel=truncated_for(points, options.kernel))
-    options = replace(
-        options, covariates=[covariate_of(subject, one) for one in options.covariates]
-    )
-    return column_means(points, subject.table, groups, noise_of(subject, noise), options)
 
 
 def _with_labels(means: Means, table: Table, groups: Groups, options: Options) -> Estimate:

@@ -1,180 +1,46 @@
-"""Check the arguments of `read_points`, and bring each to one form."""
+"""`read_points`: from a file to a table of points.
+
+It takes two steps. `opened` checks the options, loads the file, and locates the variables of a
+netCDF file; every use of a file begins with that. `point_table` then finds the position among the
+columns, and returns the valid rows with an account of the others.
+"""
 
 from __future__ import annotations
 
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from nbsupport._common.checks import as_integer, as_points, frozen
-from nbsupport._common.errors import DataWarning, InputError, argument, option
-from nbsupport._common.fillers import Missing
-from nbsupport._common.types import Array, Indices
+from nbsupport._common.errors import DataWarning, InputError, argument, option, warn_caller
+from nbsupport._common.fillers import Missing, declared
+from nbsupport._common.types import Array, Indices, Numbers
 from nbsupport.points import from_latlon, to_latlon
 
-from .formats import load
+from . import traces
+from .formats import load, open_netcdf
 from .formats.entries import typed
 from .formats.sheet import Grid, Sheet
 from .formats.source import Request, places
-from .labels.names import is_dataset, is_pandas, is_xarray
+from .labels.names import is_pandas, is_xarray
 from .locate.columns import KINDS, choose
 from .locate.units import read_angles, read_vectors
-from .measurements import Selection, Wanted
+from .measurements import Selection, doubts_about_sum, read_labels, read_measurements, select
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
+
+    from .locate.variables import Located
 
 _DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " "}
-
-
-class Origin(NamedTuple):
-    """Where the data come from."""
-
-    file: Any  # What to load: a path, an open file, or a table of pandas or xarray.
-    name: str  # What messages call it.
-    path: Path | None  # Its place on disk, if it has one.
-
-
-NO_FILE = Origin(None, "", None)
-
-
-def as_origin(given: object, keyword: str) -> Origin:
-    """Return the origin of what was given as the `keyword` "path" or "mesh"."""
-    if isinstance(given, Origin):
-        return given
-    if isinstance(given, str) and given == "-":
-        stream = getattr(sys.stdin, "buffer", sys.stdin)
-        return Origin(stream, "standard input", Path("/dev/stdin"))
-    if isinstance(given, str | os.PathLike):
-        file = Path(os.path.expanduser(given))
-        return Origin(file, file.name or str(file), file.absolute())
-
-    if keyword == "path":  # A mesh cannot be a plain table.
-        if hasattr(given, "to_pandas") and not is_xarray(given):
-            given = given.to_pandas()  # From astropy, pyarrow or polars.
-        if is_pandas(given):
-            return Origin(given, "the table", None)
-
-    if is_xarray(given):
-        encoding = getattr(given, "encoding", {})  # There xarray notes the file that it opened.
-        return _already_open(given, encoding.get("source"), "the dataset")
-    if callable(getattr(given, "read", None)):
-        return _already_open(given, getattr(given, "name", None), "the file")
-    raise InputError(
-        f"{keyword} must be the name of a file, an open file, a DataFrame or a Dataset, not a "
-        f"{type(given).__name__}."
-    )
-
-
-def _already_open(file: object, filename: object, description: str) -> Origin:
-    """Call something open by the name of its file if that is on disk, or else describe it."""
-    if isinstance(filename, str) and os.path.isfile(filename):
-        path = Path(filename)
-        return Origin(file, path.name, path.absolute())
-    return Origin(file, description, None)
-
-
-def as_columns(columns: Iterable[str | int] | str | None) -> list[str | int] | None:
-    """Return the columns of the position as a list."""
-    if columns is None:
-        return None
-    keys = _as_list(columns)
-    if len(keys) not in (2, 3):
-        raise InputError(f"{argument('columns')} must list two or three columns.")
-    return keys
-
-
-def check_notation(
-    coordinates: str | None, radians: bool | None, hours: bool, decimal: str | None
-) -> None:
-    """Check the options that say how a position is written."""
-    if coordinates not in (None, *KINDS):
-        raise InputError(f"{argument('coordinates')} must be latlon, colatlon or xyz.")
-    if radians not in (None, True, False):
-        raise InputError(f"{argument('radians')} must be True or False.")
-    if hours and radians is not None:
-        raise InputError(f"{argument('hours')} must not be combined with another unit.")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"{argument('decimal')} must be '.' or ','.")
-
-
-def refuse_angle_units(radians: bool | None, hours: bool) -> None:
-    """Refuse a unit of angle for columns that have turned out to be x, y and z."""
-    if radians or hours:
-        unit = option("hours", True) if hours else option("radians", True)
-        raise InputError(f"{unit} is for angles, and the columns are x, y, z.")
-
-
-def as_delimiter(delimiter: str | None) -> str | None:
-    """Return the delimiter as a character."""
-    if delimiter is None:
-        return None
-    character = _DELIMITER_NAMES.get(delimiter, delimiter)
-    if len(character) != 1 or character in '"\r\n':
-        raise InputError(f"{argument('delimiter')} must be one character.")
-    return character
-
-
-def as_widths(widths: Iterable[int] | str | None, delimiter: str | None) -> list[int] | None:
-    """Return the widths of the columns as a list of integers."""
-    if widths is None:
-        return None
-    items = _as_list(widths)
-    all_positive = all(str(item).isdecimal() and int(item) > 0 for item in items)
-    if len(items) < 2 or not all_positive:
-        raise InputError(f"{argument('widths')} must list positive whole numbers.")
-    if delimiter:
-        raise InputError(f"{argument('widths')} must not be combined with a delimiter.")
-    return [int(item) for item in items]
-
-
-def as_wanted(
-    integrate: Selection | None, values: Selection | None, by: str | int | None, missing: Missing
-) -> Wanted:
-    """Return what is to be read beside the position."""
-    if values is not None and integrate is not None:
-        raise InputError(f"{argument('values')} must not be combined with integrate.")
-    if missing is not None and values is None and integrate is None:
-        raise InputError(
-            f"{argument('missing')} must go with {argument('integrate')} or {argument('values')}."
-        )
-    if integrate is None:
-        return Wanted(values, by, missing, gaps=True)
-    return Wanted(integrate, by, missing, gaps=False)
-
-
-def as_transpose(transpose: bool | None, columns: Sequence[str | int] | None) -> bool | None:
-    """Return whether each column is a point, or None if the file is to tell.
-
-    Columns given by number describe the file as it lies. Only 1, 2, 3 may as well be the three rows
-    of a table of vectors.
-    """
-    if transpose is not None or columns is None:
-        return transpose
-    keys = [str(column) for column in columns]
-    if all(key.isdecimal() for key in keys) and keys != ["1", "2", "3"]:
-        return False
-    return None
-
-
-def _as_list(items: Iterable[str | int] | str | int) -> list[str | int]:
-    if isinstance(items, str):
-        return [item.strip() for item in items.split(",")]
-    if isinstance(items, Iterable):
-        return list(items)
-    return [items]
-
-
-# MERGED FROM files.reading.read:
-# `read_points`: its options, and the steps from a file to a table of points.
 
 
 def read_points(
@@ -230,7 +96,7 @@ def read_points(
         Fillers such as −999.9. In `values` they become gaps, and for `integrate` their rows are
         left out. An undeclared filler there draws a `DataWarning`, unless this is False.
     delimiter : str, optional
-        The character between cells, or "tab", or "space" for any run of blanks.
+        The character between entries, or "tab", or "space" for any run of blanks.
     widths : sequence of int, or str, optional
         The number of characters in each column of a fixed-width file.
     decimal : {".", ","}, optional
@@ -257,6 +123,8 @@ def read_points(
     Returns
     -------
     PointTable
+        The valid points in the file's order, the columns that were asked for, and notes on how the
+        file was read.
 
     Raises
     ------
@@ -275,65 +143,33 @@ def read_points(
     >>> stations.table["T"].tolist()
     [14.5, -49.0]
     """
-    origin = as_origin(path, "path")
-    mesh_origin = NO_FILE if mesh is None else as_origin(mesh, "mesh")
-    columns = as_columns(columns)
-    check_notation(coordinates, radians, hours, decimal)
-    delimiter = as_delimiter(delimiter)
-    widths = as_widths(widths, delimiter)
-    wanted = as_wanted(integrate, values, by, missing)
-    request = Request(
+    reading = Reading(
         columns=columns,
         coordinates=coordinates,
-        values=wanted.columns,
-        lazy=integrate is None,
-        by=by,
         radians=radians,
-        hours=hours,
-        transpose=as_transpose(transpose, columns),
-        skip_lines=as_integer(skip_lines, "skip_lines"),
+        drop_invalid=drop_invalid,
+        integrate=integrate,
+        values=values,
+        by=by,
+        missing=missing,
         delimiter=delimiter,
         widths=widths,
+        decimal=decimal,
         encoding=encoding,
+        skip_lines=skip_lines,
+        transpose=transpose,
         sheet=sheet,
         variable=variable,
         member=member,
-        mesh=mesh_origin.file,
+        mesh=mesh,
+        hours=hours,
     )
-
-    with errors_about(origin.name):
-        loaded = load(origin.file, request)
-        loaded.decimal = decimal or loaded.decimal
-        if loaded.is_mapped:
-            columns = coordinates = None
-        kind, indices = choose(loaded, columns, coordinates)
-        if kind == "xyz":
-            refuse_angle_units(radians, hours)
-            position = read_vectors(loaded, indices)
-        else:
-            position = np.column_stack(read_angles(loaded, kind, indices, radians, hours))
-        result = extract(loaded, kind, indices, position, wanted, drop_invalid)
-
-    for doubt in loaded.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    return replace(result, path=origin.path, mesh=mesh_origin.path)
-
-
-@contextmanager
-def errors_about(name: str) -> Iterator[None]:
-    """Report a failure to read a file as an InputError that begins with the file's name."""
-    try:
-        yield
-    except InputError as error:
-        raise error.about(name) from None
-    except OSError as error:
-        raise InputError(f"{name}: cannot open it: {error.strerror or error}.") from None
-    except MemoryError:
-        raise InputError(f"{name}: it does not fit in memory; split it.") from None
-
-
-# MERGED FROM files.reading.table:
-# What `read_points` returns: the valid rows of a sheet, and an account of the others.
+    with opened(path, reading) as file:
+        table = point_table(file)
+        if file.located is not None and table.measurements is not None:
+            files = (file.origin.file, file.mesh.file)
+            traces.leave(table.measurements, file.located, files, table.rows - 1, table.points)
+    return table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -365,8 +201,8 @@ class PointTable:
     measurements : pandas.DataFrame, xarray.Dataset or None
         The columns that `values` or `integrate` named, as numbers, with NaN for a gap. If `values`
         names a netCDF variable with times or levels, this is a Dataset with the points on the
-        dimension "row", and it is read only when it is used. Those of a netCDF file remember their
-        cells, for `mean`.
+        dimension "row", and it is read only when it is used. Those of a netCDF file or a Dataset
+        note in ``attrs["read_by"]`` where `mean` finds their cells.
     groups : (N,) array of str, or None
         The column that `by` named.
     grid : tuple or None
@@ -388,102 +224,274 @@ class PointTable:
     groups: np.ndarray | None = None
     grid: Grid | None = None
     mesh: Path | None = None
-    located: Any = None  # For the command: what a netCDF file says about its points.
 
     def __repr__(self) -> str:
         origin = f" from {self.path.name}" if self.path else ""
         return f"<{len(self.points):,} points{origin}: {'; '.join(self.notes)}>"
 
 
-class Trace(str):
-    """An attribute of measurements from netCDF, through which `mean` finds their cells.
+# Opening a file.
 
-    It is a string, so that pandas and xarray keep it through arithmetic and can save it. Saved or
-    pickled, it is nothing more.
+
+@dataclass(frozen=True)
+class Reading(Request):
+    """All the options of `read_points`: those that a format may need, and the rest."""
+
+    widths: Any = None  # It may be a text, until it is checked.
+    integrate: Selection | None = None
+    missing: Missing = None
+    decimal: str | None = None
+    drop_invalid: bool = False
+
+
+class Origin(NamedTuple):
+    """Where the data come from."""
+
+    file: Any  # What to load: a path, an open file, or a table of pandas or xarray.
+    name: str  # What messages call it.
+    path: Path | None  # Its place on disk, if it has one.
+
+
+class Opened(NamedTuple):
+    """A file that is being read."""
+
+    contents: Sheet | Located  # Of a table, or of a dataset.
+    origin: Origin
+    mesh: Origin
+    reading: Reading
+    doubts: list[str]  # They become warnings once the file has been read.
+    stored: Mapping[Any, xr.DataArray]  # The variables of a netCDF file, not yet scaled or masked.
+
+    @property
+    def located(self) -> Located | None:
+        """The dataset with the position of its variables, unless the file is a table."""
+        return None if isinstance(self.contents, Sheet) else self.contents
+
+
+@contextmanager
+def opened(path: object, reading: Reading, *, zonal: bool = False) -> Iterator[Opened]:
+    """Open a file for a block, whose errors then begin with the file's name.
+
+    If `zonal` means are allowed, a latitude without a longitude may serve as a position.
     """
+    origin = as_origin(path, "path")
+    mesh = Origin(None, "", None) if reading.mesh is None else as_origin(reading.mesh, "mesh")
+    reading = _checked(reading)
+    doubts: list[str] = []
+    with errors_about(origin.name):
+        if mesh.file is not None:
+            reading = replace(reading, mesh=open_netcdf(mesh.file, "mesh"))
+        contents = load(origin.file, reading)
+        if isinstance(contents, Sheet):
+            yield Opened(contents, origin, mesh, reading, doubts, {})
+        else:
+            from .locate.variables import locate  # It imports xarray.
 
-    KEY = "read_by"
-
-    located: Any
-    rows: Indices  # The points of the file that were kept, counted from 0.
-    points: Array
-
-    def __new__(cls, located: Any, rows: Indices, points: Array) -> Self:
-        trace = super().__new__(cls, "nbsupport")
-        trace.located = located
-        trace.rows = rows
-        trace.points = points
-        return trace
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return str, (str(self),)
+            with contents.in_use():
+                located = locate(contents.data, reading.mesh, reading, contents.size, zonal=zonal)
+                located.notes += contents.notes
+                yield Opened(located, origin, mesh, reading, doubts, contents.stored or {})
+    for doubt in doubts:
+        warn_caller(doubt, DataWarning)
 
 
-def extract(
-    sheet: Sheet,
-    kind: str,
-    indices: Sequence[int],
-    position: Array,
-    wanted: Wanted,
-    drop_invalid: bool,
-) -> PointTable:
-    """Return the rows of a sheet that have a valid `position` and the values that are wanted."""
-    measured = wanted.read(sheet)  # This may find further faults, so it comes first.
-    _settle_faults(sheet, drop_invalid)
-    fillers = {i: fault for i, fault in measured.fillers.items() if i not in sheet.faults}
-    _settle_fillers(sheet, fillers)
-    faults = sheet.faults | fillers
-    dropped = {i + 1: _with_place(sheet, i, faults[i]) for i in sorted(faults)}
-    keep = np.delete(np.arange(len(position)), list(faults))
+@contextmanager
+def errors_about(name: str) -> Iterator[None]:
+    """Report a failure to read a file as an InputError that begins with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise error.about(name) from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot open it: {error.strerror or error}.") from None
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory; split it.") from None
 
-    position = position[keep]
-    if kind == "xyz":
-        points = as_points(position)
-        latitude, longitude = to_latlon(points)
-    else:
-        latitude, longitude = position.T
-        points = from_latlon(latitude, longitude)
 
-    measurements, to_integrate = wanted.table(sheet, measured.columns, keep)
-    points = frozen(points)
-    if sheet.located is not None:
-        measurements = _traceable(
-            measurements, Trace(sheet.located, keep, points), latitude, longitude
-        )
-    used = [f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True)]
-    notes = [", ".join(used), *sheet.notes]
-    return PointTable(
-        points=points,
-        latitude=frozen(latitude),
-        longitude=frozen(longitude),
-        rows=frozen(keep + 1),
-        table=_other_columns(sheet, indices, keep),
-        values=to_integrate,
-        dropped=MappingProxyType(dropped),
-        notes=tuple(notes),
-        path=None,
-        grid=sheet.grid,
-        located=sheet.located,
-        measurements=measurements,
-        groups=None if measured.labels is None else measured.labels[keep],
+def as_origin(given: object, keyword: str) -> Origin:
+    """Return the origin of what was given as the `keyword` "path" or "mesh"."""
+    if isinstance(given, str) and given == "-":
+        stream = getattr(sys.stdin, "buffer", sys.stdin)
+        return Origin(stream, "standard input", Path("/dev/stdin"))
+    if isinstance(given, str | os.PathLike):
+        file = Path(os.path.expanduser(given))
+        return Origin(file, file.name or str(file), file.absolute())
+
+    if keyword == "path":  # A mesh cannot be a plain table.
+        if hasattr(given, "to_pandas") and not is_xarray(given):
+            given = given.to_pandas()  # From astropy, pyarrow or polars.
+        if is_pandas(given):
+            return Origin(given, "the table", None)
+
+    if is_xarray(given):
+        encoding = getattr(given, "encoding", {})  # There xarray notes the file that it opened.
+        return _already_open(given, encoding.get("source"), "the dataset")
+    if callable(getattr(given, "read", None)):
+        return _already_open(given, getattr(given, "name", None), "the file")
+    raise InputError(
+        f"{keyword} must be the name of a file, an open file, a DataFrame or a Dataset, not a "
+        f"{type(given).__name__}."
     )
 
 
-def _traceable(measurements: Any, trace: Trace, latitude: Array, longitude: Array) -> Any:
-    """Give measurements their trace. A Dataset also gets its positions, which survive sorting."""
-    if measurements is None:
+def _already_open(file: object, filename: object, description: str) -> Origin:
+    """Call something open by the name of its file if that is on disk, or else describe it."""
+    if isinstance(filename, str) and os.path.isfile(filename):
+        path = Path(filename)
+        return Origin(file, path.name, path.absolute())
+    return Origin(file, description, None)
+
+
+def _checked(given: Reading) -> Reading:
+    """Refuse options that make no sense, and bring each of the others to one form."""
+    columns = _as_list(given.columns)
+    if columns is not None and len(columns) not in (2, 3):
+        raise InputError(f"{argument('columns')} must list two or three columns.")
+    if given.coordinates not in (None, *KINDS):
+        raise InputError(f"{argument('coordinates')} must be latlon, colatlon or xyz.")
+    if given.radians not in (None, True, False):
+        raise InputError(f"{argument('radians')} must be True or False.")
+    if given.hours and given.radians is not None:
+        raise InputError(f"{argument('hours')} must not be combined with another unit.")
+    if given.decimal not in (None, ".", ","):
+        raise InputError(f"{argument('decimal')} must be '.' or ','.")
+
+    delimiter = _DELIMITER_NAMES.get(given.delimiter or "", given.delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise InputError(f"{argument('delimiter')} must be one character.")
+    widths = _as_list(given.widths)
+    if widths is not None:
+        if len(widths) < 2 or not all(str(w).isdecimal() and int(w) > 0 for w in widths):
+            raise InputError(f"{argument('widths')} must list positive whole numbers.")
+        if delimiter:
+            raise InputError(f"{argument('widths')} must not be combined with a delimiter.")
+
+    if given.values is not None and given.integrate is not None:
+        raise InputError(f"{argument('values')} must not be combined with integrate.")
+    values = given.values if given.integrate is None else given.integrate
+    if given.missing is not None and values is None:
+        raise InputError(
+            f"{argument('missing')} must go with {argument('integrate')} or {argument('values')}."
+        )
+
+    # Columns given by number describe the file as it lies. Only 1, 2, 3 may as well be the three
+    # rows of a table of vectors.
+    keys = [str(column) for column in columns or ()]
+    are_numbered = keys and all(key.isdecimal() for key in keys) and keys != ["1", "2", "3"]
+    return replace(
+        given,
+        columns=columns,
+        delimiter=delimiter,
+        widths=widths and [int(width) for width in widths],
+        values=values,
+        transpose=False if given.transpose is None and are_numbered else given.transpose,
+        skip_lines=as_integer(given.skip_lines, "skip_lines"),
+    )
+
+
+def _as_list(items: Any) -> list[Any] | None:
+    """Return the items of an option such as (2, 3) or "2,3", if it is given."""
+    if items is None:
         return None
-    measurements.attrs[Trace.KEY] = trace
-    if is_dataset(measurements):
-        for variable in measurements.data_vars.values():
-            variable.attrs[Trace.KEY] = trace
-        if {"latitude", "longitude"}.isdisjoint(measurements.variables):
-            measurements.coords["latitude"] = ("row", latitude)
-            measurements.coords["longitude"] = ("row", longitude)
-    return measurements
+    if isinstance(items, str):
+        return [item.strip() for item in items.split(",")]
+    return list(items) if isinstance(items, Iterable) else [items]
+
+
+# From its columns to points and measurements.
+
+
+def point_table(file: Opened) -> PointTable:
+    """Return the rows that have a valid position, and the values that are wanted."""
+    import pandas as pd
+
+    reading = file.reading
+    located = file.located
+    gaps = reading.integrate is None  # Otherwise a row without a value is left out.
+    if isinstance(file.contents, Sheet):
+        sheet, wanted = file.contents, reading.values
+    else:
+        from .fields import on_rows, to_sheet  # It imports xarray.
+
+        sheet, wanted = to_sheet(file.contents, spread=not gaps)
+        if file.contents.position.is_mapped:  # It was computed from the columns that are named.
+            reading = replace(reading, columns=None, coordinates=None)
+    sheet.decimal = reading.decimal or sheet.decimal
+
+    kind, indices = choose(sheet, reading.columns, reading.coordinates)
+    position = _read_position(sheet, kind, indices, reading)
+    chosen = [] if wanted is None else select(sheet, wanted)
+    columns = {index: read_measurements(sheet, index, gaps=gaps) for index in chosen}
+    fillers = _blank_fillers(sheet, columns, reading)
+    labels = None if reading.by is None else read_labels(sheet, sheet.find(reading.by))
+
+    _settle_faults(sheet, reading.drop_invalid)
+    faults = sheet.faults | _settle_fillers(sheet, fillers)
+    keep = np.delete(np.arange(len(position)), list(faults))
+    if kind == "xyz":
+        points = as_points(position[keep])
+        latitude, longitude = to_latlon(points)
+    else:
+        latitude, longitude = position[keep].T
+        points = from_latlon(latitude, longitude)
+
+    rows = pd.Index(keep + 1, name="row")
+    measurements: Any = None
+    values = None
+    if columns:
+        measurements = pd.DataFrame({sheet.key(i): x[keep] for i, x in columns.items()}, rows)
+        measurements.attrs["units"] = {sheet.key(i): sheet.units.get(i, "") for i in columns}
+    elif located is not None and located.wanted:
+        measurements = on_rows(located, keep)
+        if {"latitude", "longitude"}.isdisjoint(measurements.variables):  # They survive sorting.
+            measurements.coords.update(
+                {"latitude": ("row", latitude), "longitude": ("row", longitude)}
+            )
+    if columns and not gaps:
+        array = measurements.to_numpy()
+        values = frozen(array if len(columns) > 1 else array[:, 0])
+        for index, column in columns.items():
+            file.doubts.extend(doubts_about_sum(sheet, index, column[keep], reading.missing))
+    file.doubts.extend(sheet.doubts)
+
+    used = [f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True)]
+    return PointTable(
+        points=frozen(points),
+        latitude=frozen(latitude),
+        longitude=frozen(longitude),
+        rows=frozen(keep + 1),
+        table=pd.DataFrame(_other_columns(sheet, indices, keep), rows),
+        values=values,
+        dropped=MappingProxyType({i + 1: _with_place(sheet, i, faults[i]) for i in sorted(faults)}),
+        notes=(", ".join(used), *sheet.notes),
+        path=file.origin.path,
+        measurements=measurements,
+        groups=None if labels is None else labels[keep],
+        grid=sheet.grid,
+        mesh=file.mesh.path,
+    )
+
+
+def _read_position(sheet: Sheet, kind: str, indices: Sequence[int], reading: Reading) -> Array:
+    """Return a row for each point: x, y and z, or else its latitude and longitude in degrees."""
+    if kind != "xyz":
+        return np.column_stack(read_angles(sheet, kind, indices, reading.radians, reading.hours))
+    if reading.radians or reading.hours:
+        unit = option("hours" if reading.hours else "radians", True)
+        raise InputError(f"{unit} is for angles, and the columns are x, y, z.")
+    return read_vectors(sheet, indices)
+
+
+def _blank_fillers(sheet: Sheet, columns: dict[int, Numbers], reading: Reading) -> dict[int, str]:
+    """Make a gap of each declared filler. Return the rows that this takes out, each with why."""
+    fillers: dict[int, str] = {}
+    for index, column in columns.items():
+        is_filler = declared(column, reading.missing)
+        column[is_filler] = np.nan
+        if reading.integrate is not None:
+            rows = np.flatnonzero(is_filler).tolist()
+            fillers |= dict.fromkeys(rows, f"{sheet.label(index)} is missing")
+    return fillers
 
 
 def _settle_faults(sheet: Sheet, drop_invalid: bool) -> None:
@@ -506,7 +514,7 @@ def _settle_faults(sheet: Sheet, drop_invalid: bool) -> None:
     elif not drop_invalid:
         others = f" ({count}: {where})" if len(invalid) > 1 else ""
         cures = "correct the file"
-        if sheet.spaced and " fields where " in first:  # A blank cell, or two that touch.
+        if sheet.spaced and " fields where " in first:  # A blank entry, or two that touch.
             cures += f", set the columns with {option('widths')}"
         raise InputError(
             f"{first}{others}; {cures}, or leave such rows out with {option('drop_invalid', True)}."
@@ -514,8 +522,9 @@ def _settle_faults(sheet: Sheet, drop_invalid: bool) -> None:
     sheet.notes.append(f"dropped {count}: {where}")
 
 
-def _settle_fillers(sheet: Sheet, fillers: dict[int, str]) -> None:
-    """Note that rows are dropped for a declared filler. Refuse the file if no row is left."""
+def _settle_fillers(sheet: Sheet, fillers: dict[int, str]) -> dict[int, str]:
+    """Note and return the valid rows that a filler takes out. Refuse the file if none is left."""
+    fillers = {row: fault for row, fault in fillers.items() if row not in sheet.faults}
     if len(fillers) + len(sheet.faults) == len(sheet.places):
         raise InputError(
             f"every value is missing; check {option('integrate')} and {option('missing')}."
@@ -523,6 +532,7 @@ def _settle_fillers(sheet: Sheet, fillers: dict[int, str]) -> None:
     if fillers:
         where = places(sheet.place, [sheet.places[i] for i in sorted(fillers)])
         sheet.notes.append(f"dropped {where}, declared missing; the other points answer for them")
+    return fillers
 
 
 def _with_place(sheet: Sheet, row: int, fault: str) -> str:
@@ -530,14 +540,10 @@ def _with_place(sheet: Sheet, row: int, fault: str) -> str:
     return f"{sheet.place} {sheet.places[row]}: {fault}"
 
 
-def _other_columns(sheet: Sheet, used: Sequence[int], keep: Indices) -> pd.DataFrame:
+def _other_columns(sheet: Sheet, used: Sequence[int], keep: Indices) -> dict[str | int, np.ndarray]:
     """Return the columns beside the position, except those with no name and no content."""
-    import pandas as pd
-
-    table: dict[str | int, np.ndarray] = {}
-    for i, (name, cells) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
-        if i in used:
-            continue
-        if name or any(str(cell).strip() for cell in cells):
-            table[sheet.key(i)] = typed(np.asarray(cells)[keep], sheet.decimal)
-    return pd.DataFrame(table, index=pd.Index(keep + 1, name="row"))
+    return {
+        sheet.key(i): typed(np.asarray(entries)[keep], sheet.decimal)
+        for i, (name, entries) in enumerate(zip(sheet.names, sheet.columns, strict=True))
+        if i not in used and (name or any(str(entry).strip() for entry in entries))
+    }

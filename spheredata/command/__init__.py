@@ -1,7 +1,9 @@
 """The ``nbsupport`` command.
 
-`arguments` reads the flags, and then `mean` or `weights` does the work. `cells` leads both to
-the cells of a netCDF file.
+It turns flags into arguments, calls the library, and prints. `arguments` declares the flags, and
+`inputs` understands those that name files, regions and covariates. Then `mean` or `weights` makes
+the calls, writes the result, and returns the lines of a summary. Nothing is printed or written
+until the result exists, so an error stands alone.
 """
 
 import gc
@@ -16,7 +18,7 @@ from nbsupport._common.errors import InfeasibleError, InputError, SolverError, s
 
 from .arguments import parse
 from .mean import run_mean
-from .messages import flag, say
+from .messages import flag, relayed_warnings, say
 from .weights import run_weights
 
 _FAILED = 2
@@ -32,12 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, or 2 after one line on standard error."""
     try:
         options = parse(argv)
-        if options.command == "mean":
-            run_mean(options)
-        elif options.command == "weights":
-            run_weights(options)
-        else:
-            _run_copy_book(options)
+        commands = {"mean": run_mean, "weights": run_weights, "copy-book": _run_copy_book}
+        with relayed_warnings():
+            summary = commands[options.command](options)
+            sys.stdout.flush()
+            for line in summary:
+                say(line)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         # Python flushes standard output as it exits, which must not fail again.
         nowhere = os.open(os.devnull, os.O_WRONLY)
@@ -65,14 +67,12 @@ def run() -> NoReturn:
     sys.exit(status)
 
 
-def _run_copy_book(options: Namespace) -> None:
+def _run_copy_book(options: Namespace) -> list[str]:
     from nbsupport.site.copy_book import copy_book
     from nbsupport.site.upgrade import upgrade_book
 
     if options.upgrade:
-        for path in upgrade_book(options.directory):
-            say(f"Upgraded {path}.")
-        say(f"The book in {options.directory} has no outdated checks.")
-        return
+        lines = [f"Upgraded {path}." for path in upgrade_book(options.directory)]
+        return [*lines, f"The book in {options.directory} has no outdated checks."]
     copy_book(Path(options.directory), solutions=not options.without_solutions)
-    say(f"The book is in {options.directory}.")
+    return [f"The book is in {options.directory}."]

@@ -1,14 +1,14 @@
-"""Which rule each method computes, and which options belong to it."""
+"""The command's flags with their help, and which of them belong to each method of ``weights``."""
 
 import argparse
 import re
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NamedTuple, NoReturn
 
-from nbsupport._common.errors import InputError
+import nbsupport
+from nbsupport._common.errors import InputError, option
 from nbsupport.kernels import (
     CuiFreeden,
     GeneralizedDistance,
@@ -70,88 +70,6 @@ KERNELS: dict[str, Callable[..., Kernel]] = {
     "matern": Matern,
 }
 
-
-def fixed_method(options: Namespace) -> str | None:
-    """Return the method that the flags ask for, or None to leave it to the number of points."""
-    if options.method:
-        return options.method
-    if options.kernel:
-        return "kernel"
-    if needs_cells(options):
-        return CELLS
-    return None
-
-
-def needs_cells(options: Namespace) -> bool:
-    """Tell whether ``weights`` has flags that only the method of cells takes."""
-    has_bands = any(text.strip().lower().startswith("bands:") for text in options.region or ())
-    return options.weights is not None or options.each or has_bands
-
-
-def keywords(options: Namespace) -> dict[str, object]:
-    """Return the rule's keyword arguments; refuse an option that the method would ignore."""
-    method = fixed_method(options)
-    given = _given(options)
-    if method == CELLS:
-        allowed: tuple[str, ...] = ("region",)
-    elif needs_cells(options):
-        raise InputError(f"--weights, --each and bands belong to --method {CELLS}, not {method}.")
-    else:
-        allowed = METHODS[method].options if method else _DEFAULT_OPTIONS
-    for name in given:
-        if name not in allowed:
-            raise _misplaced(name, method)
-    if method == "kernel":
-        given = {name: value for name, value in given.items() if name not in _KERNEL_OPTIONS}
-        given["kernel"] = _kernel(
-            options.kernel, options.smoothness, options.truncation, options.length
-        )
-    return given
-
-
-def _given(options: Namespace) -> dict[str, object]:
-    """Return the options that the flags have set, to whichever method they belong."""
-    given = {}
-    for method in METHODS.values():
-        for name in method.options:
-            value = getattr(options, name)
-            if value is not None:
-                given[name] = value
-    return given
-
-
-def _misplaced(name: str, method: str | None) -> InputError:
-    """Return the error for an option that belongs to other methods."""
-    owners = " or ".join(owner for owner in METHODS if name in METHODS[owner].options)
-    instead = f", not {method}" if method else ""
-    return InputError(f"--{name.replace('_', '-')} belongs to --method {owners}{instead}.")
-
-
-def _kernel(
-    name: str | None, smoothness: float | None, truncation: int | None, length: float | None
-) -> Kernel:
-    if truncation is not None and name != "truncated-sobolev":
-        raise InputError("--truncation belongs to --kernel truncated-sobolev.")
-    if length is not None and name != "matern":
-        raise InputError("--length belongs to --kernel matern.")
-    if length is None and name == "matern":
-        raise InputError("--kernel matern needs --length, in radii of the sphere, such as 0.2.")
-    if name is None or name == "cui-freeden":
-        if smoothness is not None:
-            raise InputError("cui-freeden has smoothness 1.5; for another, choose a --kernel.")
-        return CuiFreeden()
-    if smoothness is None:
-        raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
-    if truncation is not None:
-        return TruncatedSobolev(smoothness, truncation)
-    if length is not None:
-        return Matern(smoothness, length)
-    return KERNELS[name](smoothness)
-
-
-# MERGED FROM cli.arguments:
-# The command's flags and their help.
-
 _WEIGHTS_EXAMPLES = """examples:
   nbsupport weights stations.csv -o weights.csv
   nbsupport weights orbit.dat --columns 2,3 --coordinates latlon --degree 8
@@ -190,7 +108,7 @@ def _parser() -> _Parser:
         description="Quadrature weights for scattered points on the sphere.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {nbsupport.__version__}")
     commands = parser.add_subparsers(
         dest="command", required=True, metavar="{mean,weights,copy-book}"
     )
@@ -231,6 +149,7 @@ def _add_mean(commands: argparse._SubParsersAction) -> None:
     add(
         "--covariate",
         metavar="WHAT",
+        default=[],
         action="append",
         help="make the weights exact on something whose mean is known, to correct for where the "
         "points are: latitude, height, COLUMN=MEAN or FILE.nc:VARIABLE; it may be repeated",
@@ -266,6 +185,7 @@ def _add_weights(commands: argparse._SubParsersAction) -> None:
     )
     _add_reading(weights)
     _add_model(weights)
+    weights.set_defaults(covariate=[])
 
 
 def _add_copy_book(commands: argparse._SubParsersAction) -> None:
@@ -297,6 +217,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         metavar="OUT",
+        type=_output,
         help="write here instead of to standard output; .nc is netCDF",
     )
     add("--mesh", metavar="FILE", help="a netCDF file with the positions of FILE's variables")
@@ -335,7 +256,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     unit.add_argument("--hours", action="store_true", help="the right ascension is in hours")
     add("--drop-invalid", action="store_true", help="leave out invalid rows instead of stopping")
-    add("--delimiter", metavar="CHAR", help="the character between cells, or 'tab' or 'space'")
+    add("--delimiter", metavar="CHAR", help="the character between entries, or 'tab' or 'space'")
     add("--widths", metavar="W1,W2,...", help="the widths of fixed-width columns")
     add("--decimal", metavar="MARK", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
@@ -379,11 +300,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--mz-degree", metavar="N", type=int, help="d-optimal, spectral: the Gram matrix's degree")
 
 
-def _version() -> str:
-    try:
-        return version("nbsupport")
-    except PackageNotFoundError:
-        return "(not installed)"
+def _output(text: str) -> str | None:
+    """Return the name of a file, or None for standard output."""
+    return None if text == "-" else text
 
 
 def _degree(text: str) -> int | str:
@@ -403,3 +322,60 @@ def _fillers(texts: list[str]) -> list[float] | bool:
         return [float(part) for text in texts for part in text.split(",")]
     except ValueError:
         raise InputError("--missing takes numbers such as -999.9, or 'none' by itself.") from None
+
+
+# The rule that the flags ask for.
+
+
+def fixed_method(options: Namespace) -> str | None:
+    """Return the method that the flags ask for, or None to leave it to the number of points."""
+    if options.method:
+        return options.method
+    if options.kernel:
+        return "kernel"
+    return CELLS if _needs_cells(options) else None
+
+
+def _needs_cells(options: Namespace) -> bool:
+    """Tell whether ``weights`` has flags that only the method of cells takes."""
+    has_bands = any(text.strip().lower().startswith("bands:") for text in options.region or ())
+    return options.weights is not None or options.each or has_bands
+
+
+def keywords(method: str | None, options: Namespace) -> dict[str, object]:
+    """Return the rule's keyword arguments; refuse an option that the method would ignore."""
+    if method == CELLS:
+        allowed: tuple[str, ...] = ("region",)
+    elif _needs_cells(options):
+        raise InputError(f"--weights, --each and bands belong to --method {CELLS}, not {method}.")
+    else:
+        allowed = METHODS[method].options if method else _DEFAULT_OPTIONS
+    of_any_method = [name for one in METHODS.values() for name in one.options]
+    given = {name: vars(options)[name] for name in of_any_method if vars(options)[name] is not None}
+    for name in given:
+        if name not in allowed:
+            owners = " or ".join(owner for owner in METHODS if name in METHODS[owner].options)
+            instead = f", not {method}" if method else ""
+            raise InputError(f"{option(name)} belongs to --method {owners}{instead}.")
+    if method == "kernel":
+        given["kernel"] = _kernel(*(given.pop(name, None) for name in _KERNEL_OPTIONS))
+    return given
+
+
+def _kernel(
+    name: str | None, smoothness: float | None, truncation: int | None, length: float | None
+) -> Kernel:
+    if truncation is not None and name != "truncated-sobolev":
+        raise InputError("--truncation belongs to --kernel truncated-sobolev.")
+    if length is not None and name != "matern":
+        raise InputError("--length belongs to --kernel matern.")
+    if length is None and name == "matern":
+        raise InputError("--kernel matern needs --length, in radii of the sphere, such as 0.2.")
+    if name is None or name == "cui-freeden":
+        if smoothness is not None:
+            raise InputError("cui-freeden has smoothness 1.5; for another, choose a --kernel.")
+        return CuiFreeden()
+    if smoothness is None:
+        raise InputError(f"--kernel {name} needs --smoothness, such as 1.5.")
+    others = [value for value in (truncation, length) if value is not None]
+    return KERNELS[name](smoothness, *others)

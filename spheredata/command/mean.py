@@ -1,110 +1,142 @@
-"""The table that ``nbsupport mean`` writes, as CSV or netCDF."""
+"""``nbsupport mean``: read, average, write a table and perhaps a picture, and say what was done."""
 
 from __future__ import annotations
 
-import csv
 import io
 import math
 import re
-import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nbsupport._common.errors import InputError, lacking
-from nbsupport._common.fillers import Missing, declared
+from nbsupport._common.progress import working
 from nbsupport._common.types import Array
-from nbsupport.solvers.covariates import Covariate
 
 from ..estimate import Estimate
 from ..labels.values import Labelled, flattened
-from ..means import mean, seek_for
+from ..means import average
+from ..read import PointTable
 from ..samples.survey import mirrored
-from ..subject import Subject, subject_of
+from ..subject import Subject, read_subject
 from ..write import as_netcdf, is_netcdf, write_together
 from .inputs import (
     Regions,
     check_target,
     describe,
-    describe_cells,
     describe_regions,
     given_weights,
-    open_input,
-    parse_covariates,
+    parse_covariate,
     parse_regions,
-    read,
-    read_cells,
-    to_file,
+    reading_of,
 )
-from .messages import printable, relayed_warnings, say
+from .messages import csv_line, print_text, printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ["mean", "error", "integral", "points"]
-_NUMBER = re.compile(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?")  # Such as -10, +.5 or 2e-3.
-
-
-def as_file(means: pd.DataFrame, name: str, estimate: Estimate) -> bytes:
-    """Return the means as the content of a file, in the format that its `name` asks for."""
-    if not is_netcdf(name):
-        return as_csv(means).encode()
-    return as_netcdf(means[_COLUMNS].to_xarray().assign_attrs(method=estimate.method))
-
-
-def as_csv(means: pd.DataFrame) -> str:
-    """Return a line for each mean, under a header."""
-    lines = [csv_line(["name", *_COLUMNS])]
-    for name, *numbers in means[_COLUMNS].itertuples():
-        cells = [_number_cell(number) for number in numbers]
-        lines.append(csv_line([name_cell(name), *cells]))
-    return "".join(lines)
-
-
-def csv_line(cells: list[str]) -> str:
-    """Join cells, with quotes where they need them."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue()
-
-
-def name_cell(name: str) -> str:
-    """Keep a name on its own row, and keep a spreadsheet from running it as a formula."""
-    name = printable(name)
-    if name.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(name):
-        return f"'{name}"
-    return name
-
-
-def _number_cell(number: complex) -> str:
-    """Write every digit, a complex number without its brackets, and nothing for NaN."""
-    if np.isnan(number):
-        return ""
-    return repr(number).strip("()")
-
-
-def print_text(text: str) -> None:
-    """Print the text, with an escape for each character that the terminal lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    escaped = text.encode(encoding, "backslashreplace").decode(encoding)
-    print(escaped, end="", flush=True)
-
-
-# MERGED FROM cli.mean_plot:
-# The picture of ``nbsupport mean --plot``: a series of means, or the weights of a single one.
-
-_SUFFIXES = (".png", ".pdf", ".svg")
+_PICTURES = (".png", ".pdf", ".svg")
 _DOTS_PER_INCH = 150  # Sharp on a screen, in a file that stays small.
 
 
-def check_plot(options: Namespace) -> None:
+def run_mean(options: Namespace) -> list[str]:
+    """Write the means, and return the summary."""
+    if options.output is not None:
+        check_target(options.output, options)
+    if options.plot:
+        _check_plot(options)
+
+    # With covariates the values are samples. If cells were asked for, `average` says so.
+    are_samples = options.covariate or (options.even and not options.method)
+    with working("reading"):
+        source, subject = read_subject(
+            options.file, reading_of(options), "fitted" if are_samples else options.method
+        )
+    weights = given_weights(options.weights)
+    covariates = [parse_covariate(text, options, subject) for text in options.covariate]
+    region = parse_regions(
+        options.region, lambda: _near_points(subject, options), each=options.each
+    )
+    with working("mean"):
+        estimate = average(
+            subject,
+            region,
+            options.method,
+            by=source.groups if isinstance(source, PointTable) else options.by,
+            weights=weights,
+            gaps=options.gaps,
+            even=options.even,
+            covariates=covariates,
+            missing=options.missing,
+            decibels=options.decibels,
+            drop_invalid=options.drop_invalid,
+        )
+    means = estimate.to_frame()
+
+    files = {}
+    if options.output is not None:
+        files[options.output] = [_as_file(means, options.output, estimate)]
+    if options.plot:
+        files[options.plot] = [_draw(subject, estimate, means, region, options)]
+    write_together(files)
+    if options.output is None:
+        print_text(_as_csv(means))
+    return [*describe(source), *describe_regions(region), *_summary(estimate, means, options)]
+
+
+def _near_points(subject: Subject, options: Namespace) -> Array:
+    """Return the points that the region ``near`` refers to."""
+    points = subject.measured_points(options.missing)
+    return mirrored(points) if options.even else points
+
+
+def _as_file(means: pd.DataFrame, name: str, estimate: Estimate) -> bytes:
+    """Return the means as the content of a file, in the format that its `name` asks for."""
+    if not is_netcdf(name):
+        return _as_csv(means).encode()
+    return as_netcdf(means[_COLUMNS].to_xarray().assign_attrs(method=estimate.method))
+
+
+def _as_csv(means: pd.DataFrame) -> str:
+    lines = [csv_line(name, numbers) for name, *numbers in means[_COLUMNS].itertuples()]
+    return f"name,{','.join(_COLUMNS)}\n" + "".join(lines)
+
+
+def _summary(estimate: Estimate, means: pd.DataFrame, options: Namespace) -> list[str]:
+    """Return the lines that say how the means were found, and how to read them."""
+    lines = [f"method: {estimate.method}", *estimate.notes]
+    if options.weights:
+        lines.append(f"weights: the areas times {options.weights}")
+    if options.covariate:
+        lines.append(f"covariates: {', '.join(options.covariate)}")
+    if options.decibels:
+        lines.append("note: the mean and its error are in decibels, and the integral is of power")
+    if estimate.method == "cells":
+        return [*lines, "note: each value stands for its cell, so the mean has no error bar"]
+    if estimate.method == "voronoi":
+        return [*lines, "note: this method gives no error bar"]
+    if len(means) == 1 and means["error"].item() > 0:
+        fit = means.iloc[0]
+        lines.append(
+            f"fit: Matern kernel of smoothness {fit.kernel.s:g} and length "
+            f"{fit.kernel.length:.3g} radii, amplitude {fit.amplitude:.3g}, noise {fit.noise:.3g}"
+        )
+    lines.append("note: the error is one standard error; it omits errors that the points share")
+    return lines
+
+
+# The picture of ``--plot``: a series of means, or the weights of a single one.
+
+
+def _check_plot(options: Namespace) -> None:
     """Refuse ``--plot`` before any work is done, if it cannot succeed."""
     path = Path(options.plot)
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"--plot must name a file that ends in {', '.join(_SUFFIXES)}.")
-    if to_file(options) and Path(options.output).resolve() == path.resolve():
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot must name a file that ends in {', '.join(_PICTURES)}.")
+    if options.output and Path(options.output).resolve() == path.resolve():
         raise InputError("--plot and --output name the same file; choose two names.")
     check_target(options.plot, options)
     try:
@@ -115,7 +147,7 @@ def check_plot(options: Namespace) -> None:
         raise lacking("--plot", error, "notebooks") from None
 
 
-def draw(
+def _draw(
     subject: Subject,
     estimate: Estimate,
     means: pd.DataFrame,
@@ -176,117 +208,3 @@ def _ticks(names: list[str]) -> list[str]:
         values = [row[k].split("=")[-1] for k in varying]
         ticks.append(", ".join(values))
     return ticks
-
-
-# MERGED FROM cli.mean:
-# ``nbsupport mean``: read, estimate, write, and say what was done.
-
-
-class _Input(NamedTuple):
-    """What is read from the files, as `mean` takes it."""
-
-    subject: Subject
-    by: Any
-    weights: Any
-    covariates: list[Covariate]
-    lines: list[str]  # The start of the summary.
-
-
-def run_mean(options: Namespace) -> None:
-    """Nothing is printed or written until the means exist, so an error stands alone."""
-    if to_file(options):
-        check_target(options.output, options)
-    if options.plot:
-        check_plot(options)
-
-    with relayed_warnings():
-        given = _read(options)
-        subject = given.subject
-        region = parse_regions(
-            options.region, lambda: _measured_points(subject, options), each=options.each
-        )
-        estimate = mean(
-            subject,
-            region=region,
-            gaps=options.gaps,
-            even=options.even,
-            method=options.method,
-            missing=options.missing,
-            decibels=options.decibels,
-            by=given.by,
-            weights=given.weights,
-            covariates=given.covariates,
-        )
-        means = estimate.to_frame()
-
-        files = {}
-        if to_file(options):
-            files[options.output] = [as_file(means, options.output, estimate)]
-        if options.plot:
-            files[options.plot] = [draw(subject, estimate, means, region, options)]
-        write_together(files)
-        if not to_file(options):
-            print_text(as_csv(means))
-        for line in [*given.lines, *describe_regions(region), *_summary(estimate, means, options)]:
-            say(line)
-
-
-def _read(options: Namespace) -> _Input:
-    """Read the values as cells if they have any, and otherwise as a table of points."""
-    file, mesh = open_input(options)
-    seek = seek_for(options.method, options.even)
-    # With covariates the values are samples. If cells were asked for, `mean` says so.
-    subject = read_cells(file, mesh, options, "never" if options.covariate else seek)
-    if subject is not None and subject.located is not None:
-        weights = given_weights(options.weights, None)
-        return _Input(subject, options.by, weights, [], describe_cells(subject.located))
-
-    source = read(options, (file, mesh))
-    subject = subject_of(source.points, source.measurements, "row", "never")
-    weights = options.weights  # For samples, `mean` refuses any.
-    if options.method == "cells":
-        weights = given_weights(options.weights, source)
-    return _Input(
-        subject, source.groups, weights, parse_covariates(options, source), describe(source)
-    )
-
-
-def _measured_points(subject: Subject, options: Namespace) -> Array:
-    """Return the points that ``near`` refers to: those that have a value in any column."""
-    points = subject.points()
-    is_placed = ~np.isnan(points[:, 0])
-    measured = _has_any_value(subject, options.missing) & is_placed
-    # If there are none, it is for `mean` to say so.
-    points = points[measured if measured.any() else is_placed]
-    return mirrored(points) if options.even else points
-
-
-def _has_any_value(subject: Subject, missing: Missing) -> np.ndarray:
-    found = np.zeros(subject.table.count, dtype=bool)
-    for piece in subject.table.pieces():
-        gaps = np.isnan(piece) | declared(piece, missing)
-        found |= ~gaps.all(axis=1)
-    return found
-
-
-def _summary(estimate: Estimate, means: pd.DataFrame, options: Namespace) -> list[str]:
-    """Return the lines that say how the means were found, and how to read them."""
-    lines = [f"method: {estimate.method}", *estimate.notes]
-    if options.weights:
-        lines.append(f"weights: the areas times {options.weights}")
-    if options.covariate:
-        lines.append(f"covariates: {', '.join(options.covariate)}")
-    if options.decibels:
-        lines.append("note: the mean and its error are in decibels, and the integral is of power")
-    if estimate.method == "cells":
-        return [*lines, "note: each value stands for its cell, so the mean has no error bar"]
-    if estimate.method == "voronoi":
-        return [*lines, "note: this method gives no error bar"]
-    if len(means) == 1 and means["error"].item() > 0:
-        fit = means.iloc[0]
-        lines.append(
-            f"fit: Matern kernel of smoothness {fit.kernel.s:g} and length "
-            f"{fit.kernel.length:.3g} radii, amplitude {fit.amplitude:.3g}, noise {fit.noise:.3g}"
-        )
-    lines.append("note: the error is one standard error; it omits errors that the points share")
-    return lines

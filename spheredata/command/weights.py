@@ -1,4 +1,4 @@
-"""``nbsupport weights --method cells``: the weights with which ``mean`` averages a file's cells."""
+"""``nbsupport weights``: read, find the weights of a rule or of cells, write, and say so."""
 
 import math
 import sys
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nbsupport._common.errors import DataWarning, InputError, warn_caller
+from nbsupport._common.errors import InputError
 from nbsupport._common.machine import require_memory
 from nbsupport._common.progress import working
 from nbsupport._common.types import Array
@@ -15,161 +15,66 @@ from nbsupport.rule import Rule, area_of, degree_limit
 from nbsupport.solvers import degrees
 from nbsupport.voronoi import Sites
 
-from ..beside import steady_factors
-from ..cells.average import remark_on_cover
-from ..cells.geometry import Part
-from ..means import as_regions, domain_of
-from ..read import PointTable
-from ..request import Options
-from ..results import Remarks
+from ..means import cell_weights
+from ..read import PointTable, opened, point_table
 from ..samples.survey import folded, mirrored
+from ..subject import read_cells
 from ..write import as_netcdf, is_netcdf, weights_dataset, write_weights, write_whole
 from . import arguments
 from .inputs import (
-    blank_subject,
     check_target,
     describe,
     describe_regions,
     given_weights,
     parse_regions,
-    read,
-    to_file,
+    reading_of,
 )
-from .mean import csv_line, name_cell, print_text
-from .messages import relayed_warnings, say
+from .messages import csv_line, print_text
 
 _COPIES = 2  # Of the weights of all the regions, on their way into a netCDF file.
 
 
-def run_cell_weights(options: Namespace) -> None:
-    """Nothing is printed or written until the weights exist, so an error stands alone."""
-    if options.even or options.integrate:
-        raise InputError("--method cells takes no --even, and for --integrate use nbsupport mean.")
-    with relayed_warnings():
-        source = read(options)
-        region = parse_regions(options.region, lambda: source.points, each=options.each)
-        regions, names = as_regions(region)
-        subject = blank_subject(source)
-        domain, notes = domain_of(subject, weighted=options.weights is not None)
-        parts = domain.parts(regions)
-        if options.weights is not None:
-            table = source if source.located is None else None
-            factors = steady_factors(subject, given_weights(options.weights, table))
-            parts = [part.scaled(factors[part.cells]) for part in parts]
-        _warn(parts, Options(regions=regions, region_names=names, method="cells"))
-        if len(domain.unplaced) > len(source.dropped):
-            warn_caller(f"{len(domain.unplaced):,} cells have no area, so no weight.", DataWarning)
-
-        # A netCDF file's cells include the points that were dropped.
-        rows = slice(None) if source.located is None else source.rows - 1
-        weights = (part.spread(len(domain))[rows] for part in parts)
-        attributes = {"method": "cells", "areas": notes[0].removeprefix("areas: ")}
-        if options.weights is not None:
-            attributes["weights"] = options.weights.rpartition(":")[2]
-        if names is None:
-            attributes["region"] = str(region or "all the cells")
-            output = options.output if to_file(options) else sys.stdout
-            write_weights(output, source, next(weights), attributes=attributes)
-        else:
-            _write_each(names, weights, source, attributes, options)
-        sys.stdout.flush()
-
-        total = sum(part.areas.sum() for part in parts)
-        lines = [*describe(source), *describe_regions(region), *notes, "method: cells"]
-        for line in [*lines, f"sum of w: {total:.7g}"]:
-            say(line)
-
-
-def _warn(parts: list[Part], options: Options) -> None:
-    """Say which regions lack cells, and refuse if all do."""
-    remarks = Remarks([], None)
-    remark_on_cover(parts, options, remarks)
-    if not any(part.areas.any() for part in parts):
-        raise InputError(remarks.nothing())
-    for message, category in remarks:
-        warn_caller(message, category)
-
-
-def _write_each(
-    names: list[str],
-    weights: Iterator[Array],
-    source: PointTable,
-    attributes: dict[str, str],
-    options: Namespace,
-) -> None:
-    """Write the weights of each region: along a dimension of netCDF, or as a long table."""
-    if to_file(options) and is_netcdf(options.output):
-        import xarray as xr
-
-        job = f"Writing the weights of {len(names):,} regions as netCDF"
-        require_memory(_COPIES * len(names) * len(source.points), job, "write them as CSV")
-        datasets = [weights_dataset(source, one, attributes) for one in weights]
-        joined = xr.concat(datasets, "region", coords="minimal", compat="override", join="override")
-        joined = joined.assign_coords(region=names)
-        joined["weight"].encoding["zlib"] = True  # Most of them are zero.
-        write_whole(options.output, source, [as_netcdf(joined)])
-    elif to_file(options):
-        lines = _csv_lines(names, weights, source)
-        write_whole(options.output, source, (line.encode() for line in lines))
-    else:
-        print_text("".join(_csv_lines(names, weights, source)))
-
-
-def _csv_lines(names: list[str], weights: Iterator[Array], source: PointTable) -> Iterator[str]:
-    """Yield a line for each cell that has a weight in each region."""
-    yield "region,row,latitude,longitude,weight\n"
-    for name, of_region in zip(names, weights, strict=True):
-        used = np.flatnonzero(of_region)
-        columns = (source.rows, source.latitude, source.longitude, of_region)
-        for numbers in zip(*(column[used].tolist() for column in columns), strict=True):
-            yield csv_line([name_cell(name), *map(repr, numbers)])
-
-
-# MERGED FROM cli.weights:
-# ``nbsupport weights``: read, solve, write, and say what was done.
-
-
-def run_weights(options: Namespace) -> None:
-    """Nothing is printed or written until the weights exist, so an error stands alone."""
-    keywords = arguments.keywords(options)
-    if to_file(options):
+def run_weights(options: Namespace) -> list[str]:
+    """Write the weights, and return the summary."""
+    method = arguments.fixed_method(options)
+    keywords = arguments.keywords(method, options)
+    if options.output is not None:
         check_target(options.output, options)
-    if arguments.fixed_method(options) == arguments.CELLS:
-        run_cell_weights(options)
-        return
+    if method == arguments.CELLS:
+        return _run_cells(options)
 
-    with relayed_warnings():
-        source = read(options)
-        points = mirrored(source.points) if options.even else source.points
-        sites = Sites(points)
-        method = arguments.fixed_method(options) or degrees.default_method(sites)
-        if options.region:
-            keywords["region"] = parse_regions(options.region, lambda: points)
-        with working("weights"):
-            large = degree_limit(len(sites)) > degrees.DEGREE_LIMIT
-            if large and _limits_degree(method, options) and not options.region:
-                keywords["degree"] = degrees.default_degree(sites)
-            rule = arguments.METHODS[method].solver(points, **keywords)
-        weights = folded(rule.weights) if options.even else rule.weights
+    with working("reading"), opened(options.file, reading_of(options)) as file:
+        source = point_table(file)
+    points = mirrored(source.points) if options.even else source.points
+    sites = Sites(points)
+    method = method or degrees.default_method(sites)
+    if options.region:
+        keywords["region"] = parse_regions(options.region, lambda: points)
+    with working("weights"):
+        large = degree_limit(len(sites)) > degrees.DEGREE_LIMIT
+        if large and _limits_degree(method, options) and not options.region:
+            keywords["degree"] = degrees.default_degree(sites)
+        rule = arguments.METHODS[method].solver(points, **keywords)
+    weights = folded(rule.weights) if options.even else rule.weights
 
-        site_count = len(sites) // 2 if options.even else len(sites)
-        lines = [
-            *describe(source, site_count),
-            *describe_regions(rule.region),
-            *_summary(method, rule, weights, options),
-            *_integrals(source, rule, weights),
-        ]
-        if options.method is None and source.grid is not None and len(source.grid.sizes) > 1:
-            lines.append("note: for the areas of this grid's own cells, use --method cells")
-        attributes = _attributes(method, rule, options)
-        if to_file(options):
-            with working("writing"):
-                write_weights(options.output, source, weights, attributes=attributes)
-        else:
-            write_weights(sys.stdout, source, weights, attributes=attributes)
-        sys.stdout.flush()
-        for line in lines:
-            say(line)
+    lines = [
+        *describe(source, len(sites) // 2 if options.even else len(sites)),
+        *describe_regions(rule.region),
+        *_summary(method, rule, weights, options),
+        *_integrals(source, rule, weights),
+    ]
+    if options.method is None and source.grid is not None and len(source.grid.sizes) > 1:
+        lines.append("note: for the areas of this grid's own cells, use --method cells")
+    _write(source, weights, _attributes(method, rule, options), options)
+    return lines
+
+
+def _write(source: PointTable, weights: Array, attributes: dict, options: Namespace) -> None:
+    if options.output is None:
+        write_weights(sys.stdout, source, weights)
+    else:
+        with working("writing"):
+            write_weights(options.output, source, weights, attributes=attributes)
 
 
 def _limits_degree(method: str, options: Namespace) -> bool:
@@ -238,3 +143,68 @@ def _range_of(values: np.ndarray) -> str:
         sizes = abs(values)
         return f"{sizes.min():.6g} to {sizes.max():.6g} in size"
     return f"{values.min():.6g} to {values.max():.6g}"
+
+
+# ``--method cells``: the weights with which ``mean`` averages a file's cells.
+
+
+def _run_cells(options: Namespace) -> list[str]:
+    if options.even or options.integrate:
+        raise InputError("--method cells takes no --even, and for --integrate use nbsupport mean.")
+    with working("reading"):
+        source, subject = read_cells(options.file, reading_of(options))
+    region = parse_regions(options.region, lambda: source.points, each=options.each)
+    parts, notes = cell_weights(
+        subject, region, given_weights(options.weights), dropped=len(source.dropped)
+    )
+
+    # A netCDF file's cells include the points that were dropped.
+    rows = slice(None) if subject.source is source else source.rows - 1
+    weights = (part.spread(subject.table.count)[rows] for part in parts)
+    attributes = {"method": "cells", "areas": notes[0].removeprefix("areas: ")}
+    if options.weights is not None:
+        attributes["weights"] = options.weights.rpartition(":")[2]
+    if isinstance(region, dict):
+        _write_each(list(region), weights, source, attributes, options)
+    else:
+        attributes["region"] = str(region or "all the cells")
+        _write(source, next(weights), attributes, options)
+
+    total = sum(part.areas.sum() for part in parts)
+    lines = [*describe(source), *describe_regions(region), *notes]
+    return [*lines, "method: cells", f"sum of w: {total:.7g}"]
+
+
+def _write_each(
+    names: list[str],
+    weights: Iterator[Array],
+    source: PointTable,
+    attributes: dict[str, str],
+    options: Namespace,
+) -> None:
+    """Write the weights of each region: along a dimension of netCDF, or as a long table."""
+    lines = _csv_lines(names, weights, source)
+    if options.output is None:
+        print_text("".join(lines))
+    elif not is_netcdf(options.output):
+        write_whole(options.output, source, (line.encode() for line in lines))
+    else:
+        import xarray as xr
+
+        job = f"Writing the weights of {len(names):,} regions as netCDF"
+        require_memory(_COPIES * len(names) * len(source.points), job, "write them as CSV")
+        datasets = [weights_dataset(source, one, attributes) for one in weights]
+        joined = xr.concat(datasets, "region", coords="minimal", compat="override", join="override")
+        joined = joined.assign_coords(region=names)
+        joined["weight"].encoding["zlib"] = True  # Most of them are zero.
+        write_whole(options.output, source, [as_netcdf(joined)])
+
+
+def _csv_lines(names: list[str], weights: Iterator[Array], source: PointTable) -> Iterator[str]:
+    """Yield a line for each cell that has a weight in each region."""
+    yield "region,row,latitude,longitude,weight\n"
+    for name, of_region in zip(names, weights, strict=True):
+        used = np.flatnonzero(of_region)
+        columns = (source.rows, source.latitude, source.longitude, of_region)
+        for numbers in zip(*(column[used].tolist() for column in columns), strict=True):
+            yield csv_line(name, numbers)

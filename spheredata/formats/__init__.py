@@ -1,4 +1,4 @@
-"""The table of formats, and `load`, which brings any file to a `Sheet`.
+"""The table of formats, and `load`, which brings a table to a `Sheet` and opens a netCDF file.
 
 A file's first bytes choose its row of `FORMATS`, since names such as .dat say nothing. A CSV file
 has no signature, so it falls through to the last row, and `text.read` reads it.
@@ -16,10 +16,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nbsupport._common.errors import InputError, lacking, option
 
@@ -29,11 +27,9 @@ from .sheet import Sheet
 from .source import HEAD, Request, Source, as_source, listing, unpack
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
-Reader = Callable[[Source, Request], Sheet]
-File = Path | IO[bytes] | IO[str]
+Reader = Callable[[Source, Request], Sheet | netcdf.Contents]
 
 
 class Format(NamedTuple):
@@ -152,51 +148,41 @@ FORMATS = (
 )
 
 
-class Identified(NamedTuple):
-    """A file whose format is known, and which can be read more than once."""
-
-    source: Source  # Inside any archives.
-    format: Format
-    notes: list[str]  # One on each archive.
-
-    @property
-    def is_netcdf(self) -> bool:
-        """Whether it is read through xarray."""
-        return self.format.read is netcdf.read
-
-    def check(self, request: Request) -> None:
-        """Refuse options that this file would ignore."""
-        allowed = self.format.options
-        if self.notes:
-            allowed = (*allowed, "member")
-        _refuse_options(request, allowed, self.format.name)
-
-
-def load(
-    file: File | Identified | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray,
-    request: Request,
-) -> Sheet:
-    """Return the sheet of a path, an open file, or a table of pandas or xarray."""
-    if request.mesh is not None and not is_xarray(request.mesh):
-        request = replace(request, mesh=open_netcdf(request.mesh, "mesh"))
+def load(file: Any, request: Request) -> Sheet | netcdf.Contents:
+    """Return what is in a path, an open file, or a table of pandas or xarray."""
     if is_xarray(file):
         _refuse_options(request, _NETCDF_OPTIONS, "a Dataset")
-        return netcdf.from_dataset(file, request)
+        return netcdf.Contents(netcdf.decoded(file))
     if is_pandas(file):
         _refuse_options(request, (), "a DataFrame")
         return frames.from_frame(file)
 
-    if not isinstance(file, Identified):
-        file = identify(file, request.member)
-    read = file.format.reader()
-    file.check(request)
-    sheet = read(file.source, request)
-    sheet.notes += file.notes
-    return sheet
+    source, file_format, archives = _identify(file, request.member)
+    read = file_format.reader()
+    allowed = (*file_format.options, "member") if archives else file_format.options
+    _refuse_options(request, allowed, file_format.name)
+    contents = read(source, request)
+    contents.notes += archives
+    return contents
 
 
-def identify(file: Any, member: str | None = None) -> Identified:
-    """Unpack a path or an open file as far as needed, and find its format."""
+def open_netcdf(file: Any, keyword: str) -> xr.Dataset:
+    """Open a second file, which was given as that `keyword`, such as "mesh" or "weights"."""
+    if is_xarray(file):
+        return netcdf.decoded(file)
+    try:
+        source, file_format, _ = _identify(file)
+        if file_format.reader() is not netcdf.read:
+            raise InputError(f"this is {file_format.name}; give the {keyword} as netCDF.")
+        return netcdf.contents_of(source).data
+    except OSError as error:
+        raise InputError(f"{option(keyword)}: cannot open it: {error.strerror}.") from None
+    except InputError as error:
+        raise error.about(option(keyword)) from None
+
+
+def _identify(file: Any, member: str | None = None) -> tuple[Source, Format, list[str]]:
+    """Return the file inside any archives, its format, and a note on each archive."""
     source = as_source(file)
     notes: list[str] = []
     while True:
@@ -204,12 +190,10 @@ def identify(file: Any, member: str | None = None) -> Identified:
         file_format = next(
             row for row in FORMATS if re.match(row.signature, head, re.DOTALL | re.MULTILINE)
         )
-        if file_format is not _TEXT:
-            return Identified(source, file_format, notes)
-        # A plain archive has no row in the table, so it has fallen through like text.
-        inner = unpack(source, head, member, notes)
+        # A plain archive has no row in the table, so it falls through like text.
+        inner = unpack(source, head, member, notes) if file_format is _TEXT else None
         if inner is None:
-            return Identified(source, _TEXT, notes)
+            return source, file_format, notes
         source = inner
 
 
@@ -235,24 +219,10 @@ def require_extra(extra: str, job: str) -> None:
         raise lacking(job, error, extra) from None
 
 
-def open_netcdf(file: File, keyword: str) -> xr.Dataset:
-    """Open a second file, which was given as that `keyword`, such as "mesh" or "weights"."""
-    try:
-        identified = identify(file)
-        if identified.format.reader() is not netcdf.read:
-            raise InputError(f"this is {identified.format.name}; give the {keyword} as netCDF.")
-        return netcdf.open_dataset(identified.source)
-    except OSError as error:
-        raise InputError(f"{option(keyword)}: cannot open it: {error.strerror}.") from None
-    except InputError as error:
-        raise error.about(option(keyword)) from None
-
-
 def _refuse_options(request: Request, allowed: tuple[str, ...], kind: str) -> None:
     """Refuse an option that this kind of file would silently ignore."""
     for name in _SPECIFIC_OPTIONS:
-        if name in allowed:
-            continue
         value = getattr(request, name)
-        if is_xarray(value) or value:  # The truth value of a mesh does not say if it was given.
+        is_given = is_xarray(value) or value  # The truth value of a mesh does not tell.
+        if is_given and name not in allowed:
             raise InputError(f"{option(name)} does not apply to {kind}; leave it out.")

@@ -1,13 +1,15 @@
 """netCDF 3 and 4, SOFA among them, through xarray.
 
-This module opens a file. Then `located` finds where its variables lie, `variables` makes the sheet,
-and `fields` reads the values that have times or levels.
+This module only opens a file, after checking that it holds what it claims. No value is read yet.
 """
 
 from __future__ import annotations
 
 import math
 import posixpath
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +33,7 @@ _MOST_GROUPS = 1000  # Each is opened by itself, which takes time.
 # Times stay numbers until they label a result, and nothing is read or kept before it is needed.
 _LAZILY: dict[str, Any] = {
     "engine": "netcdf4",
+    "mask_and_scale": False,
     "decode_times": False,
     "decode_timedelta": False,
     "create_default_indexes": False,
@@ -44,34 +47,40 @@ _WORDS_OF_FILE = 8  # Its signature, the number of records, and two to begin eac
 _WORDS_OF_VARIABLE = 6  # Its rank, two to begin its attributes, its type, its size and its place.
 
 
-def read(source: Source, request: Request) -> Sheet:
-    """Read a file. Plain HDF5 has no dimensions, so its arrays are matched by their shapes."""
-    dataset = open_dataset(source)
-    with opening("netCDF"), dataset:
-        if is_plain_hdf5(dataset) and request.mesh is None:
-            require_memory(dataset.nbytes, "Reading plain HDF5", "convert it to netCDF")
-            arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
-            return from_named(arrays, request)
-        return from_dataset(dataset, request, source.size)
+@dataclass
+class Contents:
+    """The variables of a file, or of a caller's Dataset. Those in a group are called group/name."""
+
+    data: xr.Dataset  # Scaled and masked as they are read.
+    stored: xr.Dataset | None = None  # Of a file: the same, neither scaled nor masked.
+    size: int | None = None  # Of a file, in bytes.
+    notes: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Report damage to a file as an InputError, and close it. xarray reopens it if need be."""
+        if self.stored is None:
+            yield
+        else:
+            with opening("netCDF"), self.stored:
+                yield
 
 
-def is_plain_hdf5(dataset: xr.Dataset) -> bool:
-    """Tell a file for which the netCDF library has had to make up dimensions."""
-    return any("phony_dim" in str(dim) for dim in dataset.dims)
-
-
-def from_dataset(
-    data: xr.Dataset | xr.DataArray, request: Request, size: int | None = None
-) -> Sheet:
-    """Read a Dataset or a DataArray, which came from a file of `size` bytes if that is known."""
-    from ..fields import to_sheet  # It imports xarray.
-
-    mesh = None if request.mesh is None else decoded(request.mesh)
-    return to_sheet(decoded(data), mesh, request, size)
+def read(source: Source, request: Request) -> Sheet | Contents:
+    """Open a file. Plain HDF5 has no dimensions, so its arrays are matched by their shapes."""
+    contents = contents_of(source)
+    data = contents.data
+    is_plain_hdf5 = any("phony_dim" in str(dim) for dim in data.dims)  # The library made them up.
+    if not is_plain_hdf5 or request.mesh is not None:
+        return contents
+    with contents.in_use():
+        require_memory(data.nbytes, "Reading plain HDF5", "convert it to netCDF")
+        arrays = {str(name): variable.values for name, variable in data.variables.items()}
+        return from_named(arrays, request)
 
 
 def decoded(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    """Return a caller's data as `open_dataset` would: scaled, and without stacked indexes."""
+    """Return data as a Dataset that is scaled and masked, and has no stacked indexes."""
     import xarray as xr
 
     if isinstance(given, xr.DataArray):
@@ -83,11 +92,8 @@ def decoded(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return unpacked(given, coordinates=True)
 
 
-def open_dataset(source: Source, *, raw: bool = False) -> xr.Dataset:
-    """Open a file without reading its values. A variable in a group is called group/name.
-
-    The values of a `raw` dataset are neither scaled nor masked.
-    """
+def contents_of(source: Source) -> Contents:
+    """Open a file and all its groups."""
     import netCDF4
     import xarray as xr
 
@@ -100,11 +106,13 @@ def open_dataset(source: Source, *, raw: bool = False) -> xr.Dataset:
             groups = _groups(file)
             _check_sizes(groups, source)
             paths = [group.path for group in groups[1:]]
-        dataset = xr.open_dataset(source.data, mask_and_scale=not raw, **_LAZILY)
+        stored = xr.open_dataset(source.data, **_LAZILY)
         for path in paths:
-            inner = xr.open_dataset(source.data, group=path, mask_and_scale=not raw, **_LAZILY)
-            _add_group(dataset, inner, path.removeprefix("/"))
-    return dataset
+            inner = xr.open_dataset(source.data, group=path, **_LAZILY)
+            _add_group(stored, inner, path.removeprefix("/"))
+        if not isinstance(source.data, Path):
+            stored.set_close(None)  # xarray could not open bytes in memory again.
+        return Contents(decoded(stored), stored, source.size)
 
 
 def _groups(file: netCDF4.Dataset) -> list[netCDF4.Dataset]:

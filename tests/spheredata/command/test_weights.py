@@ -9,7 +9,7 @@ import pytest
 
 import nbsupport as nb
 from nbsupport._numerics import transforms
-from nbsupport.solvers import problem
+from nbsupport.solvers import degrees, problem
 
 POINTS = nb.halton(100)
 
@@ -178,7 +178,7 @@ def test_a_large_file_goes_without_the_harmonic_matrix(run, save, monkeypatch):
 
 def test_the_default_degree_stops_at_its_limit(run, save, monkeypatch):
     assert nb.default_degree(POINTS) == nb.min_norm_degree(POINTS) > 3
-    monkeypatch.setattr(nb.solvers.choice, "DEGREE_LIMIT", 3)
+    monkeypatch.setattr(degrees, "DEGREE_LIMIT", 3)
     err = run("weights", save(POINTS), "--method", "chi-square")[2]
     assert summary(err)["degree"].startswith("3 (the default stops here")
 
