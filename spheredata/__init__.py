@@ -4,9 +4,11 @@ Data pass through it in one direction:
 
     formats  →  locate  →  cells or samples  →  means  →  write
 
-`labels` takes the labels of pandas and xarray off, so that `cells` and `samples` see plain arrays.
-`command` is a thin shell around all this. The book's page "Reading the code" follows a netCDF
-variable and a CSV column along the way.
+`read` opens a file and makes its table of points, `fields` reads netCDF's variables, and `traces`
+lets them keep their cells. `subject` brings whatever is to be averaged to one form, in which
+`labels` has taken off the labels of pandas and xarray, so that `cells` and `samples` see plain
+arrays. `command` is a thin shell around all this. The book's page "Reading the code" follows a
+netCDF variable and a CSV column along the way.
 """
 
 from .estimate import Estimate

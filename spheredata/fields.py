@@ -25,7 +25,8 @@ from .formats.sheet import Grid, Sheet
 from .formats.source import Request, listed, reading_errors
 from .labels.alignment import Placement, labels_in
 from .labels.missing import valid
-from .labels.values import Labelled, as_text
+from .labels.names import as_text
+from .labels.values import Labelled
 from .locate.conventions import Sizes, Variables, attribute
 from .locate.variables import Located, locate, named
 

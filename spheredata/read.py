@@ -8,9 +8,10 @@ columns, and returns the valid rows with an account of the others.
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
@@ -20,19 +21,25 @@ import numpy as np
 
 from nbsupport._common.checks import as_integer, as_points, frozen
 from nbsupport._common.errors import DataWarning, InputError, argument, option, warn_caller
-from nbsupport._common.fillers import Missing, declared
-from nbsupport._common.types import Array, Indices, Numbers
+from nbsupport._common.fillers import (
+    Missing,
+    declared,
+    filler_message,
+    find_filler,
+    zeros_message,
+    zeros_stand_apart,
+)
+from nbsupport._common.types import Array, Indices, Mask, Numbers
 from nbsupport.points import from_latlon, to_latlon
 
 from . import traces
 from .formats import load, open_netcdf
-from .formats.entries import typed
-from .formats.sheet import Grid, Sheet
+from .formats.entries import is_binary, is_missing, typed
+from .formats.sheet import Grid, Sheet, mark, parse_numbers
 from .formats.source import Request, places
-from .labels.names import is_pandas, is_xarray
-from .locate.columns import KINDS, choose
+from .labels.names import DIRECTIONS, are_directions, as_text, in_decibels, is_pandas, is_xarray
+from .locate.columns import KINDS, Selection, choose, select
 from .locate.units import read_angles, read_vectors
-from .measurements import Selection, doubts_about_sum, read_labels, read_measurements, select
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +48,7 @@ if TYPE_CHECKING:
     from .locate.variables import Located
 
 _DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " "}
+_COMPLEX = re.compile(r"\(?[-+\d.eE ]*\d[ij]\)?")  # 1+2j or (1 - 2.5e3i)
 
 
 def read_points(
@@ -421,9 +429,9 @@ def point_table(file: Opened) -> PointTable:
     kind, indices = choose(sheet, reading.columns, reading.coordinates)
     position = _read_position(sheet, kind, indices, reading)
     chosen = [] if wanted is None else select(sheet, wanted)
-    columns = {index: read_measurements(sheet, index, gaps=gaps) for index in chosen}
+    columns = {index: _read_measurements(sheet, index, gaps=gaps) for index in chosen}
     fillers = _blank_fillers(sheet, columns, reading)
-    labels = None if reading.by is None else read_labels(sheet, sheet.find(reading.by))
+    labels = None if reading.by is None else _read_labels(sheet, sheet.find(reading.by))
 
     _settle_faults(sheet, reading.drop_invalid)
     faults = sheet.faults | _settle_fillers(sheet, fillers)
@@ -451,7 +459,7 @@ def point_table(file: Opened) -> PointTable:
         array = measurements.to_numpy()
         values = frozen(array if len(columns) > 1 else array[:, 0])
         for index, column in columns.items():
-            file.doubts.extend(doubts_about_sum(sheet, index, column[keep], reading.missing))
+            file.doubts.extend(_doubts_about_sum(sheet, index, column[keep], reading.missing))
     file.doubts.extend(sheet.doubts)
 
     used = [f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True)]
@@ -547,3 +555,73 @@ def _other_columns(sheet: Sheet, used: Sequence[int], keep: Indices) -> dict[str
         for i, (name, entries) in enumerate(zip(sheet.names, sheet.columns, strict=True))
         if i not in used and (name or any(str(entry).strip() for entry in entries))
     }
+
+
+# Columns of measurements and labels. A row whose entry will not do goes into `sheet.faults`.
+
+
+def _read_measurements(sheet: Sheet, index: int, *, gaps: bool) -> Numbers:
+    """Return a column of real or complex numbers.
+
+    With `gaps`, an entry without a value becomes NaN, and `mean` later decides what that stands
+    for. Without, its row is invalid, because the column is to be integrated as it is.
+    """
+    entries = sheet.columns[index]
+    if is_binary(entries):
+        values = np.array(entries, dtype=complex if np.iscomplexobj(entries) else float)
+        absent = np.isnan(values)
+    else:
+        values, absent = _from_text(sheet, index)
+    invalid = ~np.isfinite(values)
+    if gaps:
+        invalid &= ~absent & (values != -np.inf)  # No power at all is −∞ decibels.
+    mark(sheet, invalid, index, "not a number")
+    return values
+
+
+def _from_text(sheet: Sheet, index: int) -> tuple[Numbers, Mask]:
+    """Return the numbers in a column of text, and which of its entries stand for no value."""
+    entries = sheet.columns[index]
+    values: Numbers = parse_numbers(sheet, index)
+    absent = np.zeros(len(values), dtype=bool)
+    for i in np.flatnonzero(np.isnan(values)).tolist():
+        entry = entries[i].strip()
+        if not entry or is_missing(entry):
+            absent[i] = True
+        elif _COMPLEX.fullmatch(entry):
+            with suppress(ValueError):
+                number = complex(entry.replace(" ", "").replace("i", "j"))
+                values = values.astype(complex, copy=False)
+                values[i] = number
+    return values, absent
+
+
+def _read_labels(sheet: Sheet, index: int) -> np.ndarray:
+    """Return a column as text."""
+    entries = sheet.columns[index]
+    if is_binary(entries):
+        labels = np.where(np.isnan(entries), "", as_text(np.asarray(entries)))
+    else:
+        labels = np.array([entry.strip() for entry in entries], dtype=object)
+    mark(sheet, labels == "", index, "no label")
+    return labels
+
+
+def _doubts_about_sum(sheet: Sheet, index: int, column: Numbers, missing: Missing) -> Iterator[str]:
+    """Say why a weighted sum of a column may be wrong. `mean` makes its own checks."""
+    label = sheet.label(index)
+    if missing is not False:
+        filler = find_filler(column)
+        if filler is not None:
+            yield filler_message(filler, column, label)
+        if zeros_stand_apart(column):
+            yield zeros_message().format(label)
+    name = sheet.names[index]
+    unit = sheet.units.get(index, "")
+    if are_directions(name, unit, column.real.min(), column.real.max()):
+        yield DIRECTIONS.format(label)
+    if in_decibels(f"{name} {unit}"):
+        yield (
+            f"{label} seems to be in decibels, and the levels are summed as they "
+            f"stand; to average the power, use nbsupport mean with {option('decibels', True)}."
+        )
