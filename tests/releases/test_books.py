@@ -89,8 +89,13 @@ def test_the_upgrade_keeps_a_students_work_and_the_times_of_the_files(copied_by)
     assert upgrade_book(folder) == []
 
 
-def test_books_without_the_outdated_checks_are_left_alone(copied_by, tmp_path):
-    assert upgrade_book(copied_by("758c823")) == []
+def test_only_a_book_with_the_outdated_checks_is_changed(each_release, copied_by):
+    folder = copied_by(each_release)
+    changed = [path.relative_to(folder) for path in upgrade_book(folder)]
+    assert changed == (PAIR if each_release in ("0cdaed2", "f4cf692", "16deec0") else [])
+
+
+def test_todays_book_is_left_alone(tmp_path):
     main(["copy-book", str(tmp_path / "today")])
     assert upgrade_book(tmp_path / "today") == []
 
