@@ -39,6 +39,16 @@ def least_squares(points: ArrayLike, f: Integrand, degree: int) -> Expansion:
     f : function of (N, 3) points, or values of shape (N, ...)
     degree : int
 
+    Returns
+    -------
+    Expansion
+        Its coefficients have the shape ((degree + 1)², ...), with a fit for each column of `f`.
+
+    References
+    ----------
+    J. Keiner, S. Kunis and D. Potts, Efficient reconstruction of functions on the sphere from
+    scattered data, Journal of Fourier Analysis and Applications 13 (2007), 435–458.
+
     Examples
     --------
     >>> p = nb.least_squares(nb.halton(20), lambda x: x[:, 2] ** 2, 2)

@@ -7,6 +7,7 @@ from scipy.special import eval_legendre, roots_legendre
 
 import nbsupport as nb
 from nbsupport._numerics.zonal import clenshaw
+from nbsupport.kernels import require_definite
 
 KERNELS = [
     nb.CuiFreeden(),
@@ -139,13 +140,7 @@ TWINS = {
     "a profile": (DISTANCE, custom(profile=lambda d: 7 - d)),
     "both methods": (DISTANCE, custom(profile=lambda d: -d, coefficients=DISTANCE.coefficients)),
     "a series": (SERIES, custom(coefficients=SERIES.coefficients, truncation=400)),
-    "a pairwise function": (
-        DISTANCE,
-        custom(
-            _coefficients=DISTANCE._coefficients,
-            _pairwise=lambda points, exact_to=0: lambda x, y: 4 / 3 - cdist(x, y),
-        ),
-    ),
+    "a child": (DISTANCE, type("Child", (nb.GeneralizedDistance,), {})(1.5)),
 }
 
 
@@ -158,7 +153,7 @@ def test_a_subclass_acts_like_the_kernel_that_it_copies(name, count):
     expected, rule = (nb.kernel_rule(points, 9, kernel=kernel) for kernel in (ours, theirs))
     assert_allclose(rule.weights, expected.weights, rtol=0, atol=1e-6 * 4 * np.pi / count)
     assert rule.report.objective == pytest.approx(expected.report.objective, rel=1e-7)
-    assert bool(rule.report.iterations) == (count == 4000 and name != "a pairwise function")
+    assert bool(rule.report.iterations) == (count == 4000)
 
 
 @pytest.mark.parametrize("count", [200, 4000])
@@ -166,6 +161,7 @@ def test_a_subclass_acts_like_the_kernel_that_it_copies(name, count):
     ("members", "message"),
     [
         ({}, "needs a method profile"),
+        ({"truncation": 9}, "needs a method profile"),
         ({"coefficients": SERIES.coefficients}, "or a truncation"),
         ({"profile": lambda d: 1.0}, "each entry of an array"),
         ({"profile": lambda d: np.where(d > 0, d, np.inf)}, "finite"),
@@ -196,3 +192,20 @@ def test_a_kernel_with_a_kink_gets_its_own_optimum():
 def test_rounding_is_not_taken_for_an_indefinite_kernel():
     with pytest.raises(nb.SolverError, match="lower s or the length"):
         nb.kernel_rule(nb.halton(4000), 3, kernel=nb.Matern(5, 1000))
+
+
+def test_a_polynomial_profile_may_name_its_last_degree():
+    def cubic(chord):
+        return (2 - chord**2 / 2) ** 3
+
+    points = nb.halton(50)
+    series = custom(profile=cubic, truncation=3)
+    assert_allclose(series.matrix(points), custom(profile=cubic).matrix(points), atol=1e-13)
+    assert abs(nb.kernel_rule(points, 0, kernel=series).residuals(3)).max() < 1e-13
+
+
+@pytest.mark.parametrize("s", [1.01, 1.5, 3.3, 5, 50])
+@pytest.mark.parametrize("length", [1e-6, 0.01, 1, 1000])
+def test_no_matern_kernel_is_taken_for_indefinite(s, length):
+    for degree in (2, 64, 500):
+        require_definite(nb.Matern(s, length), degree)

@@ -1,10 +1,13 @@
-"""Conjugate gradients and MINRES, as generators: the caller watches them, and says when to stop.
+"""Krylov methods, for a symmetric matrix that is known only by its products.
 
-SciPy's versions hide the residual, and use NumPy's BLAS, whose idle threads slow the transforms.
+Conjugate gradients and MINRES solve a system. They are generators: the caller watches them, and
+says when to stop. SciPy's versions hide the residual, and use NumPy's BLAS, whose idle threads slow
+the transforms. Lanczos's recurrence serves MINRES, and also finds the extreme eigenvalues.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 import scipy
@@ -15,6 +18,12 @@ from .linalg import inner, norm
 from .transforms import GramOperator
 
 _DIVERGENCE = 1e6  # A residual this many times the least so far is taken to mean no solution.
+
+# The search for eigenvalues.
+_LANCZOS_STEPS = 5000  # The most that are taken.
+_STEPS_PER_CHECK = 20  # The fewest between two looks at the eigenvalues.
+_SETTLED = 2e-12  # They move by less between two looks, as a share of the larger.
+_EXHAUSTED = 1e-13  # A new vector this short, beside the entries of the matrix, is only rounding.
 
 Operator = Callable[[Array], Array]
 
@@ -90,6 +99,40 @@ def minres(operator: Operator, b: Array) -> Iterator[tuple[Array, float]]:
         yield x, residual
 
 
+def extreme_eigenvalues(gram: GramOperator) -> tuple[float, float] | None:
+    """Return the extreme eigenvalues, or None if they do not settle.
+
+    Lanczos's recurrence builds a tridiagonal matrix with α on its diagonal and β beside it, whose
+    extreme eigenvalues approach those of the Gram matrix.
+
+    Two vectors are all it stores. They lose their orthogonality, which repeats eigenvalues that
+    have converged and does the extreme ones no harm. A restarted method stalls on the cluster of
+    tiny eigenvalues that a hole in the points makes.
+    """
+    start = np.random.default_rng(0).standard_normal((gram.degree + 1) ** 2)
+    alphas = []
+    betas = []
+    last_extremes = np.full(2, np.inf)
+    for _, alpha, beta in progress(islice(_lanczos(gram, start), _LANCZOS_STEPS), "Lanczos"):
+        alphas.append(alpha)
+        betas.append(beta)
+        exhausted = beta <= _EXHAUSTED * max(abs(entry) for entry in alphas)
+        if exhausted or _time_to_check(len(alphas)):
+            eigenvalues = scipy.linalg.eigh_tridiagonal(alphas, betas[:-1], eigvals_only=True)
+            extremes = eigenvalues[[0, -1]]
+            change = abs(extremes - last_extremes).max()
+            if exhausted or change <= _SETTLED * abs(extremes).max():
+                return float(extremes[0]), float(extremes[1])
+            last_extremes = extremes
+    return None
+
+
+def _time_to_check(step: int) -> bool:
+    """Space the checks by about a tenth of the steps so far, as each costs more than the last."""
+    multiple = max(1, step // (10 * _STEPS_PER_CHECK))
+    return step % (multiple * _STEPS_PER_CHECK) == 0
+
+
 def _lanczos(operator: Operator, b: Array) -> Iterator[tuple[Array, float, float]]:
     """Yield vₖ, αₖ and βₖ₊₁, where A vₖ = βₖ vₖ₋₁ + αₖ vₖ + βₖ₊₁ vₖ₊₁ and b = β₁ v₁.
 
@@ -106,55 +149,3 @@ def _lanczos(operator: Operator, b: Array) -> Iterator[tuple[Array, float, float
         beta = norm(u)
         previous = v
         yield v, alpha, beta
-
-
-# MERGED FROM numerics.lanczos:
-# The extreme eigenvalues of a Gram matrix that is known only by its products.
-
-_LANCZOS_STEPS = 5000  # The most that are taken.
-_STEPS_PER_CHECK = 20  # The fewest between two looks at the eigenvalues.
-_SETTLED = 2e-12  # They move by less between two looks, as a share of the larger.
-_EXHAUSTED = 1e-13  # A new vector this short, beside the entries of the matrix, is only rounding.
-
-
-def extreme_eigenvalues(gram: GramOperator) -> tuple[float, float] | None:
-    """Return the extreme eigenvalues, or None if they do not settle.
-
-    Lanczos's recurrence, β[k] v[k+1] = G v[k] − α[k] v[k] − β[k−1] v[k−1], builds a tridiagonal
-    matrix with α on its diagonal and β beside it, whose extreme eigenvalues approach those of G.
-
-    Two vectors are all it stores. They lose their orthogonality, which repeats eigenvalues that
-    have converged and does the extreme ones no harm. A restarted method stalls on the cluster of
-    tiny eigenvalues that a hole in the points makes.
-    """
-    v = np.random.default_rng(0).standard_normal((gram.degree + 1) ** 2)
-    v /= norm(v)
-    previous = np.zeros_like(v)
-    alpha = []
-    beta = [0.0]
-    last_extremes = np.full(2, np.inf)
-    for step in progress(range(1, _LANCZOS_STEPS + 1), "Lanczos"):
-        u = gram(v) - beta[-1] * previous
-        alpha.append(inner(u, v))
-        u -= alpha[-1] * v
-        beta.append(norm(u))
-
-        exhausted = beta[-1] <= _EXHAUSTED * max(abs(entry) for entry in alpha)
-        if exhausted or _time_to_check(step):
-            eigenvalues = scipy.linalg.eigh_tridiagonal(alpha, beta[1:-1], eigvals_only=True)
-            extremes = eigenvalues[[0, -1]]
-            change = abs(extremes - last_extremes).max()
-            if exhausted or change <= _SETTLED * abs(extremes).max():
-                least, greatest = extremes
-                return float(least), float(greatest)
-            last_extremes = extremes
-
-        previous = v
-        v = u / beta[-1]
-    return None
-
-
-def _time_to_check(step: int) -> bool:
-    """Space the checks by about a tenth of the steps so far, as each costs more than the last."""
-    multiple = max(1, step // (10 * _STEPS_PER_CHECK))
-    return step % (multiple * _STEPS_PER_CHECK) == 0

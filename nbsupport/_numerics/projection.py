@@ -1,10 +1,12 @@
-"""The exactness system by conjugate gradients, for more points than a matrix can hold.
+"""Systems with the Gram matrix G(v) = Y diag(v) Yᵀ, for more points than a matrix can hold.
 
-The weights nearest to a prior v are w = v (1 + p), where the coefficients of the polynomial solve
+Conjugate gradients solve them, and the chapter "A million points" explains why few steps suffice.
 
-    G(v) p = b − Y v,    G(v) = Y diag(v) Yᵀ.
-
-The chapter "A million points" explains why few steps suffice.
+- The exact weights nearest to a prior v are w = v (1 + p). The coefficients of the polynomial solve
+  G(v) p = b − Y v.
+- The least-squares fit to values f, with weights v, solves the normal equations G(v) c = Y (v f).
+- A search for a degree of exactness tries many, and takes short cuts where a full solve at each
+  would be slow.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +26,8 @@ from .transforms import GramOperator, Transform
 
 MAX_STEPS = 2000  # Even points need a few dozen. More would only delay the refusal of a degree.
 
-# Within _NEAR times its tolerance, an iteration may take _PATIENCE steps that bring no gain.
+# Rounding may stop an iteration at _NEAR times its tolerance. Once that near, it may take _PATIENCE
+# steps that bring no gain.
 _NEAR = 20
 _PATIENCE = 20
 
@@ -41,33 +44,6 @@ class Projection(NamedTuple):
     coefficients: Array  # Of the polynomial p.
     errors: Array  # Y w − b.
     history: list[float]  # The residual at each step.
-
-
-def conjugate_gradients(
-    gram: GramOperator, b: Array, tolerance: float, steps: int = MAX_STEPS
-) -> tuple[Array, list[float]]:
-    """Solve ``gram(x) = b``; return the best x, and the residual at the start and each step.
-
-    On symmetric points the matrix may be singular, and rounding then puts a floor under the
-    residual. So the iteration also ends once it has come near `tolerance` and gets no nearer.
-    """
-    best = b
-    least_residual = np.inf
-    steps_since_best = 0
-    history = []
-    iterates = islice(cg(gram, b), steps + 1)
-    for x, residual in progress(iterates, "conjugate gradients"):
-        history.append(residual)
-        if residual < least_residual:
-            best = x
-            least_residual = residual
-            steps_since_best = 0
-        else:
-            steps_since_best += 1
-        at_floor = least_residual <= _NEAR * tolerance and steps_since_best > _PATIENCE
-        if least_residual <= tolerance or at_floor:
-            break
-    return best, history
 
 
 def project(
@@ -114,10 +90,38 @@ def project(
     return None
 
 
-# MERGED FROM numerics.fitting:
-# Weighted least squares by conjugate gradients on the normal equations.
-#
-# For values f and weights w they are G(w) c = Y (w f), with the Gram matrix G(w) = Y diag(w) Yᵀ.
+def conjugate_gradients(
+    gram: GramOperator, b: Array, tolerance: float, steps: int = MAX_STEPS
+) -> tuple[Array, list[float]]:
+    """Solve ``gram(x) = b``; return the best x, and the residual at the start and each step.
+
+    On symmetric points the matrix may be singular, and rounding then puts a floor under the
+    residual. So the iteration also ends once it has come near `tolerance` and gets no nearer.
+    """
+    best = b
+    best_step = 0
+    history = []
+    iterates = islice(cg(gram, b), steps + 1)
+    for step, (x, residual) in enumerate(progress(iterates, "conjugate gradients")):
+        history.append(residual)
+        if step == 0 or residual < history[best_step]:
+            best = x
+            best_step = step
+        at_floor = history[best_step] <= _NEAR * tolerance and step > best_step + _PATIENCE
+        if residual <= tolerance or at_floor:
+            break
+    return best, history
+
+
+def _solve(
+    gram: GramOperator, b: Array, aim: float, accepted: float, steps: int = MAX_STEPS
+) -> Array | None:
+    """Solve ``gram(x) = b`` to a residual of `aim`. Return None unless it is at most `accepted`."""
+    x, residuals = conjugate_gradients(gram, b, aim, steps)
+    return x if min(residuals) <= accepted else None
+
+
+# Least squares.
 
 # A random right side has entries of about 1. The points determine a fit if the residual for it
 # falls this low, and its solution, which grows like 1/λ for the least eigenvalue, stays this small.
@@ -136,16 +140,17 @@ def fit(points: Array, weights: Array, columns: Array, degree: int) -> Array | N
     """Return the coefficients that fit each column, or None if the points barely determine them."""
     transform = Transform(points)
     gram = GramOperator(transform.moments(weights, 2 * degree), degree)
-    if not _is_invertible(gram):
+
+    # Normal equations have a solution even when they have many. A random right side has none then.
+    probe = np.random.default_rng(0).standard_normal((degree + 1) ** 2)
+    answer = _solve(gram, probe, _PROBE_TOLERANCE, accepted=_PROBE_TOLERANCE)
+    if answer is None or norm(answer) > _LARGEST_PROBE_SOLUTION:
         return None
 
     def solve(values: Array) -> Array | None:
         b = transform.moments(weights * values, degree)
         size = norm(b)
-        solution, residuals = conjugate_gradients(gram, b, max(_AIM * size, _AIM_FLOOR))
-        if min(residuals) > max(_ACCEPTED * size, _ACCEPTED_FLOOR):
-            return None
-        return solution
+        return _solve(gram, b, max(_AIM * size, _AIM_FLOOR), max(_ACCEPTED * size, _ACCEPTED_FLOOR))
 
     coefficients = np.zeros(((degree + 1) ** 2, columns.shape[1]))
     for k in progress(range(columns.shape[1]), "fitting", unit="columns"):
@@ -161,26 +166,13 @@ def fit(points: Array, weights: Array, columns: Array, degree: int) -> Array | N
     return coefficients
 
 
-def _is_invertible(gram: GramOperator) -> bool:
-    """Try the matrix on a random right side.
-
-    Normal equations have a solution even when they have many. A random right side has none then.
-    """
-    probe = np.random.default_rng(0).standard_normal((gram.degree + 1) ** 2)
-    solution, residuals = conjugate_gradients(gram, probe, _PROBE_TOLERANCE)
-    singular = min(residuals) > _PROBE_TOLERANCE or norm(solution) > _LARGEST_PROBE_SOLUTION
-    return not singular
-
-
-# MERGED FROM numerics.degree_search:
-# Short cuts for trying many degrees of exactness, where a full solve at each would be slow.
+# The search for a degree.
 
 EASY_STEPS = 200  # Conjugate gradients that need more meet nearly dependent conditions.
 
 _SMALL_PIVOT = 1e-3  # Of the first. From such a pivot on, the normal equations lose many digits.
 _ROUGH = 1e-7  # A residual that is small enough to tell the sign of a weight that is not near 0.
 _FINE = 1e-13  # The least that the transforms allow.
-_NEAR_ENOUGH = 20  # Rounding may stop the iteration at this multiple of its tolerance.
 _CLEAR_SIGN = 1e-3  # A least weight beyond this share of the mean needs no finer solve.
 
 _LOOK_EVERY = 10  # Steps. A look at the weights costs a transform at the points.
@@ -239,10 +231,10 @@ def min_norm_signs(
         coefficients = np.pad(coefficients, (0, len(b) - len(coefficients)))
         for tolerance in (_ROUGH, _FINE):
             residual = b - product(coefficients)
-            change, history = conjugate_gradients(product, residual, tolerance, EASY_STEPS)
-            if min(history) > _NEAR_ENOUGH * tolerance and is_reachable(degree):
-                change, history = conjugate_gradients(product, residual, tolerance)
-            if min(history) > _NEAR_ENOUGH * tolerance:
+            change = _solve(product, residual, tolerance, _NEAR * tolerance, EASY_STEPS)
+            if change is None and is_reachable(degree):
+                change = _solve(product, residual, tolerance, _NEAR * tolerance)
+            if change is None:
                 return
             coefficients += change
             weights = mean * transform.evaluate(coefficients)

@@ -21,7 +21,14 @@ from .._common.types import Array, Indices
 from .exactness import row_degrees
 from .linalg import inner, norm
 from .transforms import Transform
-from .zonal import BLOCK_ENTRIES, Profile, ZonalKernel, cap_coefficients, legendre_rows
+from .zonal import (
+    BLOCK_ENTRIES,
+    Profile,
+    ZonalKernel,
+    cap_coefficients,
+    legendre_rows,
+    legendre_terms,
+)
 
 REACH = 18  # The radius of the near part times the degree of the far one. The error is e^-REACH.
 _WIDEST_ANGLE = 2  # At a low degree, the cap must still leave an interval to interpolate on.
@@ -78,8 +85,7 @@ class Split:
 
     def remainder(self, chord: Array) -> Array:
         """Return the kernel minus both parts. The far one is Σ (2ℓ + 1)/4π far[ℓ] Pℓ(t)."""
-        ell = np.arange(self.level + 1)
-        factors = (2 * ell + 1) / (4 * np.pi) * self.far
+        factors = legendre_terms(self.far)
         far = sum(factor * P for factor, P in zip(factors, legendre_rows(chord), strict=False))
         return self.kernel.profile(chord) - far - self.near(chord)
 
@@ -150,7 +156,6 @@ class Product:
         far = split.far.copy()
         far[: degree + 1] -= split.kernel.coefficients(degree)
         self._far = far[row_degrees(split.level)]  # The diagonal of Λ.
-        self._low_rows = (degree + 1) ** 2
 
         self._upper = _near_triangle(split, points, pairs)
         self._lower = self._upper.T
@@ -158,22 +163,21 @@ class Product:
 
     def __call__(self, w: Array, nu: Array, hidden: Array | float = 0) -> tuple[Array, Array]:
         """Return K w + Yᵀν and Y w. `hidden` gives coefficients for the degrees left out."""
-        from_transforms, near = together(
-            lambda: self._far_product(w, nu, hidden), lambda: self._near_product(w)
-        )
+
+        def far_product() -> tuple[Array, Array]:
+            """One pair of transforms gives the far part's product plus Yᵀν, and Y w."""
+            moments = self._transform.moments(w, self.split.level)
+            low_moments = moments[: len(nu)]
+            coefficients = self._far * moments
+            coefficients[: len(nu)] += hidden * low_moments + nu
+            return self._transform.evaluate(coefficients), low_moments
+
+        def near_product() -> Array:
+            return self._upper @ w + self._lower @ w + self._diagonal * w
+
+        from_transforms, near = together(far_product, near_product)
         far, low_moments = from_transforms
         return far + near, low_moments
-
-    def _far_product(self, w: Array, nu: Array, hidden: Array | float) -> tuple[Array, Array]:
-        """Return the far part's product plus Yᵀν, and Y w. One pair of transforms gives all."""
-        moments = self._transform.moments(w, self.split.level)
-        low_moments = moments[: self._low_rows]
-        coefficients = self._far * moments
-        coefficients[: self._low_rows] += hidden * low_moments + nu
-        return self._transform.evaluate(coefficients), low_moments
-
-    def _near_product(self, w: Array) -> Array:
-        return self._upper @ w + self._lower @ w + self._diagonal * w
 
 
 def near_pairs(tree: scipy.spatial.KDTree, radius: float) -> Indices:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from .._common.machine import in_parallel, spans, thread_count
 from .._common.progress import progress
 from .._common.types import Array, Indices, Mask
-from .zonal import ZonalKernel
+from .zonal import Profile, ZonalKernel
 
 _SHRINK = 1.5  # Of a cube's side in each round. Less gives a more even order, in more rounds.
 _SMALLEST_SIDE = 1e-8  # It ends the rounds on points that all but coincide.
@@ -30,6 +30,48 @@ _HASH_BASE = 2_097_169  # Just above 2²¹, which gives each coordinate a third 
 _THREADS_ABOVE = 2000  # Points. A smaller search is not worth starting threads for.
 _BATCH = 1024  # Columns found at once. More spread Python's overhead, and fewer suit the cache.
 _ROUNDING = 1e-14  # Of a point's variance. A prediction's error below this is rounding.
+
+
+def inverse_factor(
+    kernel: ZonalKernel, points: Array, count: int = 25, variances: Array | float = 0.0
+) -> scipy.sparse.csc_array:
+    """Return a sparse U with U Uᵀ near the inverse of the kernel's matrix, from `count` neighbours.
+
+    The kernel is given a constant term as large as its first coefficient, and the matrix has the
+    `variances` added to its diagonal.
+    """
+    # Column j of U has its entries in rows[j]: at the neighbours of point j, and last at j itself.
+    neighbours = earlier_neighbours(points, coarse_to_fine(points), count)
+    rows = np.column_stack([neighbours, np.arange(len(points), dtype=np.int32)])
+
+    kernel = kernel._prepared()
+    constant = kernel.coefficients(1)[1] / (4 * np.pi)  # The term a₀/4π, with a₀ = a₁.
+    noise = np.broadcast_to(variances, len(points))
+    entries = factor_entries(lambda chord: kernel.profile(chord) + constant, points, rows, noise)
+
+    # An absent neighbour has the entry zero, so it can stand in any row. It is put in the first.
+    index_type = np.int32 if rows.size < 2**31 else int
+    starts = np.arange(0, rows.size + 1, count + 1, dtype=index_type)
+    shape = (len(points), len(points))
+    return scipy.sparse.csc_array((entries.ravel(), rows.clip(min=0).ravel(), starts), shape=shape)
+
+
+def factor_entries(covariance: Profile, points: Array, rows: NDArray, noise: Array) -> Array:
+    """Return the entries of U, for points whose `noise` has those variances.
+
+    ``rows[j]`` lists the points that predict point j, and then j itself; −1 pads it.
+    """
+    axes = points.T.copy()
+    entries = np.empty(rows.shape)
+
+    def fill(batch: slice) -> None:
+        sets = rows[batch].T
+        x = axes.take(sets, axis=1)
+        columns = last_columns(lambda j: covariance(chords_below(x, j)), noise[sets], sets < 0)
+        entries[batch] = columns.T
+
+    in_parallel(fill, spans(len(points), _BATCH), "sparse factor")
+    return entries
 
 
 def coarse_to_fine(points: Array) -> Indices:
@@ -106,21 +148,8 @@ def last_columns(covariances: Callable[[int], Array], noise: Array, absent: Mask
     to that diagonal. The sets lie along the last axis, so that each line of Cholesky's algorithm
     works on all of them at once.
     """
-    L = _cholesky_columns(covariances, noise, absent)
-    # The last column u of L⁻ᵀ solves Lᵀu = (0, …, 0, 1), from the bottom up.
-    last = len(absent) - 1
-    u = np.empty(absent.shape)
-    u[last] = 1 / L[last, last]
-    for j in reversed(range(last)):
-        u[j] = -np.einsum("is,is->s", L[j, j + 1 :], u[j + 1 :]) / L[j, j]
-    return u
-
-
-def _cholesky_columns(covariances: Callable[[int], Array], noise: Array, absent: Mask) -> Array:
-    """Factor each set's matrix C as L Lᵀ. Entry [j, i, s] of the result is Lᵢⱼ for set s.
-
-    Column j follows from those before it: Lᵢⱼ Lⱼⱼ = Cᵢⱼ − Σₖ Lᵢₖ Lⱼₖ, summed over k < j.
-    """
+    # Factor each set's matrix C as L Lᵀ. Entry [j, i, s] of the array holds Lᵢⱼ for set s. Column j
+    # follows from those before it: Lᵢⱼ Lⱼⱼ = Cᵢⱼ − Σₖ Lᵢₖ Lⱼₖ, summed over k < j.
     size = len(absent)
     last = size - 1
     floor = _ROUNDING * covariances(last)[0]
@@ -135,7 +164,13 @@ def _cholesky_columns(covariances: Callable[[int], Array], noise: Array, absent:
             pivot[absent[j] | (variance < floor)] = np.inf
         np.divide(column, pivot, out=L[j, j:])
         L[j, j] = pivot
-    return L
+
+    # The last column u of L⁻ᵀ solves Lᵀu = (0, …, 0, 1), from the bottom up.
+    u = np.empty(absent.shape)
+    u[last] = 1 / L[last, last]
+    for j in reversed(range(last)):
+        u[j] = -np.einsum("is,is->s", L[j, j + 1 :], u[j + 1 :]) / L[j, j]
+    return u
 
 
 def chords_below(x: Array, j: int) -> Array:
@@ -143,39 +178,3 @@ def chords_below(x: Array, j: int) -> Array:
     offsets = x[:, j:] - x[:, j, None]
     squares = np.einsum("kis,kis->is", offsets, offsets)
     return np.sqrt(squares.clip(max=4))  # Rounding must not take a chord beyond the diameter.
-
-
-def inverse_factor(
-    kernel: ZonalKernel, points: Array, count: int = 25, variances: Array | float = 0.0
-) -> scipy.sparse.csc_array:
-    """Return a sparse U with U Uᵀ near the inverse of the kernel's matrix, from `count` neighbours.
-
-    The kernel is given a constant term as large as its first coefficient, and the matrix has the
-    `variances` added to its diagonal.
-    """
-    # Column j of U has its entries in rows[j]: at the neighbours of point j, and last at j itself.
-    neighbours = earlier_neighbours(points, coarse_to_fine(points), count)
-    rows = np.column_stack([neighbours, np.arange(len(points), dtype=np.int32)])
-
-    kernel = kernel._prepared()
-    constant = kernel.coefficients(1)[1] / (4 * np.pi)  # The term a₀/4π, with a₀ = a₁.
-    noise = np.broadcast_to(variances, len(points))
-    axes = points.T.copy()
-    entries = np.empty(rows.shape)
-
-    def fill(batch: slice) -> None:
-        sets = rows[batch].T
-        x = axes.take(sets, axis=1)
-
-        def covariances(j: int) -> Array:
-            return kernel.profile(chords_below(x, j)) + constant
-
-        entries[batch] = last_columns(covariances, noise[sets], absent=sets < 0).T
-
-    in_parallel(fill, spans(len(points), _BATCH), "preconditioner")
-
-    # An absent neighbour has the entry zero, so it can stand in any row. It is put in the first.
-    index_type = np.int32 if rows.size < 2**31 else int
-    starts = np.arange(0, rows.size + 1, count + 1, dtype=index_type)
-    shape = (len(points), len(points))
-    return scipy.sparse.csc_array((entries.ravel(), rows.clip(min=0).ravel(), starts), shape=shape)

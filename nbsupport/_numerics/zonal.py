@@ -1,4 +1,9 @@
-"""What the machinery asks of a kernel. `nbsupport.Kernel` provides it."""
+"""Functions of the distance between two points: their Legendre series, and their matrices.
+
+A series is summed by a recurrence, or looked up in a table at a cost that does not depend on its
+length. Its coefficients come from a profile by quadrature. A matrix is evaluated in blocks that fit
+the cache, on several cores.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +20,26 @@ from .._common.progress import progress
 from .._common.types import Array, Indices
 
 Profile = Callable[[Array], Array]  # A kernel's values, as a function of the chord ‖x − y‖.
+Pairwise = Callable[[Array, Array], Array]  # Its matrix between two sets of unit vectors.
 
+BLOCK_ENTRIES = 131072  # Fits the cache, and is large enough that threads seldom wait for the GIL.
 _ROUNDING = 1e-12  # Coefficients found by quadrature are good to this share of the largest.
-Pairwise = Callable[[Array, Array], Array]
+
+# The panels of the integral over a cap.
+_NODES, _WEIGHTS = leggauss(20)  # Gauss's rule on [−1, 1], for each panel.
+_PHASE_PER_PANEL = 12  # Radians of the fastest oscillation: about two waves for those nodes.
+_FEWEST_EDGES = 8  # Even where nothing oscillates, the profile has a shape to resolve.
+_SHRINKING = 3.0  # Near the centre, each panel is this many times shorter than the next.
+_SHRINKING_PANELS = 18  # They leave out 3⁻³⁶ of the first even panel's area, less than rounding.
+
+# The table. A finer one takes more memory, and needs fewer differences for each value.
+_OVERSAMPLING = 24  # Samples for each term of the series.
+_FEWEST_TERMS = 512  # A shorter series is sampled as finely as one of this length.
+_SERIES_ROUNDING = 2e-16  # Relative to the size of the series.
 
 
 class ZonalKernel(Protocol):
-    """A kernel that depends only on the distance between its two points."""
+    """What the machinery asks of a kernel. `nbsupport.Kernel` provides it."""
 
     @property
     def truncation(self) -> int | None:
@@ -45,20 +63,10 @@ def is_definite(a: Array) -> bool:
     return bool(a.min() >= -_ROUNDING * abs(a).max())
 
 
-# MERGED FROM numerics.legendre:
-# Legendre series: their coefficients, their sums, and a table for speed.
-
-# The panels of the integral over a cap.
-_NODES = 20  # Gauss nodes in each panel.
-_PHASE_PER_PANEL = 12  # Radians of the fastest oscillation: about two waves for those nodes.
-_FEWEST_EDGES = 8  # Even where nothing oscillates, the profile has a shape to resolve.
-_SHRINKING = 3.0  # Near the centre, each panel is this many times shorter than the next.
-_SHRINKING_PANELS = 18  # They leave out 3⁻³⁶ of the first even panel's area, less than rounding.
-
-# The table. A finer one takes more memory, and needs fewer differences for each value.
-_OVERSAMPLING = 24  # Samples for each term of the series.
-_FEWEST_TERMS = 512  # A shorter series is sampled as finely as one of this length.
-_SERIES_ROUNDING = 2e-16  # Relative to the size of the series.
+def legendre_terms(a: Array) -> Array:
+    """Return the factor (2ℓ + 1)/4π a_ℓ of each P_ℓ, in the kernel with the coefficients `a`."""
+    ell = np.arange(len(a))
+    return (2 * ell + 1) / (4 * np.pi) * a
 
 
 def clenshaw(coefficients: ArrayLike, t: ArrayLike) -> Array:
@@ -99,19 +107,20 @@ def legendre_rows(chord: Array) -> Iterator[Array]:
         P = P + difference
 
 
-def cap_coefficients(
-    profile: Callable[[Array], Array], degree: int, angle: float, frequency: int = 0
-) -> Array:
+def cap_coefficients(profile: Profile, degree: int, angle: float, frequency: int) -> Array:
     """Return the integrals of ``profile(chord)`` times P₀, ..., P_degree over a cap.
 
     The cap has radius `angle`. Gauss panels resolve the polynomials and a profile that oscillates
     with the given `frequency`, and shrink towards the centre, where a kernel is singular.
     """
-    edges = _panel_edges(angle, degree + frequency)
+    # Cut the range from 0 to `angle` evenly, and its first panel ever finer towards 0.
+    phase = angle * (degree + frequency)
+    even = np.linspace(0, angle, _FEWEST_EDGES + math.ceil(phase / _PHASE_PER_PANEL))
+    shrinking = even[1] * _SHRINKING ** np.arange(-_SHRINKING_PANELS, 0)
+    edges = np.concatenate([shrinking, even[1:]])
     half_widths = np.diff(edges)[:, None] / 2
-    nodes, weights = leggauss(_NODES)  # On [−1, 1].
-    angles = (edges[:-1, None] + half_widths * (nodes + 1)).ravel()
-    widths = (half_widths * weights).ravel()
+    angles = (edges[:-1, None] + half_widths * (_NODES + 1)).ravel()
+    widths = (half_widths * _WEIGHTS).ravel()
 
     # The ring at the angle θ has the area 2π sin θ dθ.
     chords = 2 * np.sin(angles / 2)
@@ -120,14 +129,7 @@ def cap_coefficients(
     return np.array([np.sum(measure * P) for P in polynomials])
 
 
-def _panel_edges(angle: float, frequency: int) -> Array:
-    """Cut the range from 0 to `angle` evenly, and its first panel ever finer towards 0."""
-    even = np.linspace(0, angle, _FEWEST_EDGES + math.ceil(angle * frequency / _PHASE_PER_PANEL))
-    shrinking = even[1] * _SHRINKING ** np.arange(-_SHRINKING_PANELS, 0)
-    return np.concatenate([shrinking, even[1:]])
-
-
-def cosine_coefficients(c: Array) -> Array:
+def _cosine_coefficients(c: Array) -> Array:
     r"""Return b such that :math:`\sum_\ell c_\ell P_\ell(\cos θ) = \sum_k b_k \cos kθ`.
 
     It rests on :math:`P_\ell(\cos θ) = \sum_j g_j g_{\ell-j} \cos(\ell - 2j)θ` with
@@ -156,14 +158,18 @@ class LegendreTable:
     """
 
     def __init__(self, coefficients: Array) -> None:
-        b = cosine_coefficients(coefficients)
+        b = _cosine_coefficients(coefficients)
         self._intervals = scipy.fft.next_fast_len(
             _OVERSAMPLING * max(len(b), _FEWEST_TERMS), real=True
         )
         # The transform counts every term twice, except the first.
         samples = (scipy.fft.dct(b, type=1, n=self._intervals + 1) + b[0]) / 2
         self._differences = [samples]
-        for _ in range(_differences_needed(b, self._intervals)):
+
+        # With samples h apart, each of Everett's terms for cos kθ is about (kh/2)² times the last.
+        damping = (np.arange(len(b)) * np.pi / self._intervals / 2) ** 2
+        negligible = _SERIES_ROUNDING * np.sum(abs(b))
+        while np.sum(abs(b) * damping ** len(self._differences)) > negligible:
             mirrored = np.pad(self._differences[-1], 1, mode="reflect")  # It is even about 0 and π.
             self._differences.append(np.diff(mirrored, 2))
 
@@ -185,37 +191,6 @@ class LegendreTable:
         return t * total
 
 
-def _differences_needed(b: Array, intervals: int) -> int:
-    """Return how many terms after the first Everett's formula needs for the cosine series b.
-
-    With samples h apart, each term for cos kθ is about (kh/2)² times the one before.
-    """
-    damping = (np.arange(len(b)) * np.pi / intervals / 2) ** 2
-    negligible = _SERIES_ROUNDING * np.sum(abs(b))
-    needed = 0
-    while np.sum(abs(b) * damping ** (needed + 1)) > negligible:
-        needed += 1
-    return needed
-
-
-# MERGED FROM numerics.blocks:
-# Evaluate a kernel between many points, in blocks that fit the cache and on several cores.
-
-BLOCK_ENTRIES = 131072  # Fits the cache, and is large enough that threads seldom wait for the GIL.
-
-
-def _upper_spans(count: int) -> Iterable[tuple[slice, slice]]:
-    """Return the rows and columns of square blocks that cover the upper triangle."""
-    cuts = spans(count, math.isqrt(BLOCK_ENTRIES))
-    return combinations_with_replacement(cuts, 2)
-
-
-def upper_blocks(pairwise: Pairwise, points: Array) -> Iterator[tuple[slice, slice, Array]]:
-    """Yield the blocks of the upper triangle, each with its rows and columns."""
-    for rows, columns in _upper_spans(len(points)):
-        yield rows, columns, pairwise(points[rows], points[columns])
-
-
 def symmetric_matrix(pairwise: Pairwise, points: Array) -> Array:
     """Assemble a kernel matrix, evaluating one triangle only."""
     matrix = np.empty((len(points), len(points)))
@@ -232,11 +207,17 @@ def symmetric_matrix(pairwise: Pairwise, points: Array) -> Array:
 
 def quadratic_form(pairwise: Pairwise, points: Array, w: Array) -> float:
     """Return wᵀK w for the kernel matrix K, without storing it."""
-    blocks = upper_blocks(pairwise, points)
     terms = []
-    for rows, columns, block in progress(blocks, "discrepancy", unit="blocks"):
+    for rows, columns in progress(_upper_spans(len(points)), "discrepancy", unit="blocks"):
+        block = pairwise(points[rows], points[columns])
         term = np.einsum("ij,j->i", block, w[columns]) @ w[rows]
         if rows != columns:  # The block stands for its mirror image too.
             term *= 2
         terms.append(term)
     return math.fsum(terms)
+
+
+def _upper_spans(count: int) -> Iterable[tuple[slice, slice]]:
+    """Return the rows and columns of square blocks that cover the upper triangle."""
+    cuts = spans(count, math.isqrt(BLOCK_ENTRIES))
+    return combinations_with_replacement(cuts, 2)

@@ -20,7 +20,7 @@ can wait for a second reading: `_without_matrix` iterates, for large sets, and
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,10 +40,17 @@ from .._common.errors import (
 from .._common.machine import require_memory
 from .._common.progress import working
 from .._common.types import Array
-from .._numerics import kernel_weights
 from .._numerics.exactness import EXACTNESS, exactness_residual
-from .._numerics.kernel_weights import KernelModel, KernelSystem, Projected, Solution
+from .._numerics.kernel_weights import (
+    KernelSystem,
+    Solution,
+    SquaredError,
+    by_minres,
+    by_projection,
+    plan_iteration,
+)
 from .._numerics.linalg import dot, inner
+from .._numerics.projection import project
 from .._numerics.transforms import have_transforms, with_ducc_first
 from ..harmonics import harmonic_degrees, moments
 from ..kernels import (
@@ -52,19 +59,19 @@ from ..kernels import (
     Matern,
     TruncatedSobolev,
     as_kernel,
-    has_profile,
     require_definite,
     truncated_for,
 )
 from ..rule import Rule, area_of, integrals_of_kernel
 from ..voronoi import Sites
 from .covariates import Covariates, Given, Known, as_covariates, at_sites, with_covariates
-from .problem import Degree, Problem, nearest_exact
+from .problem import Degree, Problem, UnresolvedDegree, nearest_exact
 
 if TYPE_CHECKING:
     from ..regions import Region
 
 ITERATE_FROM = 3000  # Points. Below this, factoring the matrix takes a fraction of a second.
+_USUAL_STEPS = 70  # Of the iteration, for comparing its cost with the matrix's.
 _RELATIVE_GAP = 1e-6  # The objective may exceed its minimum by this share.
 _DEFAULT_KERNEL = CuiFreeden()
 
@@ -109,6 +116,17 @@ def kernel_rule(
         and its mean over the region. None may be a combination of the others and of polynomials up
         to the degree.
 
+    Returns
+    -------
+    Rule
+        Its weights sum to 4π, or to the region's area. The report's objective is the squared
+        discrepancy, plus the variance that the noise adds to the integral.
+
+    References
+    ----------
+    C. An, X. Hu and X. Yuan, An optimization approach to weight collocation for scattered spherical
+    data, section 4.1.
+
     Examples
     --------
     >>> rule = nb.kernel_rule(nb.halton(1024))
@@ -123,31 +141,25 @@ def kernel_rule(
     """
     kernel = truncated_for(points, as_kernel(kernel))
     sites = Sites(points)
-    # The iteration needs fast transforms, from the optional library ducc0.
-    can_iterate = len(sites) >= ITERATE_FROM and has_profile(kernel) and have_transforms()
-    if not can_iterate:  # Refuse before time goes into choosing a degree.
-        job = f"The kernel matrix of {len(sites):,} points"
+    job = f"The kernel rule on {len(sites):,} points"
+    if not have_transforms():  # Then K is needed. Refuse before time goes into choosing a degree.
         require_memory(len(sites) ** 2, job, with_ducc_first(fewer_points()))
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
     known = _known_integrals(covariates, problem, shares)
     cells_met = problem.count if region is None else int(np.count_nonzero(problem.areas))
     z, c = integrals_of_kernel(region, kernel, problem.points, cells_met)
-    model = KernelModel(kernel, variances, z, c)
+    error = SquaredError(kernel, variances, z, c)
 
     # Each way but the last returns None where it does not apply.
     solution = None
     if region is None and not variances.any() and known is None:
         solution = _exact_to_truncation(problem, kernel)
-    if solution is None and can_iterate:
-        solution = _without_matrix(problem, kernel, model, known)
     if solution is None:
-        solution = _with_matrix(problem, kernel, model, known)
-
-    w, objective, gap, history, inexactness = solution
-    if np.ndim(noise) == 0:  # Repeated points are equally good, so they share equally.
-        return problem.finish(w, objective, gap, history, inexactness)
-    return problem.finish(w, objective, gap, history, inexactness, shares=shares)
+        solution = _without_matrix(problem, kernel, error, known, job)
+    if solution is None:
+        solution = _with_matrix(problem, kernel, error, known)
+    return problem.finish(*solution, shares=shares)
 
 
 def _known_integrals(given: Given, problem: Problem, shares: Array) -> Known | None:
@@ -160,38 +172,20 @@ def _known_integrals(given: Given, problem: Problem, shares: Array) -> Known | N
     return Known(at_sites(covariates.values, problem.sites, shares), integrals, covariates.names)
 
 
-def _inexactness(problem: Problem, w: Array, known: Known | None) -> float:
-    """Return the largest error on a harmonic, or on a covariate that is scaled to size 1."""
-    on_harmonics = exactness_residual(problem.Y, w, problem.b)
-    if known is None:
-        return on_harmonics
-    sizes = abs(known.values).max(axis=1)
-    on_covariates = exactness_residual(known.values / sizes[:, None], w, known.means / sizes)
-    return max(on_harmonics, on_covariates)
-
-
-def _passes(objective: float, gap: float, inexactness: float) -> bool:
-    """The check: is the largest error on a harmonic negligible, and the minimum near enough?"""
-    return inexactness <= EXACTNESS and gap <= _RELATIVE_GAP * objective
-
-
 def _with_matrix(
-    problem: Problem, kernel: Kernel, model: KernelModel, known: Known | None
+    problem: Problem, kernel: Kernel, error: SquaredError, known: Known | None
 ) -> Solution:
     """Solve the linear system by factoring K, or raise."""
     problem.reserve(problem.count**2)
-    _ = problem.Y  # If this is too large, say so before K is built.
-    for w, objective, gap in _factor_and_solve(problem, model, known):
-        inexactness = _inexactness(problem, w, known)
-        if _passes(objective, gap, inexactness):
-            return Solution(w, objective, gap, residual=inexactness)
+    solution = _factor_and_solve(problem, error, known)
+    if solution is not None:
+        return solution
 
     constraints = problem.constraints()
-    if len(constraints.rows) == problem.count and known is None:  # Exactness decides the weights.
+    if len(constraints.rows) == problem.count:  # Exactness alone decides the weights.
         w = constraints.smallest
         discrepancy = Rule(problem.points, w, problem.region).discrepancy(kernel)
-        return Solution(w, objective=discrepancy**2 + inner(model.variances, w * w), gap=0.0)
-    _orthonormal_exactness(problem, known)  # It raises a better error if a covariate is to blame.
+        return Solution(w, objective=discrepancy**2 + inner(error.variances, w * w), gap=0.0)
     # A user's kernel may be to blame, at one of the degrees that these points can see.
     require_definite(kernel, 2 * math.isqrt(problem.count))
     raise SolverError(
@@ -201,28 +195,43 @@ def _with_matrix(
 
 
 def _factor_and_solve(
-    problem: Problem, model: KernelModel, known: Known | None
-) -> Iterator[tuple[Array, float, float]]:
-    """Factor K; yield w, the objective and the gap for each form of Y w = b that can be solved."""
+    problem: Problem, error: SquaredError, known: Known | None
+) -> Solution | None:
+    """Return the solution, or None if K is too nearly singular for one that passes the check."""
+    # Y w = b usually serves as it stands. Orthonormal rows are dearer, and always do.
+    as_it_stands = len(problem.Y) <= problem.count and known is None
+    exactness = (problem.Y, problem.b) if as_it_stands else _orthonormal_exactness(problem, known)
+
     # On the sphere, exact weights have no error up to their degree, so those a_ℓ do not count. They
     # are the largest, and a kernel may lower them to make K better conditioned.
     exact_to = problem.degree if problem.region is None else 0
     try:
-        system = KernelSystem(model, problem.points, exact_to)
+        system = KernelSystem(error, problem.points, exact_to)
     except LinAlgError:
-        return
-    for rows, right_side in _forms_of_exactness(problem, known):
-        try:
-            yield system.minimize(rows, right_side)
-        except LinAlgError:
-            continue
+        return None
+
+    def attempt(A: Array, b: Array) -> Solution | None:
+        with suppress(LinAlgError):
+            return _checked(system.minimize(A, b), problem, known)
+        return None
+
+    solution = attempt(*exactness)
+    if solution is None and as_it_stands:
+        solution = attempt(*_orthonormal_exactness(problem, known))
+    return solution
 
 
-def _forms_of_exactness(problem: Problem, known: Known | None) -> Iterator[tuple[Array, Array]]:
-    """Yield Y w = b as it stands, which usually serves, and then with orthonormal rows."""
-    if len(problem.Y) <= problem.count and known is None:
-        yield problem.Y, problem.b
-    yield _orthonormal_exactness(problem, known)
+def _checked(solution: Solution, problem: Problem, known: Known | None) -> Solution | None:
+    """Return the solution, with its residual, if it is exact and near enough to the minimum."""
+    w = solution.weights
+    residual = exactness_residual(problem.Y, w, problem.b)
+    if known is not None:  # Each covariate is scaled to size 1.
+        sizes = abs(known.values).max(axis=1)
+        on_covariates = exactness_residual(known.values / sizes[:, None], w, known.means / sizes)
+        residual = max(residual, on_covariates)
+    if residual <= EXACTNESS and solution.gap <= _RELATIVE_GAP * solution.objective:
+        return solution._replace(residual=residual)
+    return None
 
 
 def _orthonormal_exactness(problem: Problem, known: Known | None) -> tuple[Array, Array]:
@@ -236,46 +245,45 @@ def _orthonormal_exactness(problem: Problem, known: Known | None) -> tuple[Array
 
 
 def _without_matrix(
-    problem: Problem, kernel: Kernel, model: KernelModel, known: Known | None
+    problem: Problem, kernel: Kernel, error: SquaredError, known: Known | None, job: str
 ) -> Solution | None:
     """Iterate. Return None if K fits in memory, and is the faster way or the only one."""
-    plan = kernel_weights.Plan(problem.sites, problem.degree)
-    steps = plan.steps()  # How many are worth taking.
-    if steps == 0:  # Factoring K is faster.
+    plan = plan_iteration(
+        problem.sites,
+        problem.degree,
+        job,
+        fewer_points(),
+        iterate_from=ITERATE_FROM,
+        usual_steps=_USUAL_STEPS,
+    )
+    if plan is None:
         return None
     if problem.region is None and known is None:
-        solution = kernel_weights.minimize(plan, kernel, _RELATIVE_GAP, steps, model.variances)
-    else:
+        solution = by_minres(plan, error, _RELATIVE_GAP)
+    else:  # Regions and covariates need their conditions stored.
         require_definite(kernel, plan.level)  # The last degree that the iteration sums.
-        solution = _iterate_with_rows(problem, model, known, plan, steps)
-    if solution is not None or plan.matrix_fits():
+        exactness = _orthonormal_exactness(problem, known)
+        # A cushion would add a little noise to the model, and so change its minimum.
+        found = by_projection(
+            plan, error, exactness, problem.areas, _RELATIVE_GAP, plan.steps, cushion=False
+        )
+        solution = _checked(found, problem, known)
+    if solution is not None or plan.matrix_fits:
         return solution
 
-    # There is no way left. These two calls raise a better error if the kernel or the degree is to
-    # blame.
+    # There is no way left. The kernel may be to blame, or a degree that defeats even the χ² rule.
     require_definite(kernel, plan.level)
-    nearest_exact(problem, problem.areas)
+    if problem.region is None and project(problem.points, problem.degree, problem.areas) is None:
+        raise UnresolvedDegree(
+            f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
+            "the points, or a grid's symmetry, hide some of its polynomials; "
+            f"{argument('degree')} {problem.working_degree()} works."
+        )
     raise SolverError(
         f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
         f"{problem.count:,} points, and the matrix does not fit in memory; {_advice(kernel)}, "
         f"lower {the('degree')}, thin the points where they crowd, or use {the_chi_square_rule()}."
     )
-
-
-def _iterate_with_rows(
-    problem: Problem, model: KernelModel, known: Known | None, plan: kernel_weights.Plan, steps: int
-) -> Solution | None:
-    """Iterate among exact weights. The conditions are stored, as regions and covariates need."""
-    # A cushion would add a little noise to the model, and so change its minimum.
-    system = Projected(plan, model.kernel, model.variances, cushion=False)
-    rows, right_side = _orthonormal_exactness(problem, known)
-    w, objective, gap, history = system.minimize(
-        rows, right_side, model.z, model.c, problem.areas, _RELATIVE_GAP, steps
-    )
-    inexactness = _inexactness(problem, w, known)
-    if not _passes(objective, gap, inexactness):
-        return None
-    return Solution(w, objective, gap, history, inexactness)
 
 
 def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:

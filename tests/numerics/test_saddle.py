@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
-from nbsupport._numerics import kernel_weights as saddle
+from nbsupport._numerics import kernel_weights
 from nbsupport.solvers import kernel as model
 from nbsupport.voronoi import Sites
 
@@ -39,12 +39,18 @@ KERNELS = [
 ]
 
 
-def compare(points, degree, kernel, steps=saddle.MAX_STEPS):
+def iterate(points, degree, kernel, steps):
+    plan = kernel_weights.Plan(Sites(points), degree)
+    plan.steps = steps
+    zeros = np.zeros(len(points))
+    error = kernel_weights.SquaredError(kernel, variances=zeros, z=zeros, c=0.0)
+    return kernel_weights.by_minres(plan, error, 1e-6)
+
+
+def compare(points, degree, kernel, steps=1500):
     """Check the iteration's claims; return its largest error, in units of the mean weight."""
     dense = nb.kernel_rule(points, degree, kernel=kernel)
-    w, objective, gap, history, _ = saddle.minimize(
-        saddle.Plan(Sites(points), degree), kernel, 1e-6, steps
-    )
+    w, objective, gap, history, _ = iterate(points, degree, kernel, steps)
     assert dense.report.iterations == 0 < len(history)
     assert abs(nb.harmonic_matrix(points, degree) @ w - nb.harmonic_integrals(degree)).max() < 1e-11
     excess = (w - dense.weights) @ kernel.matrix(points) @ (w - dense.weights)
@@ -67,8 +73,7 @@ def test_the_gap_covers_it_on_random_problems(scatter, count, seed, s, length):
 
 def test_the_gap_covers_an_iteration_cut_short():
     assert compare(*SETS["halton"], nb.CuiFreeden(), steps=18) > 1e-6
-    plan = saddle.Plan(Sites(SETS["halton"][0]), 20)
-    assert saddle.minimize(plan, nb.CuiFreeden(), 1e-6, steps=4) is None
+    assert iterate(*SETS["halton"], nb.CuiFreeden(), steps=4) is None
 
 
 def test_a_low_truncation_goes_into_the_far_part_whole():
