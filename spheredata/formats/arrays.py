@@ -101,13 +101,12 @@ def from_named(found: Arrays, request: Request, order: Order = "C") -> Sheet:
     """
     arrays = {name: array.squeeze() for name, array in found.items() if array.size > 1}
     variable = request.variable
-    # A variable that is asked for is the matrix of points, unless it is wide enough for a grid.
-    wants_grid = variable in arrays and not _is_narrow(arrays[variable])
-    # Unless the user says otherwise, a matrix of points comes before the axes of a grid, which may
-    # have been saved only for a plot.
-    may_be_grid = wants_grid or (
-        variable is None and (bool(request.columns) or not any(map(_are_points, arrays.values())))
-    )
+    if variable is None:
+        # Unless columns are named, a matrix of points comes before the axes of a grid, which may
+        # have been saved only for a plot.
+        may_be_grid = bool(request.columns) or not any(map(_are_points, arrays.values()))
+    else:  # It is the matrix of points, unless it is wide enough for a grid.
+        may_be_grid = variable in arrays and not _is_narrow(arrays[variable])
 
     for names in _candidates(arrays, request.columns):
         coordinates = [arrays[name] for name in names]
@@ -139,11 +138,10 @@ def _candidates(arrays: Arrays, columns: Sequence[str | int] | None) -> Iterator
         asked = [by_folded_name.get(str(column).casefold(), "") for column in columns]
         if all(asked):
             # Two known angles are put in their usual order. Other names keep the one they have.
-            known = named_positions(asked) if len(asked) == 2 else []
-            yield [asked[i] for i in known[0][1]] if known else asked
+            known = _known_positions(asked)
+            yield known[0] if known and len(asked) == 2 else asked
 
-    for _, indices in named_positions(names):
-        yield [names[i] for i in indices]
+    yield from _known_positions(names)
 
     # If no matrix can be one of points, try any two sorted vectors that fit the sides of one.
     matrices = [array for array in arrays.values() if array.ndim == 2]
@@ -153,6 +151,10 @@ def _candidates(arrays: Arrays, columns: Sequence[str | int] | None) -> Iterator
         for pair in combinations(axes[:_MOST_AXES_TRIED], 2):
             if sorted(len(arrays[name]) for name in pair) in sides:
                 yield list(pair)
+
+
+def _known_positions(names: list[str]) -> list[list[str]]:
+    return [[names[i] for i in indices] for _, indices in named_positions(names)]
 
 
 def _are_axes(coordinates: list[np.ndarray], arrays: Arrays) -> bool:
@@ -198,7 +200,7 @@ def _choose_table(tables: list[str], arrays: Arrays, variable: str | None) -> st
     lists = [name for name in tables if arrays[name].ndim == 1 or _is_narrow(arrays[name])]
     candidates = lists or tables
     if variable in tables or (variable is None and len(candidates) == 1):
-        return variable or candidates[0]
+        return candidates[0] if variable is None else variable
     shown = list(arrays)[:_MOST_ARRAYS_LISTED]
     listing = ", ".join(f"{quoted(name)} {arrays[name].shape}" for name in shown)
     raise InputError(
@@ -214,9 +216,9 @@ _MOST_AXES = 6  # The orders of an array's axes are tried one by one, and n axes
 _MEMORY_PER_POINT = 30  # In doubles: a rough allowance for all that is derived from a point.
 
 
-def _empty(shape: tuple[int, ...], place: str = "element") -> Sheet:
+def _empty(shape: tuple[int, ...]) -> Sheet:
     """Return a sheet that has a row for each element of this shape, and no columns yet."""
-    return Sheet(columns=[], names=[], places=range(1, math.prod(shape) + 1), place=place)
+    return Sheet(columns=[], names=[], places=range(1, math.prod(shape) + 1), place="element")
 
 
 def _from_table(array: np.ndarray, transpose: bool | None) -> Sheet:

@@ -50,11 +50,12 @@ def from_frame(frame: pd.DataFrame | pd.Series) -> Sheet:
     if not geometries:
         return sheet
 
+    # Of several, GeoPandas tells which one counts. That column may have any name.
     active = next(iter(geometries))
-    if len(geometries) > 1:  # GeoPandas tells which one counts. That column may have any name.
-        active = getattr(getattr(frame, "geometry", None), "name", "")
-        if active not in geometries:
+    if len(geometries) > 1:
+        if not hasattr(frame, "geometry") or frame.geometry.name not in geometries:
             raise InputError(f"the columns {listed(geometries)} all hold shapes; keep only one.")
+        active = frame.geometry.name
     crs = getattr(frame, "crs", None)  # A table of GeoPandas has one.
     if crs is not None and "crs" not in frame:  # pandas offers a column as an attribute too.
         require_degrees(crs, "convert it with to_crs(4326) in GeoPandas")
@@ -158,7 +159,8 @@ def _decode(column: pa.ChunkedArray, encoding: str) -> Position:
     if encoding.upper() == "WKB":
         return _latitude_and_longitude(shapely.from_wkb(column.to_pylist()))
     if encoding.lower() == "point":
-        x, y = (pc.struct_field(column, axis).to_numpy() for axis in "xy")  # A null becomes NaN.
+        x = pc.struct_field(column, "x").to_numpy()  # A null becomes NaN.
+        y = pc.struct_field(column, "y").to_numpy()
         return _latitude_and_longitude(np.asarray(shapely.points(x, y)))
     raise InputError(
         f"its geometry has the encoding {quoted(encoding)}; save one point in each row, with the "

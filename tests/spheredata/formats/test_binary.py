@@ -38,7 +38,7 @@ FILES = {
         notes=[["Read me"]], data=[["Survey", 2024], [], *([None, *row] for row in ROWS)]
     ),
     "xlsx with numbers as text": workbook(
-        data=[[str(cell).replace(".", ",") for cell in row] for row in ROWS]
+        data=[[str(entry).replace(".", ",") for entry in row] for row in ROWS]
     ),
     "npy": saved(np.save, POINTS),
     "npy 3 × N": saved(np.save, POINTS.T),
@@ -144,7 +144,7 @@ def test_formulas_with_a_stored_value_are_that_value(read):
 
 
 @pytest.mark.parametrize("far", ["A65536", "XFD2000", "XFD1048576"])
-def test_a_far_cell_with_a_space_changes_nothing(read, far):
+def test_a_far_entry_with_a_space_changes_nothing(read, far):
     book = openpyxl.load_workbook(io.BytesIO(FILES["xlsx"]))
     book["data"][far] = " "
     result = read(saved(book.save))

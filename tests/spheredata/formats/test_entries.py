@@ -1,4 +1,4 @@
-"""A cell means the same however it is spelled, and whatever stands in the rest of its column."""
+"""An entry means the same however it is spelled, and whatever stands in the rest of its column."""
 
 import numpy as np
 import pytest
@@ -20,8 +20,8 @@ import nbsupport as nb
         ("0ʰ30ᵐ", 7.5),
     ],
 )
-def test_an_hour_is_fifteen_degrees(read, cell, degrees, name, hours):
-    source = read(f"{name};dec\n{cell};10\n{cell};-40\n", hours=hours)
+def test_an_hour_is_fifteen_degrees(read, entry, degrees, name, hours):
+    source = read(f"{name};dec\n{entry};10\n{entry};-40\n", hours=hours)
     assert source.longitude.tolist() == [degrees, degrees]
 
 
@@ -35,15 +35,15 @@ def levels(first, second):
 
 @pytest.mark.parametrize("other", ["10", "", "n/a", "1,5", "1.0D+01"])
 @pytest.mark.parametrize("cell", ["-inf", "-Inf", "-INFINITY", "−inf", "-∞"])
-def test_minus_infinity_is_a_value_beside_any_other_cell(read, cell, other):
-    source = read(levels(cell, other), values="level")
+def test_minus_infinity_is_a_value_beside_any_other_entry(read, entry, other):
+    source = read(levels(entry, other), values="level")
     assert source.measurements["level"][1] == source.table["level"][1] == -np.inf
 
 
 @pytest.mark.parametrize("other", ["10", "", "n/a"])
 @pytest.mark.parametrize("cell", ["inf", "+Infinity", "∞"])
-def test_plus_infinity_is_refused_beside_any_other_cell(refusal, cell, other):
-    assert f"line 2: 'level' is '{cell}'" in refusal(levels(cell, other), values="level")
+def test_plus_infinity_is_refused_beside_any_other_entry(refusal, entry, other):
+    assert f"line 2: 'level' is '{entry}'" in refusal(levels(entry, other), values="level")
 
 
 @pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")

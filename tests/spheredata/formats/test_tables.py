@@ -140,6 +140,17 @@ def test_json_rows_are_read_as_the_rows_of_a_text(read):
     assert list(read(json.dumps([*X.tolist(), [], None]), drop_invalid=True).dropped) == [21, 22]
 
 
+def test_a_table_is_found_by_its_whole_path_before_the_end_of_another(read):
+    document = {"sites": [{"lat": 10, "lon": 20}], "old": {"sites": [{"lat": 30, "lon": 40}]}}
+    assert read(json.dumps(document), variable="sites").latitude.tolist() == [10]
+    assert read(json.dumps(document), variable="old.sites").latitude.tolist() == [30]
+
+
+def test_a_collection_of_geometries_is_no_point(refusal):
+    several = {"type": "GeometryCollection", "geometries": [FEATURES[0]["geometry"]]}
+    assert "feature 21: it is not a point" in refusal(collection([*FEATURES, feature(several)]))
+
+
 def test_no_record_or_feature_vanishes(read, refusal):
     line = feature({"type": "LineString", "coordinates": [[0, 0], [1, 1]]})
     pair = feature({"type": "MultiPoint", "coordinates": [[0, 10], [0, 20]]})

@@ -22,8 +22,8 @@ FRAME = pd.read_csv(io.StringIO(CLEAN))
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-def with_positions(*cells):
-    rows = zip(FRAME["Station"], cells, FRAME["T"], strict=True)
+def with_positions(*entries):
+    rows = zip(FRAME["Station"], entries, FRAME["T"], strict=True)
     return "Station;Lat;Lon;T\n" + "".join(f"{a};{b};{c}\n" for a, b, c in rows)
 
 
