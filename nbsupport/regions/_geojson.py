@@ -55,7 +55,7 @@ def coordinates_in(item: Item, kind: str) -> Iterator[Any]:
     """
     if item is None:
         return
-    if "geometry" in item or item["type"] == "Feature":
+    if item["type"] == "Feature":
         yield from coordinates_in(item["geometry"], kind)
     elif item["type"] == "GeometryCollection" and kind == "Polygon":
         for part in item["geometries"]:

@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -213,14 +212,16 @@ def _is_geojson(item: object) -> bool:
     return bool(_GEOJSON_TYPE.fullmatch(str(item.get("type"))))
 
 
-def _from_features(features: Sequence[Any]) -> Sheet:
+def _from_features(features: Sequence[object]) -> Sheet:
     """Give each point a row, and each other feature a row that is invalid."""
     records = []
     positions = []
     places = []
-    for place, feature in enumerate(features, 1):
-        properties = dict(_fields(feature.get("properties"))) if isinstance(feature, dict) else {}
-        for point in _points(feature) or [(np.nan, np.nan)]:
+    for place, item in enumerate(features, 1):
+        feature = item if isinstance(item, dict) else {}
+        properties = dict(_fields(feature.get("properties")))
+        # A bare geometry may stand in the place of a feature.
+        for point in _points(feature.get("geometry", feature)) or [(np.nan, np.nan)]:
             records.append(properties)
             positions.append(point)
             places.append(place)
@@ -233,9 +234,9 @@ def _from_features(features: Sequence[Any]) -> Sheet:
     return replace(sheet, places=places, place="feature")
 
 
-def _points(feature: object) -> list[tuple[float, float]]:
+def _points(geometry: object) -> list[tuple[float, float]]:
     """Return the longitude and latitude of each point, or nothing if any is malformed."""
     try:
-        return [(float(point[0]), float(point[1])) for point in coordinates_in(feature, "Point")]
+        return [(float(point[0]), float(point[1])) for point in coordinates_in(geometry, "Point")]
     except (TypeError, ValueError, LookupError, OverflowError, RecursionError):
         return []
