@@ -120,7 +120,7 @@ def angle(entry: str, hemispheres: str = "NSEW") -> float:
     lettered = _LETTERED.search(entry)
     in_hours = lettered is not None and lettered["unit"] != "d"
     if lettered:
-        in_parts = "{whole}°{minutes}'{seconds}''".format_map(lettered.groupdict("0"))
+        in_parts = f"{lettered['whole']}°{lettered['minutes']}'{lettered['seconds'] or 0}''"
         entry = entry.replace(lettered.group(), lettered["hours"] or in_parts)
     match = _ANGLE.fullmatch(SIXTIETHS.sub(r"\1°\2'\3''", entry.upper()))
     if not match or (in_hours and "E" not in hemispheres):  # Only a longitude may be in hours.
@@ -129,9 +129,9 @@ def angle(entry: str, hemispheres: str = "NSEW") -> float:
     sign = match["before"] + match["after"]
     if sign not in ("", "+", "-", *hemispheres):  # Two signs, or a letter of the other axis.
         return nan
-    degrees, minutes, seconds = (float(part or 0) for part in match.group("deg", "min", "sec"))
-    size = (degrees + minutes / 60 + seconds / 3600) * (HOUR if in_hours else 1)
-    return -size if sign in ("-", "S", "W") else size
+    size = float(match["deg"]) + float(match["min"] or 0) / 60 + float(match["sec"] or 0) / 3600
+    degrees = HOUR * size if in_hours else size
+    return -degrees if sign in ("-", "S", "W") else degrees
 
 
 def has_unit_letters(entry: str) -> bool:
