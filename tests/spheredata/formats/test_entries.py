@@ -9,7 +9,7 @@ import nbsupport as nb
 @pytest.mark.parametrize("hours", [False, True])
 @pytest.mark.parametrize("name", ["ra", "ra (hours)"])
 @pytest.mark.parametrize(
-    ("cell", "degrees"),
+    ("entry", "degrees"),
     [
         ("12.5h", 187.5),
         ("+12.5h", 187.5),
@@ -34,14 +34,14 @@ def levels(first, second):
 
 
 @pytest.mark.parametrize("other", ["10", "", "n/a", "1,5", "1.0D+01"])
-@pytest.mark.parametrize("cell", ["-inf", "-Inf", "-INFINITY", "−inf", "-∞"])
+@pytest.mark.parametrize("entry", ["-inf", "-Inf", "-INFINITY", "−inf", "-∞"])
 def test_minus_infinity_is_a_value_beside_any_other_entry(read, entry, other):
     source = read(levels(entry, other), values="level")
     assert source.measurements["level"][1] == source.table["level"][1] == -np.inf
 
 
 @pytest.mark.parametrize("other", ["10", "", "n/a"])
-@pytest.mark.parametrize("cell", ["inf", "+Infinity", "∞"])
+@pytest.mark.parametrize("entry", ["inf", "+Infinity", "∞"])
 def test_plus_infinity_is_refused_beside_any_other_entry(refusal, entry, other):
     assert f"line 2: 'level' is '{entry}'" in refusal(levels(entry, other), values="level")
 
