@@ -26,7 +26,12 @@ _OPEN_SETTINGS: dict[str, dict[str, object]] = {
 
 @cache
 def mosek_works() -> bool:
-    """Tell whether MOSEK is installed and its licence lets it solve a problem."""
+    """Tell whether MOSEK is installed and its licence lets it solve a problem.
+
+    Returns
+    -------
+    bool
+    """
     if "MOSEK" not in cp.installed_solvers():
         return False
     x = cp.Variable()
@@ -38,7 +43,13 @@ def mosek_works() -> bool:
 
 
 def choose_solver(model: cp.Problem) -> str:
-    """Return MOSEK where a licence works; else SCS for matrix inequalities, or Clarabel."""
+    """Return MOSEK where a licence works; else SCS for matrix inequalities, or Clarabel.
+
+    Returns
+    -------
+    str
+        The name by which cvxpy knows it.
+    """
     if mosek_works():
         return "MOSEK"
     atoms = model.atoms()
@@ -68,6 +79,16 @@ def solve(model: cp.Problem, solver: str | None = None, **settings: object) -> t
     `solver` is a name that cvxpy knows; by default, that of `choose_solver`. Any failure of the
     solver, a missing licence included, raises a `SolverError`.
 
+    Returns
+    -------
+    weights : array of shape (N,)
+    objective : float
+
+    References
+    ----------
+    S. Diamond and S. Boyd, "CVXPY: a Python-embedded modeling language for convex optimization",
+    Journal of Machine Learning Research 17 (2016), no. 83, 1–5.
+
     Examples
     --------
     >>> points = nb.halton(50)
@@ -94,7 +115,13 @@ def solve(model: cp.Problem, solver: str | None = None, **settings: object) -> t
 
 
 def exact_weights(points: ArrayLike, degree: int) -> tuple[cp.Variable, list[cp.Constraint]]:
-    """Return the variable w and the constraint Y w = b that all the models share."""
+    """Return the variable w and the constraint Y w = b that all the models share.
+
+    Returns
+    -------
+    w : cvxpy.Variable
+    constraints : list of cvxpy.Constraint
+    """
     w = cp.Variable(len(as_points(points)), name="w")
     return w, [harmonic_matrix(points, degree) @ w == harmonic_integrals(degree)]
 
@@ -112,7 +139,12 @@ def _gram(w: cp.Variable, points: ArrayLike, degree: int) -> cp.Expression:
 
 
 def min_norm(points: ArrayLike, degree: int, *, nonnegative: bool = False) -> cp.Problem:
-    """Return the model of `nbsupport.min_norm_rule`."""
+    """Return the model of `nbsupport.min_norm_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     w, constraints = exact_weights(points, degree)
     if nonnegative:
         constraints.append(w >= 0)
@@ -120,20 +152,35 @@ def min_norm(points: ArrayLike, degree: int, *, nonnegative: bool = False) -> cp
 
 
 def l1(points: ArrayLike, degree: int) -> cp.Problem:
-    """Return the model of `nbsupport.l1_rule`."""
+    """Return the model of `nbsupport.l1_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     w, exact = exact_weights(points, degree)
     return cp.Problem(cp.Minimize(cp.norm1(w)), exact)
 
 
 def chi_square(points: ArrayLike, degree: int, *, prior: ArrayLike | None = None) -> cp.Problem:
-    """Return the model of `nbsupport.chi_square_rule`."""
+    """Return the model of `nbsupport.chi_square_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     w, exact = exact_weights(points, degree)
     r = voronoi_areas(points) if prior is None else np.asarray(prior, dtype=float)
     return cp.Problem(cp.Minimize(_divergence(w, r)), exact)
 
 
 def kernel(points: ArrayLike, degree: int, *, kernel: Kernel) -> cp.Problem:
-    """Return the model of `nbsupport.kernel_rule`."""
+    """Return the model of `nbsupport.kernel_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     w, exact = exact_weights(points, degree)
     K = cp.psd_wrap(kernel.matrix(points))  # Tells cvxpy that K is positive semidefinite.
     return cp.Problem(cp.Minimize(cp.quad_form(w, K)), exact)
@@ -148,7 +195,12 @@ def bandlimited(
     regularization: float = 0.01,
     regularizer: str = "l2",
 ) -> cp.Problem:
-    """Return the model of `nbsupport.bandlimited_rule`."""
+    """Return the model of `nbsupport.bandlimited_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     if regularizer not in ("l2", "chi-square"):
         raise InputError(f"regularizer must be 'l2' or 'chi-square', not {regularizer!r}.")
     w, exact = exact_weights(points, degree)
@@ -165,7 +217,12 @@ def bandlimited(
 def d_optimal(
     points: ArrayLike, degree: int, *, mz_degree: int, regularization: float = 0.02
 ) -> cp.Problem:
-    """Return the model of `nbsupport.d_optimal_rule`."""
+    """Return the model of `nbsupport.d_optimal_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     w, exact = exact_weights(points, degree)
     G = _gram(w, points, mz_degree)
     penalty = regularization / 2 * _divergence(w, voronoi_areas(points))
@@ -175,7 +232,12 @@ def d_optimal(
 def spectral(
     points: ArrayLike, degree: int, *, mz_degree: int, regularization: float = 0.002
 ) -> cp.Problem:
-    """Return the model of `nbsupport.spectral_rule`."""
+    """Return the model of `nbsupport.spectral_rule`.
+
+    Returns
+    -------
+    cvxpy.Problem
+    """
     w, exact = exact_weights(points, degree)
     G = _gram(w, points, mz_degree)
     A = -cp.lambda_max(-G)  # The least eigenvalue.
