@@ -3,6 +3,9 @@
 A point's cell is the part of the sphere that is nearer to it than to any other point. The cells
 give the simplest weights, their areas, and they show where the largest hole is. Angles are in
 radians.
+
+`Sites` merges the points that repeat, and `Diagram` measures their cells. The edges of the cells
+come from a convex hull, in ``_numerics/diagram.py``.
 """
 
 from collections.abc import Iterator
@@ -17,9 +20,9 @@ from ._common.checks import as_points
 from ._common.errors import SolverError
 from ._common.machine import require_memory
 from ._common.progress import working
-from ._common.types import Array
-from ._numerics.diagram import edge_blocks, voronoi_edges
-from ._numerics.vectors import angle, dots, farthest_on_arc, first_of_site
+from ._common.types import Array, Indices
+from ._numerics.diagram import edge_blocks, skeleton
+from ._numerics.vectors import angle, farthest_on_arc, first_of_site, nearest_kept, signed_area
 
 _NUMBERS_PER_POINT = 140  # The convex hull's peak memory, in doubles.
 _TILING_ERROR = 1e-6  # If the areas miss 4π by more than this, rounding is not the cause.
@@ -29,6 +32,20 @@ _Number = TypeVar("_Number", bound=np.inexact)
 
 def voronoi_areas(points: ArrayLike) -> Array:
     """Return the area of the region nearest to each point. Repeated points share theirs.
+
+    Returns
+    -------
+    ndarray of shape (N,)
+        The areas in steradians, in the order of the points. They sum to 4π.
+
+    References
+    ----------
+    A. Van Oosterom and J. Strackee, The solid angle of a plane triangle, IEEE Transactions on
+    Biomedical Engineering BME-30 (1983), 125–126.
+
+    M. Caroli, P. M. M. de Castro, S. Loriot, O. Rouiller, M. Teillaud and C. Wormser, Robust and
+    efficient Delaunay triangulations of points on or close to a sphere, International Symposium on
+    Experimental Algorithms, Springer (2010), 462–473.
 
     Examples
     --------
@@ -44,6 +61,11 @@ def mesh_norm(points: ArrayLike) -> float:
 
     It is exact: the maximum is taken over the edges of the Voronoi diagram.
 
+    Returns
+    -------
+    float
+        The radius in radians, which is π for a single point.
+
     Examples
     --------
     >>> octahedron = np.vstack([np.eye(3), -np.eye(3)])
@@ -56,19 +78,43 @@ def mesh_norm(points: ArrayLike) -> float:
 def partition_norm(points: ArrayLike) -> float:
     """Return the largest diameter of a Voronoi cell.
 
+    Returns
+    -------
+    float
+        The diameter in radians.
+
     Examples
     --------
     >>> equator = nb.from_latlon(0, np.arange(0, 360, 30))
     >>> print(f"{nb.partition_norm(equator) / nb.mesh_norm(equator):.6f}")
     2.000000
     """
-    return Sites(points).diagram.partition_norm
+    diagram = Sites(points).diagram
+    if len(diagram.points) == 1:
+        return np.pi
+    # List the edges cell by cell. Each appears twice, once for either side.
+    sides = diagram.cells.ravel()
+    order = np.argsort(sides)
+    starts = np.searchsorted(sides[order], np.arange(len(diagram.points) + 1))
+
+    largest = 0.0
+    for cell in np.argsort(-diagram.reach):
+        if 2 * diagram.reach[cell] <= largest:  # A diameter is at most twice the reach.
+            break
+        ends = diagram.ends[order[starts[cell] : starts[cell + 1]] // 2]
+        corners = diagram.vertices[np.unique(ends)]  # A diameter always starts at one of them.
+        b, c = diagram.vertices[ends.T]
+        largest = max(largest, float(farthest_on_arc(corners[:, None], b, c).max()))
+    return largest
 
 
 def separation(points: ArrayLike) -> float:
     r"""Return the least distance between two points, :math:`q = \min \mathrm{dist}(x_i, x_j)`.
 
-    It is 0 if a point is repeated, and π for a single point.
+    Returns
+    -------
+    float
+        The distance in radians. It is 0 if a point is repeated, and π for a single point.
 
     Examples
     --------
@@ -101,19 +147,21 @@ class Diagram:
         job = f"The Voronoi diagram of {len(points):,} points"
         require_memory(_NUMBERS_PER_POINT * len(points), job, "thin the points")
         self.points = points
-        self.vertices, self.ends, self.cells = voronoi_edges(points)
+        self.vertices, self.ends, self.cells = skeleton(points)
 
     @cached_property
     def areas(self) -> Array:
         """The area of each cell, as a fan of triangles from its point to its edges."""
         if len(self.points) == 1:
             return np.array([4 * np.pi])
-        triangles = np.concatenate([_triangle_area(a, b, c) for a, b, c in self._triangles()])
-        # The two points of an edge are mirror images in it, so each gets the same area.
         areas = np.zeros(len(self.points))
-        np.add.at(areas, self.cells.ravel(), triangles.repeat(2))
+        for cells, a, b, c in self._triangles():
+            np.add.at(areas, cells, abs(signed_area(a, b, c)).repeat(2))
         if not areas.all():
-            areas = self._share_with_hidden(areas)
+            # In a cluster about 1e-7 across, rounding can hide a point inside the convex hull. It
+            # then shares the cell of its nearest neighbour, as a repeat would.
+            host = nearest_kept(self.points, areas > 0)
+            areas = areas[host] / np.bincount(host)[host]
         total = areas.sum()
         if not abs(total - 4 * np.pi) < _TILING_ERROR:
             raise SolverError("The Voronoi cells do not tile the sphere; thin the closest points.")
@@ -125,67 +173,23 @@ class Diagram:
         if len(self.points) == 1:
             return np.array([np.pi])
         reach = np.zeros(len(self.points))
-        np.maximum.at(reach, self.cells.ravel(), self._reach_of_edges.repeat(2))
+        for cells, a, b, c in self._triangles():
+            np.maximum.at(reach, cells, farthest_on_arc(a, b, c).repeat(2))
         return reach
 
     @property
     def mesh_norm(self) -> float:
         """The radius of the largest cap that holds no point."""
-        if len(self.points) == 1:
-            return np.pi
-        return float(self._reach_of_edges.max())
+        return float(self.reach.max())
 
-    @cached_property
-    def partition_norm(self) -> float:
-        """The largest diameter of a cell, which always starts at one of its vertices."""
-        if len(self.points) == 1:
-            return np.pi
-        # List the edges cell by cell. Each appears twice, once for either side.
-        sides = self.cells.ravel()
-        order = np.argsort(sides)
-        edges = order // 2
-        starts = np.searchsorted(sides[order], np.arange(len(self.points) + 1))
+    def _triangles(self) -> Iterator[tuple[Indices, Array, Array, Array]]:
+        """Yield many edges at a time: their cells, and the triangles from a point to their ends.
 
-        largest = 0.0
-        for cell in np.argsort(-self.reach):
-            if 2 * self.reach[cell] <= largest:  # A diameter is at most twice the reach.
-                break
-            ends = self.ends[edges[starts[cell] : starts[cell + 1]]]
-            corners = self.vertices[np.unique(ends)]
-            b, c = self.vertices[ends.T]
-            diameter = farthest_on_arc(corners[:, None], b, c).max()
-            largest = max(largest, float(diameter))
-        return largest
-
-    @cached_property
-    def _reach_of_edges(self) -> Array:
-        """For each edge, how far it gets from the two points that it divides."""
-        return np.concatenate([farthest_on_arc(a, b, c) for a, b, c in self._triangles()])
-
-    def _triangles(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield a triangle for each edge, many at a time: one of its points, and its two ends."""
-        for block, b, c in edge_blocks(self.vertices, self.ends):
-            yield self.points[self.cells[block, 0]], b, c
-
-    def _share_with_hidden(self, areas: Array) -> Array:
-        """Let a point without a cell share that of its nearest neighbour, as a repeat would.
-
-        In a cluster about 1e-7 across, rounding can hide a point inside the convex hull.
+        The two points of an edge are mirror images in it, so one triangle serves for both cells.
         """
-        seen = np.flatnonzero(areas)
-        _, nearest = scipy.spatial.KDTree(self.points[seen]).query(self.points)
-        owner = seen[nearest]
-        return areas[owner] / np.bincount(owner)[owner]
-
-
-def _triangle_area(a: Array, b: Array, c: Array) -> Array:
-    """Return the area E from tan(E/2) = |a · (b × c)| / (1 + a · b + b · c + c · a).
-
-    Both parts are rearranged, so that a thin triangle loses no digits.
-    """
-    numerator = abs(dots(a, np.cross(a + b, c - b)))
-    denominator = dots(a + b, a + c)
-    return 2 * np.arctan2(numerator, denominator)
+        for block, b, c in edge_blocks(self.vertices, self.ends):
+            cells = self.cells[block]
+            yield cells.ravel(), self.points[cells[:, 0]], b, c
 
 
 class Sites:
@@ -256,6 +260,4 @@ class Sites:
 
 def as_sites(points: ArrayLike | Sites) -> Sites:
     """Return the sites among the points, unless a caller has found them already."""
-    if isinstance(points, Sites):
-        return points
-    return Sites(points)
+    return points if isinstance(points, Sites) else Sites(points)

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
-from scipy.spatial import KDTree, SphericalVoronoi
+from scipy.spatial import ConvexHull, KDTree, SphericalVoronoi
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 import nbsupport as nb
+from nbsupport._numerics import diagram as machinery
 
 PROBES = nb.equal_area(200_000) @ Rotation.from_rotvec([0.4, 0.1, 0.9]).as_matrix()
 LONGITUDES = np.array([0, 20, 75, 130, 200, 310])
@@ -97,15 +98,15 @@ def test_a_tiny_separation_keeps_its_digits():
 def test_long_rings_get_the_same_cells_with_their_lids(latitudes, span, monkeypatch):
     points = nb.from_latlon(np.array(latitudes)[:, None], np.arange(500) * span / 500)
     areas, hole = nb.voronoi_areas(points), nb.mesh_norm(points)
-    monkeypatch.setattr(nb.numerics.hull, "_LARGE_RING", 10**9)
+    monkeypatch.setattr(machinery, "_LARGE_RING", 10**9)
     assert_allclose(areas, nb.voronoi_areas(points), rtol=1e-6)
     assert hole == pytest.approx(nb.mesh_norm(points))
 
 
 def test_two_long_rings_share_the_sphere_equally_and_need_no_large_face(monkeypatch):
-    hulls, hull = [], nb.numerics.hull._hull
+    hulls = []
     monkeypatch.setattr(
-        nb.numerics.hull, "_hull", lambda image: hulls.append(hull(image)) or hulls[-1]
+        "scipy.spatial.ConvexHull", lambda image: hulls.append(ConvexHull(image)) or hulls[-1]
     )
     points = nb.from_latlon([[-40], [40]], np.arange(7200) / 20)
     assert_allclose(nb.voronoi_areas(points), 4 * np.pi / len(points), rtol=1e-8)

@@ -4,18 +4,14 @@ A region is known by its boundary, and every integral over it becomes a sum alon
 Regions are combined on a map in longitude and latitude, by shapely, which is imported only when a
 region is drawn there.
 
-What a region is:
     base        what every region offers, and ``~``, ``&`` and ``|``
-    shapes      caps, boxes and neighbourhoods
-    polygons    rings on the map, which `geojson` finds in a file and `crs` checks
+    shapes      caps, boxes, neighbourhoods and polygons
     earth       the land and the countries, and the relief
-    curves      the pieces of a boundary
-    flat        the map
 
-What is integrated over it:
-    cells       Voronoi cells, through which `crossings` follows the boundary
-    harmonics   the harmonics
-    integrals   a kernel, for which `potential` inverts the Laplacian
+    _boundary   the curves of a boundary, the map, and the integrals of the harmonics
+    _overlap    how much of each Voronoi cell lies in a region
+    _integrals  the integrals of a kernel, and a fine rule for other functions
+    _geojson    the polygons in a file, and its coordinate system
 """
 
 from .base import Region

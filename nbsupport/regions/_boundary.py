@@ -1,10 +1,14 @@
-"""The pieces of a boundary. Each runs with its region on the left, as seen from outside."""
+"""The boundary of a region: its curves, its drawing on the map, and the integrals that it gives.
+
+Each curve runs with its region on the left, as seen from outside. It is one of the `Arcs` of
+circles, or one of the `Edges` of a polygon on the map. Pickled regions hold both classes.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
@@ -14,8 +18,8 @@ from numpy.typing import NDArray
 from .._common.types import Array, Indices, Mask
 from .._numerics.exactness import ROOT_AREA
 from .._numerics.vectors import dots, unit
-from ..harmonics import harmonic_degrees, moments
-from ..points import from_latlon, to_latlon
+from ..harmonics import harmonic_degrees
+from ..points import from_latlon
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry as Shape
@@ -45,7 +49,7 @@ class Curves(ABC):
     def _place(self, between: _RealOrComplex) -> _RealOrComplex:
         """Return unit vectors for positions between start and end."""
 
-    def at(self, index: Indices, u: _RealOrComplex) -> _RealOrComplex:
+    def _at(self, index: Indices, u: _RealOrComplex) -> _RealOrComplex:
         """Return the points a fraction `u` of the way along the curves `index`."""
         return self._place((1 - u[:, None]) * self.start[index] + u[:, None] * self.end[index])
 
@@ -54,13 +58,13 @@ class Curves(ABC):
 
         For a tiny h, y(u + ih) = y(u) + ih y′(u). This complex step suffers no cancellation.
         """
-        moved = self.at(index, np.asarray(u + 1e-30j, dtype=np.complex128))
+        moved = self._at(index, np.asarray(u + 1e-30j, dtype=np.complex128))
         return moved.real.copy(), moved.imag * 1e30
 
     def _speeds(self, u: float) -> Array:
         """Return |y′(u)| for every curve."""
-        count = len(self.start)
-        _, velocity = self._with_velocity(np.arange(count), np.full(count, u))
+        every = np.arange(len(self.start))
+        _, velocity = self._with_velocity(every, np.full(len(every), u))
         return np.linalg.norm(velocity, axis=1)
 
     def reversed(self) -> Self:
@@ -73,56 +77,39 @@ class Curves(ABC):
         return (self._speeds(0.2) + self._speeds(0.8)) / 2
 
     @property
-    def _turns(self) -> Array:
-        """About the angle through which each curve bends in space."""
-        return np.linalg.norm(self.end - self.start, axis=1)
+    def _fewest_panels(self) -> Array:
+        """How many panels each curve needs, for the angle through which it bends in space."""
+        return np.linalg.norm(self.end - self.start, axis=1) / _MOST_TURN
 
-    def _panels(self, counts: Array) -> tuple[Indices, Array, Array]:
-        """Cut each curve into equal parts; return their curves, and where they begin and end."""
-        parts = np.ceil(counts).astype(np.intp)
-        index = np.repeat(np.arange(len(parts)), parts)
-        first = np.cumsum(parts) - parts
-        k = np.arange(len(index)) - first[index]  # The number of each part within its curve.
-        return index, k / parts[index], (k + 1) / parts[index]
-
-    def gauss(self, step: float, *, exact: bool = False) -> tuple[Array, Array]:
+    def gauss(self, step: float, *, exact: bool = False) -> list[Array]:
         """Return nodes y and vectors dy for integrals along the curves, on panels up to `step`.
 
         Short panels get fewer nodes, unless the integrals are to be `exact` to rounding.
         """
-        counts = np.maximum(self.lengths / step, self._turns / _MOST_TURN)
-        index, low, high = self._panels(counts)
+        counts = np.maximum(self.lengths / step, self._fewest_panels)
+        index, low, high = _panels(counts)
         short = counts[index] < _SHORT
-        few, many = _EXACT_NODES if exact else _NODES
-        y_short, dy_short = self._gauss_on(index[short], low[short], high[short], few)
-        y_long, dy_long = self._gauss_on(index[~short], low[~short], high[~short], many)
-        return np.vstack([y_short, y_long]), np.vstack([dy_short, dy_long])
+        found = []
+        for chosen, nodes in zip((short, ~short), _EXACT_NODES if exact else _NODES, strict=True):
+            u, du = gauss_nodes(low[chosen], high[chosen], nodes)
+            y, velocity = self._with_velocity(index[chosen].repeat(nodes), u.ravel())
+            found.append((y, velocity * du.reshape(-1, 1)))
+        return joined(found)
 
-    def _gauss_on(self, index: Indices, low: Array, high: Array, nodes: int) -> tuple[Array, Array]:
-        """Return y and dy = y′(u) du for Gauss's rule with so many `nodes` on each panel."""
-        t, w = leggauss(nodes)
-        half = (high - low)[:, None] / 2
-        u = low[:, None] + half * (t + 1)
-        du = half * w
-        y, velocity = self._with_velocity(index.repeat(nodes), u.ravel())
-        return y, velocity * du.reshape(-1, 1)
-
-    def segments(self, deviation: Deviation, tolerance: float) -> tuple[Array, Array]:
-        """Return the ends of segments whose `deviation` from the curves is within `tolerance`."""
-        index, low, high = self._panels(self._turns / _MOST_TURN)
-        starts = [np.empty((0, 3))]
-        ends = [np.empty((0, 3))]
+    def segments(self, deviation: Deviation, tolerance: float) -> list[Array]:
+        """Return the starts and ends of segments whose `deviation` is within `tolerance`."""
+        index, low, high = _panels(self._fewest_panels)
+        found = [(np.empty((0, 3)), np.empty((0, 3)))]
         while len(index):
             middle = (low + high) / 2
-            p, m, q = (self.at(index, u) for u in (low, middle, high))
+            p, m, q = (self._at(index, u) for u in (low, middle, high))
             rough = (deviation(p, m, q) > tolerance) & (high - low > _LEAST_FRACTION)
-            starts.append(p[~rough])
-            ends.append(q[~rough])
+            found.append((p[~rough], q[~rough]))
             # Go on with the first halves of the rough panels, and then their second halves.
             index = np.tile(index[rough], 2)
             low = np.append(low[rough], middle[rough])
             high = np.append(middle[rough], high[rough])
-        return np.vstack(starts), np.vstack(ends)
+        return joined(found)
 
 
 @dataclass
@@ -145,18 +132,36 @@ class Edges(Curves):
         lon, lat = between.T
         return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
-    def area(self) -> float:
-        """Return the area that the lines enclose on the map, −∮ sin(latitude) d(longitude)."""
-        return float(self.area_terms().sum())
 
-    def area_terms(self) -> Array:
-        """Return what each line adds to that integral.
+def ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
+    """List the members of many ranges; return the number of each one's range, and the member.
 
-        Along a line, the mean of the sine is sin(middle) sin(up/2) / (up/2).
-        """
-        across, up = (self.end - self.start).T
-        middle = (self.start[:, 1] + self.end[:, 1]) / 2
-        return -across * np.sin(middle) * np.sinc(up / (2 * np.pi))
+    >>> ranges(np.array([4, 0, 7]), np.array([6, 0, 8]))
+    (array([0, 0, 2]), array([4, 5, 7]))
+    """
+    lengths = np.maximum(stop - first, 0)
+    number = np.repeat(np.arange(len(first)), lengths)
+    before = np.cumsum(lengths) - lengths
+    return number, np.arange(len(number)) + (first - before)[number]
+
+
+def joined(batches: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    """Return whole columns, from batches that each hold a stretch of every column."""
+    return [np.concatenate(column) for column in zip(*batches, strict=True)]
+
+
+def _panels(counts: Array) -> tuple[Indices, Array, Array]:
+    """Cut each curve into equal panels; return their curves, and where they begin and end."""
+    parts = np.ceil(counts).astype(np.intp)
+    index, k = ranges(np.zeros_like(parts), parts)
+    return index, k / parts[index], (k + 1) / parts[index]
+
+
+def gauss_nodes(low: Array, high: Array, count: int) -> tuple[Array, Array]:
+    """Return the nodes and the weights of Gauss's rule, in a row of `count` for each panel."""
+    t, w = leggauss(count)
+    half = (high - low)[:, None] / 2
+    return low[:, None] + half * (t + 1), half * w
 
 
 def from_great_circle(p: Array, m: Array, q: Array) -> Array:
@@ -165,21 +170,23 @@ def from_great_circle(p: Array, m: Array, q: Array) -> Array:
     return abs(dots(m - p, normal))
 
 
-def around(centres: Array, angles: Array) -> Array:
-    """Return unit tangents at those `angles`, anticlockwise about each centre: (N, angles, 3)."""
-    axis = np.eye(3)[abs(centres).argmin(axis=1)]  # The one that is least parallel to the centre.
-    first = unit(np.cross(centres, axis))
-    second = np.cross(centres, first)
-    return np.cos(angles)[:, None] * first[:, None] + np.sin(angles)[:, None] * second[:, None]
-
-
-# MERGED FROM regions.flat:
-# Regions as shapely's polygons, on a map of longitude (−180 to 180) and latitude in degrees.
+# The map has longitudes from −180° to 180°, and latitudes. On it a region is a `Shape` of shapely,
+# which is imported only when something is drawn.
 
 # Degrees of longitude. The middle of a wider segment says too little about the rest of it: the
 # segment may pass a pole, or a point of inflection.
 _WIDEST_SEGMENT = 2
-_TINY = 1e-300  # It stands in for a length of zero, in a division.
+
+
+def on_map(points: Array) -> tuple[Array, Array]:
+    """Return the longitudes and the latitudes of unit vectors, in an array of any shape."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def short_way(turn: Array) -> Array:
+    """Return a difference of longitudes as the equal one between −180° and 180°."""
+    return (turn + 180) % 360 - 180
 
 
 def world() -> Shape:
@@ -203,38 +210,35 @@ def wrapped(shape: Shape) -> Shape:
     import shapely
     from shapely.affinity import translate
 
-    if shape.is_empty:
-        return shape
     west, _, east, _ = shape.bounds
-    if west >= -180 and east <= 180:
+    if shape.is_empty or (west >= -180 and east <= 180):
         return shape
     turns = range(round(west / 360), round(east / 360) + 1)
     copies = (translate(shape, -360 * turn) & world() for turn in turns)
     return shapely.union_all([polygons(copy) for copy in copies])
 
 
-def edges(shape: Shape) -> Edges:
-    """Return the boundary of what `polygons` returned."""
-    import shapely
-
-    rings = shapely.get_rings(shapely.get_parts(shape))
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    joined = np.diff(ring) == 0  # No edge leads from one ring to the next.
-    return Edges(np.radians(corners[:-1][joined]), np.radians(corners[1:][joined]))
-
-
-def areas(shapes: np.ndarray) -> Array:
-    """Return the area on the sphere of each of many shapes."""
+def edges(shapes: Shape | np.ndarray) -> tuple[Edges, Indices]:
+    """Return the boundary of one shape or of many, and the shape that each edge belongs to."""
     import shapely
 
     collected, shape = shapely.get_parts(shapes, return_index=True)
     parts, collection = shapely.get_parts(collected, return_index=True)
     rings, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
     corners, ring = shapely.get_coordinates(rings, return_index=True)
-    terms = Edges(np.radians(corners[:-1]), np.radians(corners[1:])).area_terms()
-    joined = np.diff(ring) == 0  # No edge leads from one ring to the next.
-    owner = shape[collection[part[ring[1:]]]]
-    return np.bincount(owner[joined], terms[joined], len(shapes)).astype(float)
+    first = np.flatnonzero(np.diff(ring) == 0)  # No edge leads from one ring to the next.
+    boundary = Edges(np.radians(corners[first]), np.radians(corners[first + 1]))
+    return boundary, shape[collection[part[ring[first]]]]
+
+
+def area_terms(start: Array, end: Array, floor: Array | float = 0.0) -> Array:
+    """Return what edges add to the area that they enclose, −∮ (z − floor) d(longitude).
+
+    Here z = sin(latitude). Along an edge its mean is sin(middle) sin(up/2) / (up/2).
+    """
+    across, up = np.moveaxis(end - start, -1, 0)
+    middle = (start[..., 1] + end[..., 1]) / 2
+    return -across * (np.sin(middle) * np.sinc(up / (2 * np.pi)) - floor)
 
 
 def enclosed(curves: Curves, tolerance: float, contains: Callable[[Array], Mask]) -> Shape:
@@ -250,8 +254,7 @@ def enclosed(curves: Curves, tolerance: float, contains: Callable[[Array], Mask]
     # A face is inside or outside as a whole, so one point of it decides.
     lon, lat = shapely.get_coordinates(shapely.point_on_surface(faces)).T
     inside = contains(from_latlon(lat.clip(-90, 90), lon))
-    on_map = abs(lon) < 180
-    return polygons(shapely.union_all(faces[inside & on_map]))
+    return polygons(shapely.union_all(faces[inside & (abs(lon) < 180)]))
 
 
 def _lines(curves: Curves, tolerance: float) -> Array:
@@ -259,7 +262,8 @@ def _lines(curves: Curves, tolerance: float) -> Array:
 
     A line that crosses the date line is drawn twice, once at each side of the map.
     """
-    start, end = (_on_map(points) for points in curves.segments(_from_map_line, tolerance))
+    segments = curves.segments(_from_map_line, tolerance)
+    start, end = (np.column_stack(on_map(points)) for points in segments)
     turns = np.round((end[:, 0] - start[:, 0]) / 360)
     jump = np.outer(turns, [360, 0])
     from_start = np.stack([start, end - jump], axis=1)
@@ -267,46 +271,25 @@ def _lines(curves: Curves, tolerance: float) -> Array:
     return np.vstack([from_start, to_end])
 
 
-def _on_map(points: Array) -> Array:
-    """Return a row of longitude and latitude for each point."""
-    lat, lon = to_latlon(points)
-    return np.column_stack([lon, lat])
-
-
 def _from_map_line(p: Array, m: Array, q: Array) -> Array:
     """Return about how far a curve from p through m to q strays from a straight line on the map."""
-    lat_p, lon_p = to_latlon(p)
-    lat_q, lon_q = to_latlon(q)
-    across = (lon_q - lon_p + 180) % 360 - 180  # The short way round.
+    lon_p, lat_p = on_map(p)
+    lon_q, lat_q = on_map(q)
+    across = short_way(lon_q - lon_p)
     offset = from_latlon((lat_p + lat_q) / 2, lon_p + across / 2) - m
-    chord = q - p
-    length = np.linalg.norm(chord, axis=1)
-    sideways = np.linalg.norm(np.cross(offset, chord), axis=1) / length.clip(_TINY)
-    return np.where(abs(across) > _WIDEST_SEGMENT, length, sideways)
+    sideways = np.cross(offset, unit(q - p))
+    return np.linalg.norm(np.where(abs(across[:, None]) > _WIDEST_SEGMENT, q - p, sideways), axis=1)
 
 
-# MERGED FROM regions.harmonics:
-# Integrals of the harmonics over a region, as sums along its boundary.
-#
-# Write L f = y × ∇f. Stokes's theorem says that the integral of L f over the region is ∮ f dy. And
-# L · L is the Laplacian, which multiplies a harmonic Y of degree ℓ by −ℓ(ℓ + 1). So
+# The harmonics. Write L f = y × ∇f. By Stokes's theorem the integral of L f over the region is
+# ∮ f dy. And L · L is the Laplacian, which multiplies a harmonic Y of degree ℓ by −ℓ(ℓ + 1). So
 #
 #     ∫ Y dω = −∮ (L Y) · dy / (ℓ(ℓ + 1)).
 #
 # Each component of L Y is a sum of harmonics of the same degree, so no derivative has to be taken.
 
-_PANEL = 2  # Radians of the shortest wave on one panel: few enough to integrate it to rounding.
 
-
-def harmonic_integrals_within(boundary: Curves, area: float, degree: int) -> Array:
-    """Return the integral of each harmonic up to `degree`, to rounding."""
-    if degree == 0:
-        return np.array([area / ROOT_AREA])
-    y, dy = boundary.gauss(_PANEL / degree, exact=True)
-    return from_boundary(area, degree, partial(moments, y, degree=degree), dy)
-
-
-def from_boundary(area: float, degree: int, sums: Callable[[Array], Array], dy: Array) -> Array:
+def integrals_within(area: float, degree: int, sums: Callable[[Array], Array], dy: Array) -> Array:
     """Return the integral of each harmonic over a region, from its steps `dy` along the boundary.
 
     Given a weight for each step, `sums` returns the weighted sum of each harmonic up to `degree`.
@@ -314,13 +297,12 @@ def from_boundary(area: float, degree: int, sums: Callable[[Array], Array], dy: 
     if len(dy) == 0:
         integrals = np.zeros((degree + 1) ** 2)
     else:
-        x, y, z = (sums(component) for component in dy.T)
-        integrals = _by_ladder(degree, x, y, z)
+        integrals = _by_ladder(degree, [sums(component) for component in dy.T])
     integrals[0] = area / ROOT_AREA  # The Laplacian says nothing of the constant.
     return integrals
 
 
-def _by_ladder(degree: int, along_x: Array, along_y: Array, along_z: Array) -> Array:
+def _by_ladder(degree: int, components: list[Array]) -> Array:
     """Return −∮ (L Y) · dy / (ℓ(ℓ + 1)) for each harmonic Y, from the three components of ∮ Y dy.
 
     L is i times the angular momentum, which is simplest for complex harmonics. Its part along z
@@ -334,11 +316,8 @@ def _by_ladder(degree: int, along_x: Array, along_y: Array, along_z: Array) -> A
     cosine_row = zonal_row + abs(k)
     sine_row = zonal_row - abs(k)
     scale = np.where(k == 0, 1, math.sqrt(0.5)) * np.where(k < 0, (-1.0) ** k, 1)
+    x, y, z = (scale * (real[cosine_row] + 1j * np.sign(k) * real[sine_row]) for real in components)
 
-    def to_complex(real: Array) -> NDArray[np.complex128]:
-        return scale * (real[cosine_row] + 1j * np.sign(k) * real[sine_row])
-
-    x, y, z = (to_complex(real) for real in (along_x, along_y, along_z))
     # What rolls in from another degree meets a factor of zero, at either end of the ladder.
     raised = np.sqrt((ell - k) * (ell + k + 1)) * np.roll(x - 1j * y, -1)
     lowered = np.sqrt((ell + k) * (ell - k + 1)) * np.roll(x + 1j * y, 1)

@@ -1,20 +1,20 @@
-"""The potential Ψ of a kernel K: the function of distance whose Laplacian is K.
+"""Integrals over a region: of a kernel, and of any function that can be evaluated.
 
-For a chord d, write u = d²/2, which runs from 0 to 2. In u the Laplacian of Ψ is (u (2 − u) Ψ′)′.
-So two integrals invert it, each of which is a mean from 0 to u:
+Let Ψ be the potential of the kernel K, so that its Laplacian is K, and let n be the outward normal.
+The chapter "Regions and gaps" proves from Stokes's theorem that
 
-    Ψ′ = mean(K) / (2 − u),        Ψ/u = mean(Ψ′).
+    z(x) = ∫ K(x, y) dω(y) = ∮ ∂Ψ(x, y)/∂n |dy|,        z̄ = ∫ z dω = −∮∮ Ψ(x, y) dx · dy.
 
-Both are kept in tables. The knots are evenly spaced in s = √(d/2), so that they crowd near d = 0
-and resolve a sharp peak. Then u = 2s⁴.
+These sums take time in proportion to the pairs of points in them. Where there are very many, the
+region's series of harmonics may be cheaper. Any other function gets a `fine_rule`.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import scipy
-from numpy.polynomial.legendre import leggauss
 
 from .._common.errors import InputError
 from .._common.machine import in_parallel, spans
@@ -24,76 +24,8 @@ from .._numerics.zonal import BLOCK_ENTRIES, Profile
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import Kernel, Prepared, has_profile
 from ..points import from_latlon
-from . import _boundary
-from ._boundary import Edges
-from .base import SPHERE, Drawn, Region
-
-_INTERVALS = 8192  # Between the knots. More resolve a narrower kernel, in a larger table.
-
-
-def potential(profile: Profile) -> tuple[Profile, Profile]:
-    """Return the slope Ψ′ and the height Ψ/u, as functions of the chord."""
-    s = np.linspace(0, 1, _INTERVALS + 1)
-    u = 2 * s**4
-    kernel = profile(2 * s**2)
-    mean = _running_mean(s, u, kernel)
-    # The last mean is the kernel's constant term. Any that is left would make Ψ′ infinite at u = 2.
-    constant = mean[-1]
-    slope = np.empty(len(s))
-    slope[:-1] = (mean[:-1] - constant) / (2 - u[:-1])
-    slope[-1] = (constant - kernel[-1]) / 2  # The limit of 0/0, by l'Hôpital's rule.
-    height = _running_mean(s, u, slope)
-    return _table(slope), _table(height)
-
-
-def _running_mean(s: Array, u: Array, values: Array) -> Array:
-    """Return the mean of the values from 0 to each u, keeping its relative accuracy near 0.
-
-    As du = 8s³ ds, the integrand is a cubic spline times s³. Four nodes of Gauss's rule on each
-    interval integrate that exactly.
-    """
-    from scipy.interpolate import CubicSpline  # Slow to import.
-
-    spline = CubicSpline(s, values)
-    t, w = leggauss(4)
-    half = 1 / (2 * _INTERVALS)  # Of an interval.
-    nodes = s[:-1, None] + half * (t + 1)
-    on_interval = 8 * half * (spline(nodes) * nodes**3 * w).sum(axis=1)
-    integrals = np.cumsum(on_interval, dtype=np.longdouble)
-    means = (integrals / u[1:]).astype(float)
-    return np.append(values[0], means)
-
-
-def _table(values: Array) -> Profile:
-    """Return the spline through the knots. Even spacing saves SciPy's search for the interval."""
-    from scipy.interpolate import CubicSpline
-
-    cubic, *lower_powers = CubicSpline(np.arange(_INTERVALS + 1), values).c
-
-    def evaluate(chord: Array) -> Array:
-        t = np.sqrt(chord * (_INTERVALS**2 / 2))  # This is s, counted in intervals.
-        knot = np.minimum(t.astype(np.intp), _INTERVALS - 1)
-        t -= knot
-        # Horner's rule, in place.
-        total = cubic.take(knot)
-        for coefficients in lower_powers:
-            total *= t
-            total += coefficients.take(knot)
-        return total
-
-    return evaluate
-
-
-# MERGED FROM regions.integrals:
-# Integrals of a kernel over a region, as sums along its boundary.
-#
-# Let Ψ be the potential of the kernel K, so that its Laplacian is K, and let n be the outward normal.
-# The chapter "Regions and gaps" proves from Stokes's theorem that
-#
-#     z(x) = ∫ K(x, y) dω(y) = ∮ ∂Ψ(x, y)/∂n |dy|,        z̄ = ∫ z dω = −∮∮ Ψ(x, y) dx · dy.
-#
-# These sums take time in proportion to the pairs of points in them. Where there are very many, the
-# region's series of harmonics may be cheaper.
+from ._boundary import Edges, Shape, gauss_nodes, integrals_within, ranges
+from .base import Drawn, Region, remembered
 
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
 _SLIVER = 1e-3  # The share of the width by which that may move it.
@@ -131,7 +63,8 @@ def kernel_integrals(
         raise InputError(f"{type(kernel).__name__} needs a method profile(chord) on a region.")
     kernel = Prepared(kernel)
     spacing = math.sqrt(region.area / max(inside, 1))
-    coarse = _simplified(region)
+    is_long = len(region._boundary.start) > _MOST_EDGES and isinstance(region._boundary, Edges)
+    coarse = _simplified(region) if is_long else region
     finest_scale = min(spacing, region._width)
     y, dy = coarse._boundary.gauss(max(finest_scale, region._perimeter / _MOST_PANELS))
     if even:
@@ -145,70 +78,57 @@ def kernel_integrals(
         if series is not None:
             return series
 
-    slope, height = potential(kernel.profile)
-    scale = _smaller_side(region) / _smaller_side(coarse)
+    slope, height = _potential(kernel.profile)
+    # The integrals z of a region and its complement differ only in sign, so the smaller of the two
+    # sets their size.
+    scale = region._smaller_side / coarse._smaller_side
     z = _from_points(slope, points, y, dy) * scale
     total = _from_boundary(height, y, dy) * scale**2
-    if coarse is not region:
+    if is_long:
         # The border has moved by half the tolerance on average. What it swept counts as error, at
         # the size of the field's variation over the region.
         variance = kernel.profile(np.zeros(1))[0]
-        total += (_SLIVER / 2) ** 2 * (variance * _smaller_side(region) ** 2 - total)
+        total += (_SLIVER / 2) ** 2 * (variance * region._smaller_side**2 - total)
     return z, total
 
 
-def _smaller_side(region: Region) -> float:
-    """Return the area of the region or of its complement, whichever is less.
-
-    Their integrals z differ only in sign, so it is the smaller of the two that sets the size.
-    """
-    return min(region.area, SPHERE - region.area)
-
-
+@remembered
 def _simplified(region: Region) -> Region:
-    """Return the region, or one with fewer corners that differs from it by slivers."""
-    if len(region._boundary.start) <= _MOST_EDGES or not isinstance(region._boundary, Edges):
-        return region
-    store = region._store
-    if store.simplified is None:
-        tolerance = _SLIVER * _smaller_side(region) / region._perimeter
-        store.simplified = Drawn(region._shape.simplify(math.degrees(tolerance)))
-    return store.simplified
+    """Return a region with fewer corners, which differs from this one by slivers."""
+    tolerance = _SLIVER * region._smaller_side / region._perimeter
+    return Drawn(region._shape.simplify(math.degrees(tolerance)))
 
 
 def _from_points(slope: Profile, points: Array, y: Array, dy: Array) -> Array:
     """Return z at each point x. With u = 1 − x · y and n |dy| = dy × y, it is −x · ∮ Ψ′ dy × y."""
     normals = np.cross(dy, y).T.copy()
-    z = np.empty(len(points))
 
-    def fill(rows: slice) -> None:
+    def terms(rows: slice) -> Array:
         flux = np.einsum("ij,kj->ik", slope(scipy.spatial.distance.cdist(points[rows], y)), normals)
-        z[rows] = -np.einsum("ik,ik->i", points[rows], flux)
+        return -np.einsum("ik,ik->i", points[rows], flux)
 
-    in_parallel(fill, _blocks(len(points), len(y)), "integrating the kernel")
-    return z
+    return _by_blocks(terms, len(points), len(y))
 
 
 def _from_boundary(height: Profile, y: Array, dy: Array) -> float:
     """Return z̄. The matrix of Ψ is symmetric, so only its upper triangle is formed."""
     tangents = dy.T.copy()
-    terms = np.empty(len(y))
 
-    def fill(rows: slice) -> None:
+    def terms(rows: slice) -> Array:
         onwards = slice(rows.start, None)
         chords = scipy.spatial.distance.cdist(y[rows], y[onwards])
         block = height(chords) * chords**2  # Twice Ψ, for the two triangles of the matrix.
         block[:, : len(block)] /= 2  # The square on the diagonal holds both already.
         flux = np.einsum("ij,kj->ik", block, tangents[:, onwards])
-        terms[rows] = -np.einsum("ik,ik->i", dy[rows], flux)
+        return -np.einsum("ik,ik->i", dy[rows], flux)
 
-    in_parallel(fill, _blocks(len(y), len(y)), "integrating the kernel")
-    return math.fsum(terms)
+    return math.fsum(_by_blocks(terms, len(y), len(y)))
 
 
-def _blocks(rows: int, columns: int) -> list[slice]:
-    """Divide the rows of a matrix into blocks of about half the usual number of entries."""
-    return spans(rows, BLOCK_ENTRIES // 2 // columns + 1)
+def _by_blocks(terms: Callable[[slice], Array], rows: int, columns: int) -> Array:
+    """Return a term for each row of a matrix, from blocks of about half the usual size."""
+    blocks = spans(rows, BLOCK_ENTRIES // 2 // columns + 1)
+    return np.concatenate(in_parallel(terms, blocks, "integrating the kernel"))
 
 
 def _by_series(
@@ -249,22 +169,75 @@ def _allowed_tail(level: int, pairs: float) -> float:
     return _TAIL
 
 
+@remembered
 def _series(region: Region, degree: int) -> Array:
-    """Return the region's integrals of the harmonics, by a fast transform, and keep them."""
-    known = region._store.series
-    if degree not in known:
-        y, dy = region._boundary.gauss(_PANEL / degree, exact=True)
-        sums = partial(Transform(y, repeatable=True).moments, degree=degree)
-        known[degree] = _boundary.from_boundary(region.area, degree, sums, dy)
-    return known[degree]
+    """Return the region's integrals of the harmonics, by a fast transform."""
+    y, dy = region._boundary.gauss(_PANEL / degree, exact=True)
+    sums = partial(Transform(y, repeatable=True).moments, degree=degree)
+    return integrals_within(region.area, degree, sums, dy)
 
 
-# MERGED FROM regions.nodes:
-# A fine rule on a region, for the mean of a function that can be evaluated anywhere.
+# The potential. For a chord d, write u = d²/2, which runs from 0 to 2. In u the Laplacian of Ψ is
+# (u (2 − u) Ψ′)′. So two integrals invert it, each of which is a mean from 0 to u:
 #
-# Parallels of latitude cut the region into intervals. Gauss's rule of two nodes, repeated, places
-# both the parallels and the nodes along each interval. All nodes therefore lie in the region, and a
-# function need not be defined outside it.
+#     Ψ′ = mean(K) / (2 − u),        Ψ/u = mean(Ψ′).
+#
+# Both are kept in tables. The knots are evenly spaced in s = √(d/2), so that they crowd near d = 0
+# and resolve a sharp peak. Then u = 2s⁴.
+
+_INTERVALS = 8192  # Between the knots. More resolve a narrower kernel, in a larger table.
+
+
+def _potential(profile: Profile) -> tuple[Profile, Profile]:
+    """Return the slope Ψ′ and the height Ψ/u, as functions of the chord."""
+    s = np.linspace(0, 1, _INTERVALS + 1)
+    u = 2 * s**4
+    kernel = profile(2 * s**2)
+    mean = _running_mean(s, u, kernel)
+    # The last mean is the kernel's constant term. Any that is left would make Ψ′ infinite at u = 2.
+    constant = mean[-1]
+    last_slope = (constant - kernel[-1]) / 2  # The limit of 0/0, by l'Hôpital's rule.
+    slope = np.append((mean[:-1] - constant) / (2 - u[:-1]), last_slope)
+    return _table(slope), _table(_running_mean(s, u, slope))
+
+
+def _running_mean(s: Array, u: Array, values: Array) -> Array:
+    """Return the mean of the values from 0 to each u, keeping its relative accuracy near 0.
+
+    As du = 8s³ ds, the integrand is a cubic spline times s³. Four nodes of Gauss's rule on each
+    interval integrate that exactly.
+    """
+    from scipy.interpolate import CubicSpline  # Slow to import.
+
+    nodes, weights = gauss_nodes(s[:-1], s[1:], 4)
+    on_interval = 8 * (CubicSpline(s, values)(nodes) * nodes**3 * weights).sum(axis=1)
+    integrals = np.cumsum(on_interval, dtype=np.longdouble)
+    return np.append(values[0], integrals / u[1:]).astype(float)
+
+
+def _table(values: Array) -> Profile:
+    """Return the spline through the knots. Even spacing saves SciPy's search for the interval."""
+    from scipy.interpolate import CubicSpline
+
+    cubic, *lower_powers = CubicSpline(np.arange(_INTERVALS + 1), values).c
+
+    def evaluate(chord: Array) -> Array:
+        t = np.sqrt(chord * (_INTERVALS**2 / 2))  # This is s, counted in intervals.
+        knot = np.minimum(t.astype(np.intp), _INTERVALS - 1)
+        t -= knot
+        # Horner's rule, in place.
+        total = cubic.take(knot)
+        for coefficients in lower_powers:
+            total *= t
+            total += coefficients.take(knot)
+        return total
+
+    return evaluate
+
+
+# The fine rule. Parallels of latitude cut the region into intervals. Gauss's rule of two nodes,
+# repeated, places both the parallels and the nodes along each interval. All nodes therefore lie in
+# the region, and a function need not be defined outside it.
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # The two nodes on the interval [0, 1].
 _EXACT_TO = 4  # The degree to which the weights are corrected.
@@ -272,42 +245,38 @@ _DEPENDENT = 1e-12  # On a small region, combinations of harmonics this small ar
 _MARGIN = 1  # Degrees by which the parallels reach beyond a polygon, so as to cross all of it.
 
 
+@remembered
 def fine_rule(region: Region, count: int) -> tuple[Array, Array]:
     """Return about `count` nodes in the region, and weights for them that sum to 1."""
     import shapely
 
-    known = region._store.rules
-    if count not in known:
-        spacing = math.degrees(math.sqrt(region.area / count))
-        parts = [_on_polygon(part, spacing) for part in shapely.get_parts(region._shape)]
-        lat, lon, weights = np.hstack(parts)
-        nodes = from_latlon(lat, lon)
-        known[count] = nodes, _corrected(nodes, weights / weights.sum(), region)
-    return known[count]
+    spacing = math.degrees(math.sqrt(region.area / count))
+    parts = [_on_polygon(part, spacing) for part in shapely.get_parts(region._shape)]
+    lat, lon, weights = np.hstack(parts)
+    nodes = from_latlon(lat, lon)
+    return nodes, _corrected(nodes, weights / weights.sum(), region)
 
 
-def _on_polygon(polygon: _boundary.Shape, spacing: float) -> Array:
+def _on_polygon(polygon: Shape, spacing: float) -> Array:
     """Return three rows: the latitudes, the longitudes and the weights of the nodes."""
     import shapely
 
     west, south, east, north = polygon.bounds
-    _, latitudes, heights = _gauss_nodes(np.array([south]), np.array([north]), np.array([spacing]))
+    _, latitudes, heights = _nodes_along(np.array([south]), np.array([north]), np.array([spacing]))
     parallels = [[(west - _MARGIN, lat), (east + _MARGIN, lat)] for lat in latitudes]
     intervals = shapely.get_parts(polygon & shapely.MultiLineString(parallels))
     starts, lat, stops, _ = shapely.bounds(intervals).T
 
     shrink = np.cos(np.radians(lat))  # A degree of longitude is shorter by this factor.
-    interval, lon, widths = _gauss_nodes(starts, stops, spacing / shrink)
+    interval, lon, widths = _nodes_along(starts, stops, spacing / shrink)
     weights = heights[0] * widths * shrink[interval]  # The parallels all have the same height.
     return np.array([lat[interval], lon, weights])
 
 
-def _gauss_nodes(starts: Array, stops: Array, spacings: Array) -> tuple[Indices, Array, Array]:
+def _nodes_along(starts: Array, stops: Array, spacings: Array) -> tuple[Indices, Array, Array]:
     """Put nodes on some intervals; return the interval, the place and the weight of each."""
     panels = 1 + ((stops - starts) // (2 * spacings)).astype(int)
-    interval = np.repeat(np.arange(len(panels)), panels)
-    first_panel = np.cumsum(panels) - panels
-    number = np.arange(len(interval)) - first_panel[interval]
+    interval, number = ranges(np.zeros_like(panels), panels)
     width = ((stops - starts) / panels)[interval]
     places = starts[interval, None] + width[:, None] * (number[:, None] + _GAUSS)
     return interval.repeat(2), places.ravel(), width.repeat(2) / 2

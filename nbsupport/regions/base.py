@@ -1,8 +1,12 @@
-"""What every region offers, and how two are combined."""
+"""What every region offers, and how two are combined.
+
+Pickles of earlier releases hold these classes and their attributes, the cached ones too.
+"""
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,27 +14,31 @@ from numpy.typing import ArrayLike
 from .._common.checks import as_integer, as_points
 from .._common.errors import InputError
 from .._common.types import Array, Mask
-from ..points import to_latlon
-from . import _boundary
-from ._boundary import Curves, from_great_circle, harmonic_integrals_within
+from .._numerics.exactness import ROOT_AREA
+from .._numerics.vectors import TINY
+from ..harmonics import moments
+from ._boundary import (
+    Curves,
+    Shape,
+    area_terms,
+    edges,
+    from_great_circle,
+    integrals_within,
+    on_map,
+    polygons,
+    world,
+)
 
 SPHERE = 4 * math.pi
 
 _ROUNDING = 1e-15  # No point on the sphere is placed much better than this.
-_TINY = 1e-300  # It stands in for a perimeter of zero, in a division.
 # A share of the perimeter. The width sets the steps along a boundary, and a sliver's would be tiny.
 _LEAST_WIDTH = 1e-4
 _OUTLINE_ERROR = 1e-5  # How far the outline may stray, in widths. Less takes more arcs.
 _PARTS_NAMED = 4  # The name of a longer combination ends in "…", to fit in a message.
+_PANEL = 2  # Radians of the shortest wave on one panel: few enough to integrate it to rounding.
 
-
-@dataclass
-class _Store:
-    """What has been computed for a region, and can serve again for another kernel or function."""
-
-    simplified: "Region | None" = None  # The region with fewer corners.
-    series: dict[int, Array] = field(default_factory=dict)  # Its harmonic integrals, by degree.
-    rules: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # Fine ones, by size.
+_Result = TypeVar("_Result")
 
 
 class Region:
@@ -46,22 +54,23 @@ class Region:
     """
 
     # A subclass defines `_shape`, its polygons on the map, and may define the rest more exactly.
+    # One that has its own `_boundary` has its own `area` too.
     _name = "Region"
     _tolerance = _ROUNDING  # How far the boundary on the map may be from the true one.
 
     @cached_property
-    def _shape(self) -> _boundary.Shape:
+    def _shape(self) -> Shape:
         raise InputError("Make a region with Cap, Box, Near, Polygons or land, or combine those.")
 
     @cached_property
     def _boundary(self) -> Curves:
-        return _boundary.edges(self._shape)
+        return edges(self._shape)[0]
 
     @cached_property
     def area(self) -> float:
         """The area on the unit sphere, in steradians."""
-        on_map = _boundary.edges(self._shape).area()
-        return min(max(0.0, on_map), SPHERE)
+        terms = area_terms(self._boundary.start, self._boundary.end)
+        return min(max(0.0, float(terms.sum())), SPHERE)
 
     @cached_property
     def accuracy(self) -> float:
@@ -77,47 +86,61 @@ class Region:
         return self.area <= self.accuracy
 
     def contains(self, points: ArrayLike) -> Mask:
-        """Tell for each of the (N, 3) points whether it lies in the region."""
+        """Tell for each of the (N, 3) points whether it lies in the region.
+
+        Returns
+        -------
+        ndarray of bool, of shape (N,)
+            True for the points inside.
+        """
         return self._contains(as_points(points))
 
     def harmonic_integrals(self, degree: int) -> Array:
         """Return the integral over the region of each harmonic up to `degree`.
+
+        Returns
+        -------
+        ndarray of shape ((degree + 1)²,)
+            The integrals, exact to rounding, in the order of the rows of `harmonic_matrix`.
 
         Examples
         --------
         >>> nb.Cap(90, 0, 90).harmonic_integrals(1).round(4) + 0
         array([1.7725, 0.    , 1.535 , 0.    ])
         """
-        return harmonic_integrals_within(self._boundary, self.area, as_integer(degree, "degree"))
+        degree = as_integer(degree, "degree")
+        if degree == 0:
+            return np.array([self.area / ROOT_AREA])
+        y, dy = self._boundary.gauss(_PANEL / degree, exact=True)
+        return integrals_within(self.area, degree, partial(moments, y, degree=degree), dy)
 
     def _contains(self, points: Array) -> Mask:
         import shapely
 
         shapely.prepare(self._shape)
-        lat, lon = to_latlon(points)
-        return shapely.intersects_xy(self._shape, lon, lat)
+        return shapely.intersects_xy(self._shape, *on_map(points))
 
     @property
     def _perimeter(self) -> float:
         return float(self._boundary.lengths.sum())
 
     @property
+    def _smaller_side(self) -> float:
+        """The area of the region or of its complement, whichever is less."""
+        return min(self.area, SPHERE - self.area)
+
+    @property
     def _width(self) -> float:
         """The scale of the region or of its complement: half the radius, for a small cap."""
-        perimeter = max(self._perimeter, _TINY)
-        smaller_side = min(self.area, SPHERE - self.area)
-        width = max(smaller_side / perimeter, _LEAST_WIDTH * perimeter)
+        perimeter = max(self._perimeter, TINY)
+        width = max(self._smaller_side / perimeter, _LEAST_WIDTH * perimeter)
         return min(width, 1.0)
 
     @cached_property
-    def _outline(self) -> tuple[Array, Array]:
+    def _outline(self) -> list[Array]:
         """The boundary as arcs of great circles: their starts, and their ends."""
         tolerance = max(_OUTLINE_ERROR * self._width, _ROUNDING)
         return self._boundary.segments(from_great_circle, tolerance)
-
-    @cached_property
-    def _store(self) -> _Store:
-        return _Store()
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out of a pickle what is large, and can be computed again."""
@@ -144,8 +167,8 @@ class Region:
 class Drawn(Region):
     """Polygons that are already on the map."""
 
-    def __init__(self, shape: _boundary.Shape) -> None:
-        self._shape = _boundary.polygons(shape)
+    def __init__(self, shape: Shape) -> None:
+        self._shape = polygons(shape)
 
 
 class Complement(Region):
@@ -160,8 +183,8 @@ class Complement(Region):
         self._tolerance = rest._tolerance
 
     @cached_property
-    def _shape(self) -> _boundary.Shape:
-        return _boundary.polygons(_boundary.world() - self._rest._shape)
+    def _shape(self) -> Shape:
+        return polygons(world() - self._rest._shape)
 
     def _contains(self, points: Array) -> Mask:
         return ~self._rest._contains(points)
@@ -190,16 +213,30 @@ class Combination(Region):
         return [side]
 
     @cached_property
-    def _shape(self) -> _boundary.Shape:
+    def _shape(self) -> Shape:
         import shapely
 
         shapes = [part._shape for part in self._parts]
         combine = shapely.union_all if self._union else shapely.intersection_all
-        return _boundary.polygons(combine(shapes))
+        return polygons(combine(shapes))
 
     def _contains(self, points: Array) -> Mask:
         combine = np.logical_or if self._union else np.logical_and
         return combine.reduce([part._contains(points) for part in self._parts])
+
+
+def remembered(compute: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Keep the results of a function of a region with that region, for as long as it lives."""
+
+    @wraps(compute)
+    def recall(region: Region, *arguments: int) -> _Result:
+        store: dict[object, Any] = vars(region).setdefault("_store", {})
+        key = (compute.__name__, *arguments)
+        if key not in store:
+            store[key] = compute(region, *arguments)
+        return store[key]
+
+    return recall
 
 
 def checked_region(region: object) -> Region:

@@ -1,4 +1,7 @@
-"""Caps, boxes and neighbourhoods. Their angles are in degrees."""
+"""The regions that a user makes: caps, boxes, neighbourhoods and polygons.
+
+Their angles are in degrees. Pickles of earlier releases hold these classes and their attributes.
+"""
 
 import math
 import warnings
@@ -14,11 +17,11 @@ from numpy.typing import ArrayLike
 
 from .._common.errors import InputError
 from .._common.types import Array, Mask
-from .._numerics.vectors import angle
-from ..points import from_latlon, to_latlon
+from .._numerics.vectors import angle, spokes
+from ..points import from_latlon
 from ..voronoi import Sites
-from . import _boundary, _geojson
-from ._boundary import Arcs, Edges, around
+from . import _geojson
+from ._boundary import Arcs, Edges, Shape, enclosed, on_map, polygons, wrapped
 from .base import Drawn, Region
 
 _EDGE = 1e-12  # Degrees. A point that was given on the boundary is inside, despite rounding.
@@ -40,11 +43,6 @@ def _angle(value: object, name: str, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must be a number of degrees from {low} to {high}, not {value!r}.")
     return float(value)
-
-
-def _spokes(centres: Array, count: int) -> Array:
-    """Return that many unit tangents, evenly spread around each centre: (N, count, 3)."""
-    return around(centres, np.arange(count) * 2 * np.pi / count)
 
 
 class Cap(Region):
@@ -69,13 +67,13 @@ class Cap(Region):
         # The boundary is a circle in space, whose own centre lies inside the sphere.
         circle_centre = math.cos(self._radius) * self._centre
         circle_radius = math.sin(self._radius)
-        spokes = _spokes(self._centre, _CAP_ARCS)[0]
-        self._boundary = Arcs(spokes, np.roll(spokes, -1, axis=0), circle_centre, circle_radius)
+        (starts,) = spokes(self._centre, _CAP_ARCS)
+        self._boundary = Arcs(starts, np.roll(starts, -1, axis=0), circle_centre, circle_radius)
         self._tolerance = max(_CAP_TOLERANCE * circle_radius, _LEAST_TOLERANCE)
 
     @cached_property
-    def _shape(self) -> _boundary.Shape:
-        return _boundary.enclosed(self._boundary, self._tolerance, self._contains)
+    def _shape(self) -> Shape:
+        return enclosed(self._boundary, self._tolerance, self._contains)
 
     def _contains(self, points: Array) -> Mask:
         return angle(points, self._centre) <= self._radius + math.radians(_EDGE)
@@ -104,13 +102,11 @@ class Box(Region):
         self._name = f"Box({south:g}, {north:g}, {west:g}, {east:g})"
 
         span = (east - west) % 360
-        if span == 0 and east != west:
+        if span in (0, 360) and east != west:  # All the way round.
+            west = -180
             span = 360
         # Start the box on the map. Its east side may then lie beyond the date line.
-        if span == 360:
-            west = -180
-        else:
-            west -= 360 * math.floor((west + 180) / 360)
+        west -= 360 * math.floor((west + 180) / 360)
         east = west + span
         self._bounds = (west, south, east, north)
         corners = np.radians([[west, south], [east, south], [east, north], [west, north]])
@@ -123,14 +119,14 @@ class Box(Region):
         self.accuracy = 0.0
 
     @cached_property
-    def _shape(self) -> _boundary.Shape:
+    def _shape(self) -> Shape:
         import shapely
 
-        return _boundary.polygons(_boundary.wrapped(shapely.box(*self._bounds)))
+        return polygons(wrapped(shapely.box(*self._bounds)))
 
     def _contains(self, points: Array) -> Mask:
         west, south, east, north = self._bounds
-        lat, lon = to_latlon(points)
+        lon, lat = on_map(points)
         between_parallels = (south - _EDGE <= lat) & (lat <= north + _EDGE)
         between_meridians = (lon - west + _EDGE) % 360 <= east - west + 2 * _EDGE
         at_pole = abs(lat) == 90  # A pole has every longitude.
@@ -186,23 +182,21 @@ class Near(Region):
         self._tolerance = max(gap, _LEAST_TOLERANCE)
 
     @cached_property
-    def _shape(self) -> _boundary.Shape:
-        if len(self._exposed) == 0:
-            return _boundary.polygons(_boundary.world())
+    def _shape(self) -> Shape:
+        import shapely
+
         if self._radius == 0:
-            return _boundary.polygons(
-                _boundary.world().boundary
-            )  # A line has no area, so this is empty.
+            return shapely.MultiPolygon()
         # The map may add only a part of the error that the polygons have already.
-        return _boundary.enclosed(self._sides(), self._tolerance / 4, self._contains)
+        return enclosed(self._sides(), self._tolerance / 4, self._contains)
 
     def _sides(self) -> Arcs:
         """Return the sides of the polygons that stand for the circles."""
         # On the sphere a side's gap is smaller by cos(radius), and its mean is 2/3 of that at the
         # middle. Moving the corners out by this mean gives the polygon the area of the circle.
         radius = self._radius + 2 / 3 * self._tolerance * math.cos(self._radius)
-        spokes = _spokes(self._exposed, self._corners)
-        corners = math.cos(radius) * self._exposed[:, None] + math.sin(radius) * spokes
+        outwards = spokes(self._exposed, self._corners)
+        corners = math.cos(radius) * self._exposed[:, None] + math.sin(radius) * outwards
         start = corners.reshape(-1, 3)
         end = np.roll(corners, -1, axis=1).reshape(-1, 3)
         # Sides that lie deep inside other circles would only make work.
@@ -218,8 +212,8 @@ class Near(Region):
         return self._distance(points) <= self._radius + math.radians(_EDGE)
 
 
-# MERGED FROM regions.polygons:
-# Regions from rings of longitude and latitude, which may cross the date line or circle a pole.
+# Polygons are made from rings of longitude and latitude, which may cross the date line or circle a
+# pole.
 
 _LIMITS = np.array([360, 90])  # Of a corner's longitude and latitude, on either side of zero.
 _OVERSHOOT = 1e-6  # Degrees. A corner that is no farther beyond them is put down to rounding.
@@ -254,7 +248,7 @@ class Polygons(Region):
             parts = [_polygon(rings) for rings in _geojson.polygons_in(source, name)]
         if not parts:
             raise InputError(f"{where} holds no polygon; for places around points, use Near.")
-        self._shape = _boundary.polygons(shapely.union_all(parts))
+        self._shape = polygons(shapely.union_all(parts))
 
 
 def each_feature(source: object, name: str | None = None) -> dict[str, Region]:
@@ -288,17 +282,15 @@ def _errors_about(where: str) -> Iterator[None]:
         ) from None
 
 
-def _polygon(rings: Sequence[_geojson.Ring]) -> _boundary.Shape:
+def _polygon(rings: Sequence[_geojson.Ring]) -> Shape:
     """Return what the first ring encloses, less the holes that the others make."""
     import shapely
 
     outer, *holes = (_inside(_geojson.corners(ring)) for ring in rings)
-    if not holes:
-        return outer
-    return _boundary.polygons(outer - shapely.union_all(holes))
+    return polygons(outer - shapely.union_all(holes)) if holes else outer
 
 
-def _inside(ring: Array) -> _boundary.Shape:
+def _inside(ring: Array) -> Shape:
     """Return what one ring encloses."""
     import shapely
 
@@ -310,7 +302,7 @@ def _inside(ring: Array) -> _boundary.Shape:
         )
     closed = np.vstack([ring, ring[:1]]).clip(-_LIMITS, _LIMITS)
     filled = shapely.make_valid(shapely.Polygon(_unwrapped(closed)))
-    return _boundary.wrapped(_boundary.polygons(filled))
+    return wrapped(polygons(filled))
 
 
 def _unwrapped(ring: Array) -> Array:
@@ -327,10 +319,8 @@ def _unwrapped(ring: Array) -> Array:
     along_pole = (abs(lat[1:]) == 90) & (lat[1:] == lat[:-1])
     turns = np.where(along_pole, 0, np.round(step / 360))
     jumps = np.flatnonzero(turns)
-    if len(jumps) == 0:
-        return ring
-    if as_drawn.is_valid and np.allclose(abs(step[jumps]), 360):
-        return ring  # Its long edges run right across the map, as those of a band do.
+    if len(jumps) == 0 or (as_drawn.is_valid and np.allclose(abs(step[jumps]), 360)):
+        return ring  # Any long edges run right across the map, as those of a band do.
 
     turns_so_far = np.append(0, np.cumsum(turns))
     short = np.column_stack([lon - 360 * turns_so_far, lat])

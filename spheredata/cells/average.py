@@ -1,17 +1,23 @@
-"""Which cell each value stands for, and so how much area it answers for."""
+"""The mean of values that each stand for a cell, in one pass over those values.
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+A `Domain` says which cell each value stands for, and so how much area it answers for in a region.
+`cell_means` multiplies the values by those areas and adds them up, a block of columns at a time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-import scipy
 
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.fillers import declared
 from nbsupport._common.machine import in_parallel
 from nbsupport._common.types import Array, Block, Indices, Mask, Numbers
+from nbsupport._numerics.vectors import nearest_kept
 from nbsupport.regions import Region
 from nbsupport.voronoi import Sites
 
@@ -51,13 +57,13 @@ class Domain:
     def from_points(cls, points: Array, stated: Array | None = None) -> Self:
         """Take the centres of cells whose shapes are unknown. One with a NaN lies nowhere."""
         is_placed = ~np.isnan(points.sum(axis=1))
-        if stated is None:
-            sites = Sites(points[is_placed])
-            return cls(Nearest(sites), _among(is_placed, sites.index))
-        is_placed &= ~np.isnan(stated)
+        if stated is not None:
+            is_placed &= ~np.isnan(stated)
         sites = Sites(points[is_placed])
-        areas = sites.collect(stated[is_placed]) / sites.copies
-        return cls(Patches(sites, areas), _among(is_placed, sites.index), stated)
+        cell = _among(is_placed, sites.index)
+        if stated is None:
+            return cls(Nearest(sites), cell)
+        return cls(Patches(sites, sites.collect(stated[is_placed]) / sites.copies), cell, stated)
 
     def __len__(self) -> int:
         return len(self.geometry.areas if self.cell is None else self.cell)
@@ -88,27 +94,28 @@ class Domain:
         self, regions: Sequence[Region | None], groups: Sequence[Indices] | None = None
     ) -> list[Part]:
         """Return the areas of the values in each region: a part for each of the `groups`."""
-        per_region = 1 if groups is None else len(groups)
         real = [region for region in regions if region is None or not region._is_empty]
-        found = iter(self._parts(real, groups))
-        parts = []
-        for region in regions:
-            is_empty = region is not None and region._is_empty
-            parts += [NOTHING if is_empty else next(found) for _ in range(per_region)]
-        return parts
+        found = dict(zip(real, self._parts(real, groups), strict=True))
+        nothing = [NOTHING] * (1 if groups is None else len(groups))
+        return [part for region in regions for part in found.get(region, nothing)]
 
-    def _parts(self, regions: list[Region | None], groups: Sequence[Indices] | None) -> list[Part]:
+    def _parts(
+        self, regions: list[Region | None], groups: Sequence[Indices] | None
+    ) -> list[list[Part]]:
+        """Return the parts of the groups in each region. None of those is empty."""
         if self.cell is None and self.stated is None and groups is None:  # The quick, usual case.
-            parts = self.geometry.within(regions)
-            return [_with_cover(*pair) for pair in zip(parts, regions, strict=True)]
+            pairs = zip(self.geometry.within(regions), regions, strict=True)
+            return [[_with_cover(part, region)] for part, region in pairs]
 
         members = self._members(groups)
         if self.stated is not None and regions == [None]:  # This needs no shapes.
-            return [Part(rows, self.stated[rows] / copies) for rows, _, copies in members]
+            return [[Part(rows, self.stated[rows] / copies) for rows, _, copies in members]]
 
         whole = self.geometry.areas
-        parts = []
-        for region, of_cells in zip(regions, self.geometry.within(regions), strict=True):
+        parts: list[list[Part]] = [[] for _ in regions]
+        for own, region, of_cells in zip(
+            parts, regions, self.geometry.within(regions), strict=True
+        ):
             inside = of_cells.spread(len(whole))
             for rows, cells, copies in members:
                 met = inside[cells] > 0
@@ -116,29 +123,27 @@ class Domain:
                 part = _with_cover(part, region)
                 if self.stated is not None:
                     part = part.scaled(self.stated[rows[met]] / whole[cells[met]])
-                parts.append(part)
+                own.append(part)
         return parts
 
     def heirs(self, gaps: Mask, groups: Sequence[Indices], *, nearest: bool) -> Indices | None:
         """Return, for each value, the one that gets its weight; or None if each keeps its own.
 
         A gap leaves its weight to another value of its group: to one that shares its cell, or else
-        to the `nearest`, if that is wanted. Failing both it keeps the weight, which is then lost.
+        to the `nearest`, if that is wanted. Failing both the weight stays with a gap, and is lost.
         """
         if not gaps.any() or not (nearest or self._has_copies):
             return None
         heirs = np.arange(len(self))
         for rows, cells, _ in self._members(groups):
             is_gap = gaps[rows]
-            holder = np.full(cells.max(initial=0) + 1, NOWHERE)  # A value in each cell.
-            holder[cells[~is_gap]] = rows[~is_gap]
-            found = holder[cells[is_gap]]
             if nearest and not is_gap.all():
-                middles = self.geometry.middles[cells]
-                tree = scipy.spatial.KDTree(middles[~is_gap], balanced_tree=False)
-                _, neighbours = tree.query(middles[is_gap])
-                found = rows[~is_gap][neighbours]
-            heirs[rows[is_gap]] = np.where(found == NOWHERE, rows[is_gap], found)
+                heirs[rows] = rows[nearest_kept(self.geometry.middles[cells], ~is_gap)]
+            else:
+                holder = np.empty(cells.max(initial=0) + 1, np.intp)  # Of each cell's weight.
+                holder[cells[is_gap]] = rows[is_gap]
+                holder[cells[~is_gap]] = rows[~is_gap]
+                heirs[rows[is_gap]] = holder[cells[is_gap]]
         return heirs
 
     @cached_property
@@ -160,9 +165,7 @@ class Domain:
 
 def _with_cover(part: Part, region: Region | None) -> Part:
     """Note in a part how much of its region it covers."""
-    if region is None:
-        return part
-    return part._replace(cover=float(part.areas.sum()) / region.area)
+    return part if region is None else part._replace(cover=float(part.areas.sum()) / region.area)
 
 
 def _among(is_placed: Mask, cells: Indices) -> Indices:
@@ -171,51 +174,6 @@ def _among(is_placed: Mask, cells: Indices) -> Indices:
     every[is_placed] = cells
     return every
 
-
-# MERGED FROM numerics.sums:
-# Weighted sums of long rows, in double precision whatever the precision of the rows.
-
-_SHORTEST_RUN = 32  # Shorter runs are no quicker to add up first.
-_LONGEST_RUN = 50_000  # More than a parallel has cells, even at 30 seconds of arc.
-_EQUAL = 1e-12  # Weights that differ by a smaller share are equal but for rounding.
-
-
-class WeightedSum:
-    """Called with a matrix, it returns the product with the `weights`.
-
-    A matrix product would first copy single precision to double, and its threads would compete
-    with those of the caller.
-
-    >>> WeightedSum(np.repeat([1.0, 2.0], 50))(np.ones((1, 100), "f4"))
-    array([150.])
-    """
-
-    def __init__(self, weights: Array) -> None:
-        self.total = float(weights.sum())
-        self._run = _run_length(weights)
-        self._weights = weights if self._run == 1 else weights.reshape(-1, self._run).mean(axis=1)
-
-    def __call__(self, rows: np.ndarray) -> Numbers:
-        # The cells along a parallel have one area. To add their values first takes half the time.
-        if self._run > 1:
-            double = np.result_type(rows.dtype, float)
-            rows = rows.reshape(len(rows), -1, self._run).sum(axis=2, dtype=double)
-        return np.einsum("kn,n->k", rows, self._weights)
-
-
-def _run_length(weights: Array) -> int:
-    """Return n if the weights come in long runs of n equal ones, and otherwise 1."""
-    if len(weights) < _SHORTEST_RUN or np.ptp(weights[:_SHORTEST_RUN]) > _EQUAL * weights[0]:
-        return 1
-    length = int(np.argmax(abs(weights[:_LONGEST_RUN] - weights[0]) > _EQUAL * weights[0]))
-    if length == 0 or len(weights) % length:
-        return 1
-    runs = weights.reshape(-1, length)
-    return length if (np.ptp(runs, axis=1) <= _EQUAL * runs[:, 0]).all() else 1
-
-
-# MERGED FROM means.cells.average:
-# The means of columns whose values stand for cells, in one pass over those values.
 
 _COVERED = 0.999  # Cells that cover more of a region leave only slivers, as between two grids.
 _KEPT_PATTERNS = 4  # Of gaps. Columns mostly have the gaps of the one before, as a land mask does.
@@ -230,15 +188,13 @@ def cell_means(
     options: Options,
 ) -> Means:
     """Return the mean of each column in each region and group, from the blocks of the `readers`."""
-    labels = options.row_labels(groups)
-    remarks = Remarks(columns.message_names, labels)
+    remarks = Remarks(columns.message_names, options.row_labels(groups))
     parts = domain.parts(options.regions, None if groups.labels is None else groups.rows)
     remark_on_cover(parts, options, remarks)
 
     averager = _Averager(domain, parts, columns, groups, options)
-    reports = in_parallel(averager.average, readers, "averaging")
-    for report in reports:
-        for kind, column in report.doubts:
+    for doubts in in_parallel(averager.average, readers, "averaging"):
+        for kind, column in doubts:
             remarks.add_column(kind, column)
 
     results = averager.results
@@ -246,8 +202,8 @@ def cell_means(
         if parts[row].areas.any():
             remarks.add("outside", row, [column])
     results.finish(remarks, decibels=options.decibels)
-    notes = _about_gaps(max(report.gap_share for report in reports), options)
-    return Means(results, averager.weights(reports), remarks, notes)
+    notes = _about_gaps(max(averager.gap_shares, default=0), options)
+    return Means(results, averager.weights(), remarks, notes)
 
 
 def remark_on_cover(parts: list[Part], options: Options, remarks: Remarks) -> None:
@@ -273,29 +229,17 @@ def _about_gaps(share: float, options: Options) -> tuple[str, ...]:
 
 
 def _pattern_of(column: np.ndarray) -> bytes:
-    """Return a bit for each value, which is set at a gap; or nothing if there is no gap."""
+    """Return a bit for each value, which is set at a gap. Zeros at the end may be left off."""
     has_gap = np.isnan(column.min())  # The quickest way to tell.
-    return np.packbits(np.isnan(column)).tobytes() if has_gap else b""
-
-
-class _Weighing(NamedTuple):
-    """The weights for one pattern of gaps. Each list has an entry for each row of the results."""
-
-    parts: list[Part]  # Only values that have a weight are in them.
-    sums: list[WeightedSum]
-    gap_share: float  # The largest share of a row's weight that lies in gaps.
-
-
-class _Report(NamedTuple):
-    """What a block has to tell, beside its means."""
-
-    doubts: list[tuple[str, int]]  # A kind of remark, and its column.
-    gap_share: float
-    patterns: set[int]  # A hash for each different set of weights.
+    return np.packbits(np.isnan(column)).tobytes() if has_gap else bytes(1)
 
 
 class _Averager:
-    """Averages blocks into `results`. Each has columns of its own, so threads may share them."""
+    """Averages blocks into `results`. Each has columns of its own, so threads may share them.
+
+    Columns with the same gaps and factors share their weights: a `WeightedSum` for each row of the
+    results. `gap_shares` gets the largest share of a row's weight that each such set has in gaps.
+    """
 
     def __init__(
         self, domain: Domain, parts: list[Part], columns: Columns, groups: Groups, options: Options
@@ -308,15 +252,17 @@ class _Averager:
         self._unplaced = domain.unplaced
         self._shape = (len(domain), len(columns.message_names))
         self.results = Results.blank(len(parts), self._shape[1], columns.dtype)
+        self.gap_shares: set[float] = set()
 
         is_small = self._shape[0] * self._shape[1] <= _MOST_WEIGHTS
         self._table = np.zeros(self._shape, order="F") if is_small and not options.several else None
+        self._keys: set[int] = set()  # One for each different set of weights.
+        self._latest: list[WeightedSum] = []
         self._steady_factors: Array | None = None
-        self._latest: _Weighing | None = None
-        self._weighing_of = lru_cache(_KEPT_PATTERNS)(self._weigh_pattern)
+        self._sums_for = lru_cache(_KEPT_PATTERNS)(self._weigh_pattern)
 
-    def average(self, read: Callable[[], Block]) -> _Report:
-        """Read a block, and store the means of its columns."""
+    def average(self, read: Callable[[], Block]) -> list[tuple[str, int]]:
+        """Read a block and store its means; return each kind of remark with its column."""
         block = read()
         values = self._with_gaps(block)
         doubts = []
@@ -328,23 +274,25 @@ class _Averager:
         if self._options.decibels:
             values = to_power(values.astype(self._columns.dtype))
 
-        gap_share = 0.0
-        patterns = set()
-        for members, pattern, weighing in self._batches(values, block):
-            batch = values if len(members) == len(values) else values[members]
-            self._record(batch, [block.start + k for k in members], weighing)
-            gap_share = max(gap_share, weighing.gap_share)
-            patterns.add(pattern)
-        return _Report(doubts, gap_share, patterns)
+        if block.factors is not None and block.factors.ndim > 1:  # Each column has its own.
+            for k, factors in enumerate(block.factors):
+                sums = self._weigh(np.isnan(values[k]), factors)
+                self._record(values, block.start, [k], sums, key=block.start + k)
+            return doubts
 
-    def weights(self, reports: list[_Report]) -> Array | None:
+        self._steady_factors = block.factors  # They are the same in every block.
+        alike: dict[bytes, list[int]] = {}
+        for k, column in enumerate(values):
+            alike.setdefault(_pattern_of(column), []).append(k)
+        for pattern, members in alike.items():
+            self._record(values, block.start, members, self._sums_for(pattern), key=hash(pattern))
+        return doubts
+
+    def weights(self) -> Array | None:
         """Return a weight for each value, if they are few, or the same in all columns."""
-        if self._table is not None or self._options.several:
+        if self._table is not None or self._options.several or len(self._keys) != 1:
             return self._table
-        patterns = set().union(*(report.patterns for report in reports))
-        if len(patterns) > 1 or self._latest is None:
-            return None
-        return np.broadcast_to(self._of_each_value(self._latest)[:, None], self._shape)
+        return np.broadcast_to(self._of_each_value(self._latest), self._shape)
 
     def _with_gaps(self, block: Block) -> np.ndarray:
         """Make gaps of the declared fillers, and of values that a factor of zero takes out."""
@@ -364,32 +312,14 @@ class _Averager:
                 f"the grid, or leave them out with {option('drop_invalid', True, '`where`')}."
             )
 
-    def _batches(
-        self, values: np.ndarray, block: Block
-    ) -> Iterator[tuple[list[int], int, _Weighing]]:
-        """Yield the columns of a block that have the same weights, a hash of those, and those."""
-        if block.factors is not None and block.factors.ndim > 1:
-            for k, factors in enumerate(block.factors):
-                yield [k], block.start + k, self._weigh(np.isnan(values[k]), factors)
-            return
+    def _weigh_pattern(self, pattern: bytes) -> list[WeightedSum]:
+        gaps = np.unpackbits(np.frombuffer(pattern, np.uint8), count=self._shape[0])
+        return self._weigh(gaps.view(bool), self._steady_factors)
 
-        self._steady_factors = block.factors  # They are the same in every block.
-        members: dict[bytes, list[int]] = {}
-        for k, column in enumerate(values):
-            members.setdefault(_pattern_of(column), []).append(k)
-        for pattern, columns in members.items():
-            yield columns, hash(pattern), self._weighing_of(pattern)
-
-    def _weigh_pattern(self, pattern: bytes) -> _Weighing:
-        gaps = np.zeros(self._shape[0], dtype=bool)
-        if pattern:
-            gaps[:] = np.unpackbits(np.frombuffer(pattern, np.uint8), count=len(gaps))
-        return self._weigh(gaps, self._steady_factors)
-
-    def _weigh(self, gaps: Mask, factors: Array | None) -> _Weighing:
+    def _weigh(self, gaps: Mask, factors: Array | None) -> list[WeightedSum]:
         """Multiply the areas by the factors, and pass on or drop the weights of the gaps."""
         heirs = self._domain.heirs(gaps, self._groups.rows, nearest=self._options.gaps == "fill")
-        parts = []
+        sums = []
         gap_share = 0.0
         for part in self._parts:
             if factors is not None:
@@ -397,25 +327,72 @@ class _Averager:
             in_gaps = part.areas[gaps[part.cells]].sum()
             if in_gaps > 0:
                 gap_share = max(gap_share, in_gaps / part.areas.sum())
-            parts.append(part.without(gaps, heirs))
-        return _Weighing(parts, [WeightedSum(part.areas) for part in parts], gap_share)
+            sums.append(WeightedSum(part.without(gaps, heirs)))
+        self.gap_shares.add(gap_share)
+        return sums
 
-    def _record(self, values: np.ndarray, columns: list[int], weighing: _Weighing) -> None:
-        """Take the weighted sums of columns that have the same gaps."""
-        for row, (part, add_up) in enumerate(zip(weighing.parts, weighing.sums, strict=True)):
-            if add_up.total == 0:
-                continue
-            integrals = add_up(values[:, part.cells])
-            self.results.integral[row, columns] = integrals
-            self.results.value[row, columns] = integrals / add_up.total
-            self.results.points[row, columns] = len(part.areas)
+    def _record(
+        self, values: np.ndarray, start: int, members: list[int], sums: list[WeightedSum], key: int
+    ) -> None:
+        """Take the `sums` of those columns of a block that have the same weights."""
+        batch = values if len(members) == len(values) else values[members]
+        columns = [start + k for k in members]
+        for row, add_up in enumerate(sums):
+            if add_up.total != 0:
+                integrals = add_up(batch)
+                self.results.integral[row, columns] = integrals
+                self.results.value[row, columns] = integrals / add_up.total
+                self.results.points[row, columns] = len(add_up.part.areas)
         if self._table is not None:
-            self._table[:, columns] = self._of_each_value(weighing)[:, None]
-        self._latest = weighing
+            self._table[:, columns] = self._of_each_value(sums)
+        self._keys.add(key)
+        self._latest = sums
 
-    def _of_each_value(self, weighing: _Weighing) -> Array:
-        """Return one weight for each value. The parts are groups, so none is in two of them."""
+    def _of_each_value(self, sums: list[WeightedSum]) -> Array:
+        """Return a column of weights. The parts are groups, so no value is in two of them."""
         weights = np.zeros(self._shape[0])
-        for part in weighing.parts:
-            weights[part.cells] = part.areas
-        return weights
+        for add_up in sums:
+            weights[add_up.part.cells] = add_up.part.areas
+        return weights[:, None]
+
+
+_SHORTEST_RUN = 32  # Shorter runs are no quicker to add up first.
+_LONGEST_RUN = 50_000  # More than a parallel has cells, even at 30 seconds of arc.
+_EQUAL = 1e-12  # Weights that differ by a smaller share are equal but for rounding.
+
+
+class WeightedSum:
+    """Called with rows of values, it returns their integrals over a `part`, in double precision.
+
+    A matrix product would first copy single precision to double, and its threads would compete
+    with those of the caller.
+
+    >>> WeightedSum(Part(slice(None), np.repeat([1.0, 2.0], 50)))(np.ones((1, 100), "f4"))
+    array([150.])
+    """
+
+    def __init__(self, part: Part) -> None:
+        self.part = part
+        self.total = float(part.areas.sum())
+        weights = part.areas
+        self._run = _run_length(weights)
+        self._weights = weights if self._run == 1 else weights.reshape(-1, self._run).mean(axis=1)
+
+    def __call__(self, rows: np.ndarray) -> Numbers:
+        rows = rows[:, self.part.cells]
+        # The cells along a parallel have one area. To add their values first takes half the time.
+        if self._run > 1:
+            double = np.result_type(rows.dtype, float)
+            rows = rows.reshape(len(rows), -1, self._run).sum(axis=2, dtype=double)
+        return np.einsum("kn,n->k", rows, self._weights)
+
+
+def _run_length(weights: Array) -> int:
+    """Return n if the weights come in long runs of n equal ones, and otherwise 1."""
+    if len(weights) < _SHORTEST_RUN or np.ptp(weights[:_SHORTEST_RUN]) > _EQUAL * weights[0]:
+        return 1
+    length = int(np.argmax(abs(weights[:_LONGEST_RUN] - weights[0]) > _EQUAL * weights[0]))
+    if length == 0 or len(weights) % length:
+        return 1
+    runs = weights.reshape(-1, length)
+    return length if (np.ptp(runs, axis=1) <= _EQUAL * runs[:, 0]).all() else 1

@@ -1,4 +1,8 @@
-"""The cells along an axis that states only their centres: each ends halfway to its neighbours."""
+"""The cells of a grid that states only their centres.
+
+Along an axis, a cell ends halfway to its neighbours. In a curved grid, a corner lies amid each four
+centres. Neither kind of cell reaches over a hole, where rows or columns were cut out.
+"""
 
 from itertools import pairwise, product
 
@@ -16,6 +20,8 @@ _EVEN = 0.02
 _GRADUAL = 0.15
 
 _PAST_THE_POLE = 0.01  # In steps. A further row that is beyond the pole by less would lie on it.
+_SAME_POINT = 1e-6  # Single precision places a pole no better.
+_SHARE_TURNING_ALIKE = 0.9  # Of the meshes of a grid. The rest may lie at a fold, or be masked.
 
 
 def straight_bounds(centres: Array) -> Array:
@@ -28,7 +34,7 @@ def straight_bounds(centres: Array) -> Array:
     """
     order = np.argsort(centres)
     steps = np.diff(centres[order])
-    below = np.append(np.nan, np.where(holes_among(steps), np.nan, steps))
+    below = np.append(np.nan, np.where(_holes_among(steps), np.nan, steps))
     return _halfway(centres, order, below, np.roll(below, -1))
 
 
@@ -62,32 +68,24 @@ def longitude_bounds(lon: Array) -> Array:
            [175., 185.]])
     """
     lon = lon % 360
-    order = np.argsort(lon)
-    above = np.diff(lon[order], append=lon.min() + 360)
     if np.ptp(lon) == 0:
         return np.tile([-180.0, 180.0], (len(lon), 1))
+    order = np.argsort(lon)
+    above = np.diff(lon[order], append=lon.min() + 360)
     is_widest = above > _HOLE * np.sort(above)[-2]
-    is_hole = _stands_out(above, np.roll(above, 1), np.roll(above, -1)) & _is_regular(above)
-    above[is_widest | is_hole] = np.nan
+    above[is_widest | _holes_among(above, is_circle=True)] = np.nan
     return _halfway(lon, order, np.roll(above, 1), above)
 
 
-def holes_among(steps: Array) -> Mask:
-    """Mark the steps along an axis that pass over rows which were cut out."""
-    padded = np.pad(steps, 1)  # An end has no step beyond it.
-    return _stands_out(steps, padded[:-2], padded[2:]) & _is_regular(steps)
-
-
-def _stands_out(steps: Array, before: Array, after: Array) -> Mask:
-    """Mark the steps that are much longer than both neighbours, and than the usual step."""
-    return steps > _HOLE * np.maximum(np.maximum(before, after), np.median(steps))
-
-
-def _is_regular(steps: Array) -> bool:
+def _holes_among(steps: Array, *, is_circle: bool = False) -> Mask:
+    """Mark the steps of a regular axis that are much longer than their neighbours and the usual."""
     usual = np.median(steps)
     even = np.count_nonzero(abs(steps - usual) <= _EVEN * usual)
     gradual = np.count_nonzero(abs(np.diff(steps)) <= _GRADUAL * steps[1:])
-    return bool(max(even, gradual) > _SHARE_OF_REGULAR_STEPS * len(steps))
+    is_regular = max(even, gradual) > _SHARE_OF_REGULAR_STEPS * len(steps)
+    padded = np.pad(steps, 1, "wrap") if is_circle else np.pad(steps, 1)
+    neighbours = np.maximum(padded[:-2], padded[2:])
+    return is_regular & (steps > _HOLE * np.maximum(neighbours, usual))
 
 
 def _halfway(centres: Array, order: np.ndarray, below: Array, above: Array) -> Array:
@@ -96,13 +94,6 @@ def _halfway(centres: Array, order: np.ndarray, below: Array, above: Array) -> A
     bounds[order, 0] = centres[order] - np.where(np.isnan(below), above, below) / 2
     bounds[order, 1] = centres[order] + np.where(np.isnan(above), below, above) / 2
     return bounds
-
-
-# MERGED FROM means.cells.curved:
-# The cells of a curved grid that states only its centres: a corner lies amid each four.
-
-_SAME_POINT = 1e-6  # Single precision places a pole no better.
-_SHARE_TURNING_ALIKE = 0.9  # Of the meshes of a grid. The rest may lie at a fold, or be masked.
 
 
 def forms_grid(centres: Array) -> bool:
@@ -149,7 +140,7 @@ def _unbroken_rows(centres: Array) -> list[slice]:
     """Return the runs of rows between which there is no hole."""
     distances = np.ma.masked_invalid(np.linalg.norm(np.diff(centres, axis=0), axis=2))
     steps = np.ma.median(distances, axis=1).filled(0)
-    starts = np.flatnonzero(holes_among(steps)) + 1
+    starts = np.flatnonzero(_holes_among(steps)) + 1
     return [slice(start, stop) for start, stop in pairwise([0, *starts, len(centres)])]
 
 

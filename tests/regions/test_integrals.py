@@ -11,7 +11,7 @@ from scipy.special import eval_legendre
 
 import nbsupport as nb
 from nbsupport.regions import _integrals as integrals
-from nbsupport.regions._overlap import Cells
+from nbsupport.regions._overlap import CellUnion
 from nbsupport.voronoi import Sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
@@ -79,7 +79,7 @@ def test_cells_as_a_region(scatter):
     for points in (scatter(200), Sites(GRID).points):
         diagram = Sites(points).diagram
         kept = nb.relief(points) < 0
-        cells = Cells(diagram, kept)
+        cells = CellUnion(diagram, kept)
         both = cells & nb.Box(-90, 90)
         assert abs(both.area - diagram.areas[kept].sum()) < both.accuracy < 1e-3
         inside = cells.contains(SAMPLE)
@@ -125,7 +125,7 @@ def test_the_series_and_the_boundary_agree_on_land(monkeypatch, even):
     pytest.importorskip("ducc0")
     problem = nb.land(), nb.Matern(1.5, 0.5), nb.halton(300), 100
     z, c = integrals.kernel_integrals(*problem, even=even)
-    assert nb.land()._store.series
+    assert any(name == "_series" for name, *_ in nb.land()._store)
     monkeypatch.setattr(integrals, "have_transforms", lambda: False)
     direct_z, direct_c = integrals.kernel_integrals(*problem, even=even)
     assert_allclose(z, direct_z, rtol=0, atol=1e-5)

@@ -35,6 +35,11 @@ def land() -> Region:
 
     Small islands are missing. Lakes count as land, except for the Caspian Sea.
 
+    Returns
+    -------
+    Region
+        The union of all the countries.
+
     Examples
     --------
     >>> print(f"{nb.land().area / (4 * np.pi):.0%}")
@@ -48,6 +53,11 @@ def land() -> Region:
 def country(name: str) -> Region:
     """Return a country of the same map, by its English name or its three-letter code.
 
+    Returns
+    -------
+    Region
+        The polygons of that country.
+
     Examples
     --------
     >>> print(f"{nb.country('Brazil').area * 6371**2 / 1e6:.1f} million km²")
@@ -60,6 +70,11 @@ def relief(points: ArrayLike) -> Array:
     """Return the height of the ground or the sea floor at (N, 3) points, in metres.
 
     It is NOAA's ETOPO60, and constant on cells of 1° × 1°: a real, rough field with a known mean.
+
+    Returns
+    -------
+    ndarray of shape (N,)
+        The heights, which are negative below sea level.
 
     Examples
     --------

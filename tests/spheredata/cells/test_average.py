@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import nbsupport as nb
 from nbsupport.regions.shapes import bands
 from spheredata.cells.average import WeightedSum
+from spheredata.cells.geometry import Part
 from spheredata.labels import values as arrays
 
 LAT = np.arange(-85.0, 90, 10)
@@ -258,4 +259,5 @@ def test_a_weighted_sum_keeps_double_precision(run, runs, is_uneven):
     weights = np.repeat(rng.random(runs), run)
     weights[-1] *= 1 + 1e-9 * is_uneven
     rows = rng.normal(1e4, 1, (2, len(weights))).astype("f4")
-    assert_allclose(WeightedSum(weights)(rows), rows.astype(float) @ weights, rtol=1e-14)
+    add_up = WeightedSum(Part(slice(None), weights))
+    assert_allclose(add_up(rows), rows.astype(float) @ weights, rtol=1e-14)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull, SphericalVoronoi
 
 import nbsupport as nb
-from nbsupport.regions import _boundary as flat
+from nbsupport.regions.base import Drawn
 from spheredata.cells import grids as midpoints
 from spheredata.cells.average import Domain
 from spheredata.cells.geometry import Lattice, Outlines
@@ -51,7 +51,7 @@ def test_each_cell_of_a_lattice_has_the_area_that_shapely_finds(name):
     region = REGIONS[name]
     south, west = np.meshgrid(np.arange(-90, 90, 15), np.arange(-180, 180, 15), indexing="ij")
     boxes = shapely.box(west, south, west + 15, south + 15).ravel()
-    expected = [flat.edges(flat.polygons(box & region._shape)).area() for box in boxes]
+    expected = [Drawn(box & region._shape).area for box in boxes]
     assert_allclose(inside(lattice(15, -180), region), expected, atol=1e-13)
 
 
