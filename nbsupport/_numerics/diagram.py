@@ -203,7 +203,16 @@ def _of_circle(points: Array, longitude: Array, pole: Array) -> Skeleton:
 
 
 def of_grid(points: Array) -> Skeleton | None:
-    """Return the diagram, if the points lie on rings with the same meridians, all the way round."""
+    """Return the diagram, if the points are a grid that goes all the way round."""
+    found = _as_grid(points)
+    if found is None:
+        return None
+    grid, vertices = found
+    return vertices, *_edges_of_grid(grid)
+
+
+def _as_grid(points: Array) -> tuple[Indices, Array] | None:
+    """Arrange the points by ring and meridian, if they allow it, and find the vertices."""
     x, y, z = points.T
     lat = np.arctan2(z, np.hypot(x, y))
     order = np.argsort(lat)
@@ -225,18 +234,17 @@ def of_grid(points: Array) -> Skeleton | None:
     width = np.diff(lon[0], append=lon[0, 0] + 2 * np.pi)
     if np.ptp(lon, axis=0).max() > _SAME or width.max() > _WIDEST_MESH:
         return None
-    vertices = np.vstack([_mesh_vertices(lat[grid[:, 0]], lon[0], width), _POLES])
-    return vertices, *_edges_of_grid(grid)
+    return grid, _mesh_vertices(lat[grid[:, 0]], lon[0], width)
 
 
 def _mesh_vertices(lat: Array, lon: Array, width: Array) -> Array:
-    """Return the vertex in each mesh, row by row from the south."""
+    """Return the vertex in each mesh, row by row from the south, and then the two poles."""
     middle_lat = (lat[1:] + lat[:-1])[:, None] / 2
     middle_lon = lon + width / 2
     x = np.cos(middle_lat) * np.cos(middle_lon)
     y = np.cos(middle_lat) * np.sin(middle_lon)
     z = np.sin(middle_lat) * np.cos(width / 2)
-    return unit(np.stack([x, y, z], axis=-1).reshape(-1, 3))
+    return np.vstack([unit(np.stack([x, y, z], axis=-1).reshape(-1, 3)), _POLES])
 
 
 def _edges_of_grid(grid: Indices) -> tuple[Indices, Indices]:

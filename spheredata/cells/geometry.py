@@ -159,9 +159,13 @@ class _Axis:
         """Return the lines around an interval in radians, who has strips there, and the shares."""
         first = max(int(np.searchsorted(self.lines, low, side="right")) - 1, 0)
         stop = int(np.searchsorted(self.lines, high))
-        shares = self.shares[:, first:stop]
-        owners = np.unique(shares.indices).astype(np.intp)
-        return np.radians(self.lines[first : stop + 1]), owners, shares[owners]
+        # SciPy's own indexing would take most of the time for a small region.
+        starts = self.shares.indptr[first : stop + 1]
+        there = slice(starts[0], starts[-1])
+        owners, place = np.unique(self.shares.indices[there], return_inverse=True)
+        entries = (self.shares.data[there], place, starts - starts[0])
+        shares = scipy.sparse.csc_array(entries, shape=(len(owners), len(starts) - 1))
+        return np.radians(self.lines[first : stop + 1]), owners.astype(np.intp), shares
 
 
 def _areas_between(region: Region, parallels: Array, meridians: Array) -> Array:
