@@ -22,7 +22,7 @@ from nbsupport._common.types import Indices
 
 from .formats.entries import as_cells
 from .formats.sheet import Grid, Sheet
-from .formats.source import Request, listed, reading_errors
+from .formats.source import Request, listed, opening, reading_errors
 from .labels.alignment import Placement, labels_in
 from .labels.missing import valid
 from .labels.names import as_text
@@ -104,6 +104,16 @@ def to_sheet(located: Located, *, spread: bool) -> tuple[Sheet, list[str]]:
 
     Values with times or levels have no columns, unless they are `spread` over one for each.
     """
+    with opening("netCDF"):
+        sheet = _flat_sheet(located)
+    if set(located.wanted) <= set(sheet.names):
+        return sheet, list(located.wanted)
+    located.check_fields()
+    return sheet, _spread(sheet, located) if spread else []
+
+
+def _flat_sheet(located: Located) -> Sheet:
+    """Return the position and the variables that have one value for each point."""
     position = located.position
     sheet = Sheet([], [], range(1, located.count + 1), "element", grid=_grid(located))
     sheet.notes += located.notes
@@ -120,11 +130,7 @@ def to_sheet(located: Located, *, spread: bool) -> tuple[Sheet, list[str]]:
         values = valid(position.at_points(variable), variable, doubts.append if is_wanted else None)
         sheet.add(name, as_cells(values), attribute(variable, "units"))
         sheet.doubts += [doubt.replace("{}", repr(name)) for doubt in doubts]
-
-    if set(located.wanted) <= set(sheet.names):
-        return sheet, list(located.wanted)
-    located.check_fields()
-    return sheet, _spread(sheet, located) if spread else []
+    return sheet
 
 
 def _grid(located: Located) -> Grid:

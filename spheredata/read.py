@@ -36,7 +36,7 @@ from . import traces
 from .formats import load, open_netcdf
 from .formats.entries import is_binary, is_missing, typed
 from .formats.sheet import Grid, Sheet, mark, parse_numbers
-from .formats.source import Request, places
+from .formats.source import Request, opening, places
 from .labels.names import DIRECTIONS, are_directions, as_text, in_decibels, is_pandas, is_xarray
 from .locate.columns import KINDS, Selection, choose, select
 from .locate.units import read_angles, read_vectors
@@ -267,7 +267,6 @@ class Opened(NamedTuple):
     origin: Origin
     mesh: Origin
     reading: Reading
-    doubts: list[str]  # They become warnings once the file has been read.
     stored: Mapping[Any, xr.DataArray]  # The variables of a netCDF file, not yet scaled or masked.
 
     @property
@@ -285,22 +284,20 @@ def opened(path: object, reading: Reading, *, zonal: bool = False) -> Iterator[O
     origin = as_origin(path, "path")
     mesh = Origin(None, "", None) if reading.mesh is None else as_origin(reading.mesh, "mesh")
     reading = _checked(reading)
-    doubts: list[str] = []
     with errors_about(origin.name):
         if mesh.file is not None:
             reading = replace(reading, mesh=open_netcdf(mesh.file, "mesh"))
         contents = load(origin.file, reading)
         if isinstance(contents, Sheet):
-            yield Opened(contents, origin, mesh, reading, doubts, {})
-        else:
-            from .locate.variables import locate  # It imports xarray.
+            yield Opened(contents, origin, mesh, reading, {})
+            return
+        from .locate.variables import locate  # It imports xarray.
 
-            with contents.in_use():
+        with contents.stored:  # If values are read later, xarray opens the file again.
+            with opening("netCDF"):
                 located = locate(contents.data, reading.mesh, reading, contents.size, zonal=zonal)
-                located.notes += contents.notes
-                yield Opened(located, origin, mesh, reading, doubts, contents.stored or {})
-    for doubt in doubts:
-        warn_caller(doubt, DataWarning)
+            located.notes += contents.notes
+            yield Opened(located, origin, mesh, reading, contents.stored)
 
 
 @contextmanager
@@ -459,8 +456,9 @@ def point_table(file: Opened) -> PointTable:
         array = measurements.to_numpy()
         values = frozen(array if len(columns) > 1 else array[:, 0])
         for index, column in columns.items():
-            file.doubts.extend(_doubts_about_sum(sheet, index, column[keep], reading.missing))
-    file.doubts.extend(sheet.doubts)
+            sheet.doubts += _doubts_about_sum(sheet, index, column[keep], reading.missing)
+    for doubt in sheet.doubts:
+        warn_caller(doubt, DataWarning)
 
     used = [f"{part} from {sheet.label(i)}" for part, i in zip(KINDS[kind], indices, strict=True)]
     return PointTable(

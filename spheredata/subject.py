@@ -95,7 +95,8 @@ def read_subject(
     """
     with opened(path, reading, zonal=method in _OF_CELLS) as file:
         located = file.located
-        cells = _cells(located, method)
+        with reading_errors("netCDF"):
+            cells = _cells(located, method)
         if located is not None and cells is not None:
             from .fields import with_coordinates
 
@@ -188,13 +189,9 @@ def _of_dataset(
 def _at_given_points(points: Array, values: Any, dim: Dim, method: str | None) -> Subject:
     """Return values at points, with the cells of their trace, or else of their own coordinates."""
     trace = trace_of(values)
-    rows = None if trace is None else trace.rows_of(points)
+    rows = None if trace is None else trace.rows_of(points, values)
     if rows is not None and is_pandas(values):
-        has_same_rows = len(values) == len(rows) and values.index.isin(rows + 1).all()
-        if has_same_rows and values.index.is_unique:
-            values = values.loc[rows + 1]  # It may have been sorted since.
-        else:
-            rows = None
+        values = values.loc[rows + 1]  # It may have been sorted since.
     table = as_table(values, points, dim)
     subject = Subject(values, table, lambda: points)
     if method not in _OF_CELLS:
@@ -218,7 +215,7 @@ def _traced_cells(trace: Trace, method: str | None, rows: Indices | None = None)
     """Open again what `read_points` has read, and return its cells."""
     try:
         reading = Reading(mesh=trace.mesh and recovered(trace.mesh), **trace.options)
-        with opened(recovered(trace.data), reading) as file:
+        with opened(recovered(trace.data), reading) as file, reading_errors("netCDF"):
             return _cells(file.located, method, rows)
     except InputError as error:
         raise InputError(

@@ -22,7 +22,7 @@ from nbsupport._common.errors import InputError
 from nbsupport._common.types import Array, Indices
 
 from .labels.alignment import labels_in
-from .labels.names import is_xarray, role
+from .labels.names import is_pandas, is_xarray, role
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,11 +55,13 @@ class Trace(NamedTuple):
     dropped: Indices  # The points of the data that were left out, counted from 0.
     checksum: int  # Of the other points.
 
-    def rows_of(self, points: Array) -> Indices | None:
-        """Return the place of each point in the data, or None if they are not those it gave."""
+    def rows_of(self, points: Array, values: Any) -> Indices | None:
+        """Return the place of each point in the data, or None if these are not what was read."""
         if zlib.crc32(points.tobytes()) != self.checksum:
             return None
-        return np.delete(np.arange(len(points) + len(self.dropped)), self.dropped)
+        rows = np.delete(np.arange(len(points) + len(self.dropped)), self.dropped)
+        has_rows = not is_pandas(values) or np.array_equal(values.index.sort_values(), rows + 1)
+        return rows if has_rows else None
 
 
 def leave(
@@ -75,7 +77,8 @@ def leave(
     trace = Trace(data, mesh, options, dropped, zlib.crc32(points.tobytes()))
     text = json.dumps(trace._asdict(), default=_packed, skipkeys=True)
     # A variable may be taken from a Dataset. In arithmetic between two, only coordinates keep it.
-    for holder in (measurements, *getattr(measurements, "variables", {}).values()):
+    variables = measurements.variables.values() if is_xarray(measurements) else ()
+    for holder in (measurements, *(x for x in variables if "row" in x.dims)):
         holder.attrs[KEY] = text
 
 

@@ -151,8 +151,10 @@ FORMATS = (
 def load(file: Any, request: Request) -> Sheet | netcdf.Contents:
     """Return what is in a path, an open file, or a table of pandas or xarray."""
     if is_xarray(file):
+        import xarray as xr
+
         _refuse_options(request, _NETCDF_OPTIONS, "a Dataset")
-        return netcdf.Contents(netcdf.decoded(file))
+        return netcdf.Contents(netcdf.decoded(file), stored=xr.Dataset())
     if is_pandas(file):
         _refuse_options(request, (), "a DataFrame")
         return frames.from_frame(file)

@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import math
 import posixpath
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,18 +50,9 @@ class Contents:
     """The variables of a file, or of a caller's Dataset. Those in a group are called group/name."""
 
     data: xr.Dataset  # Scaled and masked as they are read.
-    stored: xr.Dataset | None = None  # Of a file: the same, neither scaled nor masked.
+    stored: xr.Dataset  # The same as a file stores them, or nothing. Closing it closes the file.
     size: int | None = None  # Of a file, in bytes.
     notes: list[str] = field(default_factory=list)
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        """Report damage to a file as an InputError, and close it. xarray reopens it if need be."""
-        if self.stored is None:
-            yield
-        else:
-            with opening("netCDF"), self.stored:
-                yield
 
 
 def read(source: Source, request: Request) -> Sheet | Contents:
@@ -73,7 +62,7 @@ def read(source: Source, request: Request) -> Sheet | Contents:
     is_plain_hdf5 = any("phony_dim" in str(dim) for dim in data.dims)  # The library made them up.
     if not is_plain_hdf5 or request.mesh is not None:
         return contents
-    with contents.in_use():
+    with opening("netCDF"), contents.stored:
         require_memory(data.nbytes, "Reading plain HDF5", "convert it to netCDF")
         arrays = {str(name): variable.values for name, variable in data.variables.items()}
         return from_named(arrays, request)
