@@ -57,10 +57,13 @@ class Trace(NamedTuple):
 
     def rows_of(self, points: Array, values: Any) -> Indices | None:
         """Return the place of each point in the data, or None if these are not what was read."""
-        if zlib.crc32(points.tobytes()) != self.checksum:
+        if zlib.crc32(points.ravel().data) != self.checksum:
             return None
         rows = np.delete(np.arange(len(points) + len(self.dropped)), self.dropped)
-        has_rows = not is_pandas(values) or np.array_equal(values.index.sort_values(), rows + 1)
+        if not is_pandas(values):
+            return rows
+        index = values.index
+        has_rows = len(index) == len(rows) and index.is_unique and index.isin(rows + 1).all()
         return rows if has_rows else None
 
 
@@ -74,7 +77,7 @@ def leave(
     options["values"] = list(located.wanted)
     options["member"] = located.request.member if "path" in data else None
     dropped = np.delete(np.arange(located.count), rows)
-    trace = Trace(data, mesh, options, dropped, zlib.crc32(points.tobytes()))
+    trace = Trace(data, mesh, options, dropped, zlib.crc32(points.ravel().data))
     text = json.dumps(trace._asdict(), default=_packed, skipkeys=True)
     # A variable may be taken from a Dataset. In arithmetic between two, only coordinates keep it.
     variables = measurements.variables.values() if is_xarray(measurements) else ()
