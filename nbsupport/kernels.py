@@ -504,6 +504,7 @@ def _series_profile(a: Array) -> Profile:
 # Checks of kernels and of their parameters.
 
 _OF_THE_PAPER = (CuiFreeden, GeneralizedDistance, Wahba, TruncatedSobolev)
+_SOUND = (*_OF_THE_PAPER, Matern)  # These check themselves when made. A subclass may not.
 
 
 def as_kernel(kernel: object) -> Kernel:
@@ -513,7 +514,7 @@ def as_kernel(kernel: object) -> Kernel:
             "kernel must be CuiFreeden(), GeneralizedDistance(s), Wahba(s), TruncatedSobolev(s), "
             f"Matern(s, length) or an instance of your own subclass of Kernel, not {kernel!r}."
         )
-    if type(kernel) in (*_OF_THE_PAPER, Matern):  # These were checked when they were made.
+    if type(kernel) in _SOUND:
         return kernel
     name = type(kernel).__name__
     for parent in _OF_THE_PAPER:
@@ -559,6 +560,8 @@ def _require_profile(kernel: Kernel) -> None:
 
 def require_definite(kernel: Kernel, degree: int) -> None:
     """Refuse a kernel that has a negative coefficient up to `degree`."""
+    if type(kernel) in _SOUND:
+        return
     a = kernel.coefficients(degree)
     if is_definite(a):
         return

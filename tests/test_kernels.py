@@ -206,6 +206,7 @@ def test_a_polynomial_profile_may_name_its_last_degree():
 
 @pytest.mark.parametrize("s", [1.01, 1.5, 3.3, 5, 50])
 @pytest.mark.parametrize("length", [1e-6, 0.01, 1, 1000])
-def test_no_matern_kernel_is_taken_for_indefinite(s, length):
+def test_no_child_of_matern_is_taken_for_indefinite(s, length):
+    child = type("Child", (nb.Matern,), {})
     for degree in (2, 64, 500):
-        require_definite(nb.Matern(s, length), degree)
+        require_definite(child(s, length), degree)

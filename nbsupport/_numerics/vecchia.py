@@ -70,7 +70,10 @@ def factor_entries(covariance: Profile, points: Array, rows: NDArray, noise: Arr
         columns = last_columns(lambda j: covariance(chords_below(x, j)), noise[sets], sets < 0)
         entries[batch] = columns.T
 
-    in_parallel(fill, spans(len(points), _BATCH), "sparse factor")
+    if len(points) <= _BATCH:  # One batch is not worth starting a thread for.
+        fill(slice(None))
+    else:
+        in_parallel(fill, spans(len(points), _BATCH), "sparse factor")
     return entries
 
 
