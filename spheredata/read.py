@@ -175,8 +175,7 @@ def read_points(
     with opened(path, reading) as file:
         table = point_table(file)
         if file.located is not None and table.measurements is not None:
-            files = (file.origin.file, file.mesh.file)
-            traces.leave(table.measurements, file.located, files, table.rows - 1, table.points)
+            traces.leave(table.measurements, file.located, table.rows - 1, table.points)
     return table
 
 
@@ -210,7 +209,7 @@ class PointTable:
         The columns that `values` or `integrate` named, as numbers, with NaN for a gap. If `values`
         names a netCDF variable with times or levels, this is a Dataset with the points on the
         dimension "row", and it is read only when it is used. Those of a netCDF file or a Dataset
-        note in ``attrs["read_by"]`` where `mean` finds their cells.
+        carry their cells in ``attrs["read_by"]``, for `mean`.
     groups : (N,) array of str, or None
         The column that `by` named.
     grid : tuple or None

@@ -24,10 +24,11 @@ import scipy
 from nbsupport._common.checks import as_points
 from nbsupport._common.errors import DataWarning, InputError, argument, option, warn_caller
 from nbsupport._common.fillers import Missing, declared, find_filler, looks_like_filler
-from nbsupport._common.types import Array, Block, Dim, Indices
+from nbsupport._common.types import Array, Block, Dim
 from nbsupport.points import to_latlon
 from nbsupport.solvers.covariates import Covariate
 
+from .cells.average import Cells
 from .formats import open_netcdf
 from .formats.netcdf import decoded
 from .formats.source import Request, reading_errors
@@ -36,14 +37,13 @@ from .labels.names import is_dataset, is_pandas, is_xarray
 from .labels.values import Labelled, Table, as_groups, as_measurements, as_table, noise_table, units
 from .read import PointTable, Reading, errors_about, opened, point_table
 from .request import Groups
-from .traces import Trace, recovered, trace_of
+from .traces import trace_of
 
 if TYPE_CHECKING:
     from pathlib import Path
 
     import xarray as xr
 
-    from .cells.shapes import Cells
     from .locate.variables import Located
 
 _OF_CELLS = (None, "cells")  # The methods for which cells are looked for.
@@ -131,18 +131,13 @@ def _of_table(source: PointTable, values: Any, dim: Dim) -> Subject:
     return Subject(values, table, lambda: source.points, source=source)
 
 
-def _cells(
-    located: Located | None, method: str | None, rows: Indices | None = None
-) -> Cells | None:
-    """Return the cells of a dataset, if it has any and they are wanted: all, or those `rows`."""
+def _cells(located: Located | None, method: str | None) -> Cells | None:
+    """Return the cells of a dataset, if it has any and they are wanted."""
     if located is None or method not in _OF_CELLS:
         return None
-    from .cells.shapes import cells_of
+    from .cells.shapes import cells_of  # It imports xarray.
 
-    cells = cells_of(located, insist=method == "cells")
-    if cells is None or rows is None or np.array_equal(rows, np.arange(located.count)):
-        return cells
-    return cells._replace(domain=cells.domain.picked(rows))
+    return cells_of(located, insist=method == "cells")
 
 
 def _of_located(
@@ -199,9 +194,11 @@ def _at_given_points(points: Array, values: Any, dim: Dim, method: str | None) -
 
     if rows is None and isinstance(table, Labelled) and not table.placement.is_foreign:
         subject.cells = _own_cells(values, table.placement, points, method)
-    if trace is not None and rows is not None:
-        subject.cells = _traced_cells(trace, method, rows)
-    elif trace is not None and subject.cells is None and _traced_cells(trace, None):
+    if trace is None or not (trace.has_cells or method == "cells"):
+        return subject
+    if rows is not None:
+        subject.cells = trace.cells().picked(rows)
+    elif trace.has_cells and subject.cells is None:
         warn_caller(
             "The values were read with cells, but these are not the rows and the points that were "
             "read, so those cells are not used. To keep them, make gaps of the unwanted values; "
@@ -209,19 +206,6 @@ def _at_given_points(points: Array, values: Any, dim: Dim, method: str | None) -
             DataWarning,
         )
     return subject
-
-
-def _traced_cells(trace: Trace, method: str | None, rows: Indices | None = None) -> Cells | None:
-    """Open again what `read_points` has read, and return its cells."""
-    try:
-        reading = Reading(mesh=trace.mesh and recovered(trace.mesh), **trace.options)
-        with opened(recovered(trace.data), reading) as file, reading_errors("netCDF"):
-            return _cells(file.located, method, rows)
-    except InputError as error:
-        raise InputError(
-            f"The cells of the values cannot be had: {error} Read them again, or take them as "
-            f"samples with {option('method', 'fitted')}."
-        ) from None
 
 
 def _own_cells(
@@ -249,7 +233,8 @@ def _own_cells(
     sizes = located.position.sizes
     numbers = np.arange(len(points)).reshape(tuple(sizes.values()))
     rows = numbers.transpose([list(sizes).index(dim) for dim in dims]).ravel()
-    return _cells(located, method, rows if placement.order is None else rows[placement.order])
+    cells = _cells(located, method)
+    return cells and cells.picked(rows if placement.order is None else rows[placement.order])
 
 
 # What is given beside the values.

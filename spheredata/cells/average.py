@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -161,6 +161,21 @@ class Domain:
             cells = rows if self.cell is None else self.cell[rows]
             members.append((rows, cells, np.bincount(cells)[cells]))
         return members
+
+
+class Cells(NamedTuple):
+    """The cells of some values, and what there is to say about them."""
+
+    domain: Domain
+    notes: list[str]  # The first says where the areas came from.
+    doubts: list[str]
+    unweighted_doubts: list[str]  # These hold only if no weights are given.
+
+    def picked(self, rows: Indices) -> Self:
+        """Return the cells of some of the values, in a new order."""
+        if np.array_equal(rows, np.arange(len(self.domain))):
+            return self
+        return self._replace(domain=self.domain.picked(rows))
 
 
 def _with_cover(part: Part, region: Region | None) -> Part:

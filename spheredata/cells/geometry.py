@@ -6,7 +6,8 @@
     Patches     the same, for points that come with areas alone
 
 Each kind has `areas`, and `middles` with a unit vector in each cell. Its method `within` returns a
-`Part` for each of several regions, where None is the whole sphere.
+`Part` for each of several regions, where None is the whole sphere. Its `arrays` are what it was made
+from, so that it can be stored.
 """
 
 from __future__ import annotations
@@ -106,6 +107,7 @@ class Lattice:
     """
 
     def __init__(self, lat_bounds: Array, lon_bounds: Array) -> None:
+        self.arrays = {"lat_bounds": lat_bounds, "lon_bounds": lon_bounds}
         self._middle_lat = lat_bounds.clip(-90, 90).mean(axis=1)
         self._middle_lon = lon_bounds.mean(axis=1)
         self._rows = _Axis(lat_bounds[None], end=90)
@@ -230,6 +232,7 @@ class Outlines:
 
     def __init__(self, corners: Array) -> None:
         self._corners = corners  # They may be put in order in place, so the caller gives them up.
+        self.arrays = {"corners": corners}
         self.middles = unit(corners.sum(axis=1))
         self.areas = np.zeros(len(corners))
         for batch in spans(len(corners), _BATCH):
@@ -390,6 +393,7 @@ class Nearest:
 
     def __init__(self, sites: Sites) -> None:
         self._sites = sites
+        self.arrays = {"points": sites.given}
         self.middles = sites.points
 
     @property
@@ -428,6 +432,7 @@ class Patches(Nearest):
     def __init__(self, sites: Sites, areas: Array) -> None:
         super().__init__(sites)
         self._stated = areas
+        self.arrays["areas"] = areas
 
     @cached_property
     def areas(self) -> Array:

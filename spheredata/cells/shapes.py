@@ -22,21 +22,12 @@ from ..locate.conventions import Position, Sizes, Variables, attribute, numbered
 from ..locate.projections import GridMapping
 from ..locate.variables import ZONAL, Angle, Located, angles_of, centres_of, is_zonal_mean
 from . import stated
-from .average import VORONOI, Domain
+from .average import VORONOI, Cells, Domain
 from .geometry import Lattice
 from .grids import curved_cells, forms_grid, latitude_bounds, longitude_bounds, straight_bounds
 
 # In cell_methods: "area: mean where land", or "where sea_ice over sea".
 _WHERE = re.compile(r"\bwhere\s+(\w+)(?:\s+over\s+(\w+))?")
-
-
-class Cells(NamedTuple):
-    """The cells of some values, and what there is to say about them."""
-
-    domain: Domain
-    notes: list[str]  # The first says where the areas came from.
-    doubts: list[str]
-    unweighted_doubts: list[str]  # These hold only if no weights are given.
 
 
 def cells_of(located: Located, *, insist: bool) -> Cells | None:

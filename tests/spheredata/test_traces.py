@@ -101,12 +101,41 @@ def test_dropped_rows_and_a_mesh_are_remembered(path):
 
 
 @pytest.mark.parametrize("change", [lambda path: path.unlink(), MODEL.isel(lon=[0]).to_netcdf])
-def test_a_file_that_is_gone_or_changed_is_named(path, change):
+def test_the_cells_outlive_their_file(path, change):
     source = nb.read_points(path, values="f")
     change(path)
-    with pytest.raises(nb.InputError, match="cannot be had.*model.nc has been moved or changed"):
-        nb.mean(source.points, source.measurements)
-    assert nb.mean(source.points, source.measurements, method="voronoi").points == 12
+    assert of_cells(source.points, source.measurements) == pytest.approx(MEAN)
+    assert path.name not in source.measurements.attrs["read_by"]
+
+
+def test_tables_from_two_files_on_one_grid_keep_it_when_they_are_joined(path):
+    other = (2 * MODEL[["f"]]).assign(edges=MODEL.edges).assign_attrs(history="doubled")
+    first, second = (nb.read_points(given, values="f") for given in (path, other))
+    both = pd.concat([first.measurements, second.measurements], axis=1, keys=["one", "two"])
+    assert nb.mean(first.points, both).value == pytest.approx([MEAN, 2 * MEAN])
+
+
+def shaped_otherwise():
+    """Yield data whose cells have corners, areas alone, or nothing but their points."""
+    lat, lon = np.meshgrid(np.arange(-40.0, 41, 10), np.arange(0.0, 90, 10), indexing="ij")
+    curved = {"lat": (("y", "x"), lat + lon / 9), "lon": (("y", "x"), lon + lat / 7)}
+    yield xr.Dataset({"f": (("y", "x"), lat**2 + lon)}, curved)
+    lat, lon = nb.to_latlon(nb.halton(80))
+    mesh = xr.Dataset({"f": ("n", lat**2 + lon)}, {"lat": ("n", lat), "lon": ("n", lon)})
+    yield mesh
+    area = ("n", np.linspace(0.1, 0.2, 80), {"units": "sr"})
+    yield mesh.assign(f=mesh.f.assign_attrs(cell_measures="area: a"), a=area)
+
+
+@pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
+@pytest.mark.parametrize("data", list(shaped_otherwise()))
+def test_every_kind_of_cell_gives_the_mean_of_its_dataset(data):
+    source = nb.read_points(data, values="f")
+    options = {"method": "cells", "region": nb.Cap(0, 40, 25)}
+    found = nb.mean(source.points, pickle.loads(pickle.dumps(source.measurements)), **options)
+    expected = nb.mean(data, "f", **options)
+    assert found.value == pytest.approx([float(expected.value)], rel=1e-13)
+    assert found.notes == expected.notes
 
 
 @pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
