@@ -1,5 +1,6 @@
 """What the doctests and the tests share."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,11 @@ def _doctest_names(doctest_namespace):
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real files, which belong to others and stay outside the repository."""
-    folder = Path(__file__).resolve().parent.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the real data files are not beside this checkout")
-    return folder
+    """The folder of real files, which belong to others; tests/real_data.md lists them."""
+    folder = os.environ.get("NBSUPPORT_DATA")
+    if folder and Path(folder).is_dir():
+        return Path(folder).resolve()
+    reason = "NBSUPPORT_DATA names no folder of real files; see tests/real_data.md"
+    if os.environ.get("NBSUPPORT_REQUIRE_DATA") == "1":
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)

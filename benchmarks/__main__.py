@@ -37,7 +37,7 @@ if __name__ == "__main__":
             print(text := calibration.report())
             page.replace(text, "the calibration")
         else:
-            print("calibration: left out, since the real data are not beside this checkout")
+            print("calibration: left out, since NBSUPPORT_DATA names no folder of real files")
 
     if options.only in (None, "geography"):
         if geography.is_possible():

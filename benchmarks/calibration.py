@@ -1,5 +1,6 @@
 """Are the error bars right? Known fields on real networks, and real stations against GISTEMP."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ import nbsupport as nb
 from nbsupport._common.types import Array
 from nbsupport.voronoi import Sites
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# The real files that tests/real_data.md lists. Without the setting, no such folder is found.
+DATA = Path(os.environ.get("NBSUPPORT_DATA") or os.devnull)
 _BY_POSITION: dict[str, Any] = {"columns": "2,3", "coordinates": "latlon", "drop_invalid": True}
 NETWORKS: dict[str, tuple[str, dict[str, Any]]] = {
     "observatories": ("oamjumpsapplied.dat", {}),

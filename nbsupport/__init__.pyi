@@ -7,7 +7,11 @@ from ._common.errors import (
     InputError as InputError,
     SolverError as SolverError,
 )
-from ._common.machine import share_cores as share_cores
+from ._common.machine import (
+    memory_budget as memory_budget,
+    share_cores as share_cores,
+    usable_cores as usable_cores,
+)
 from ._forwarding.names import (
     Estimate as Estimate,
     PointTable as PointTable,

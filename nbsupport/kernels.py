@@ -474,6 +474,19 @@ class Prepared(Kernel):
         return self._profile
 
 
+class _FromPairs(Kernel):
+    """A subclass for the first release, whose `Kernel` asked for `_pairwise` and had no profile."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+
+    def profile(self, chord: Array) -> Array:
+        angle = 2 * np.arcsin(chord.ravel() / 2)
+        meridian = np.column_stack([np.sin(angle), np.zeros_like(angle), np.cos(angle)])
+        poles = np.array([[0.0, 0, 1], [0, 0, -1]])
+        return self._kernel._pairwise(poles)(poles[:1], meridian).reshape(chord.shape)
+
+
 def _mean_over_sphere(profile: Profile) -> float:
     """Return a kernel's constant term. The chord d to a random point has the density d/2."""
     from scipy.integrate import quad  # Slow to import, and needed only here.
@@ -516,6 +529,8 @@ def as_kernel(kernel: object) -> Kernel:
         )
     if type(kernel) in _SOUND:
         return kernel
+    if type(kernel)._pairwise is not Kernel._pairwise and type(kernel).profile is Kernel.profile:
+        return _FromPairs(kernel)
     name = type(kernel).__name__
     for parent in _OF_THE_PAPER:
         if isinstance(kernel, parent) and type(kernel).profile is not parent.profile:
@@ -533,11 +548,6 @@ def as_kernel(kernel: object) -> Kernel:
             f"{name}.coefficients(n) must return an array of n + 1 numbers that starts with 0."
         )
     return kernel
-
-
-def has_profile(kernel: Kernel) -> bool:
-    """Tell whether `profile` describes the kernel, as it does any that `as_kernel` accepts."""
-    return True
 
 
 def _require_profile(kernel: Kernel) -> None:

@@ -2,7 +2,7 @@
 
 Results that take seconds are kept in the folder that NBSUPPORT_CACHE names, if it is set, so that
 chapters which need the same rule compute it once. The book's build asks `fingerprint` whether its
-own cache still holds, and `usable_cores` and `memory_budget` how many chapters may run at once.
+own cache still holds.
 """
 
 import hashlib
@@ -25,7 +25,6 @@ from scipy.special import roots_legendre
 
 from ._common.checks import as_points, as_values
 from ._common.errors import InputError
-from ._common.machine import memory_budget, usable_cores
 from ._common.types import Array
 from .kernels import TruncatedSobolev
 from .points import equal_area, gauss_grid, halton, magsat, spiral
@@ -50,12 +49,10 @@ __all__ = [
     "approximation_errors",
     "critical_degree",
     "fingerprint",
-    "memory_budget",
     "min_norm_degree",
     "points",
     "published",
     "rule",
-    "usable_cores",
     "weight_statistics",
 ]
 

@@ -20,7 +20,7 @@ from nbsupport._common.errors import DataWarning, InputError, argument, warn_cal
 from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Indices
 
-from .formats.entries import as_cells
+from .formats.entries import as_entries
 from .formats.sheet import Grid, Sheet
 from .formats.source import Request, listed, opening, reading_errors
 from .labels.alignment import Placement, labels_in
@@ -122,13 +122,13 @@ def _flat_sheet(located: Located) -> Sheet:
         sheet.position = position.kind, tuple(range(len(position.parts)))
 
     for name, part in position.parts.items():
-        sheet.add(name, as_cells(position.at_points(part)), attribute(part, "units"))
+        sheet.add(name, as_entries(position.at_points(part)), attribute(part, "units"))
     for name, variable in _flat_variables(located, sheet.notes).items():
         doubts: list[str] = []
         is_wanted = name in located.wanted
         variable = variable if is_wanted else _dated(variable)
         values = valid(position.at_points(variable), variable, doubts.append if is_wanted else None)
-        sheet.add(name, as_cells(values), attribute(variable, "units"))
+        sheet.add(name, as_entries(values), attribute(variable, "units"))
         sheet.doubts += [doubt.replace("{}", repr(name)) for doubt in doubts]
     return sheet
 

@@ -10,7 +10,6 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from nbsupport._common.errors import DataWarning, InputError, warn_caller
-from nbsupport._common.fillers import Missing
 from nbsupport._common.progress import erase, working
 from nbsupport._common.types import Dim
 from nbsupport.kernels import Kernel, truncated_for
@@ -21,8 +20,9 @@ from nbsupport.solvers.covariates import Given, as_covariates
 from .cells.average import VORONOI, Domain, cell_means, remark_on_cover
 from .cells.geometry import Part
 from .estimate import Estimate
-from .labels.values import Labelled, Table
-from .request import Groups, Options
+from .labels.missing import Missing
+from .labels.values import Groups, Labelled, Table
+from .request import Options
 from .results import Means, Remarks
 from .samples.columns import column_means
 from .subject import (

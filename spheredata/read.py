@@ -21,14 +21,7 @@ import numpy as np
 
 from nbsupport._common.checks import as_integer, as_points, frozen
 from nbsupport._common.errors import DataWarning, InputError, argument, option, warn_caller
-from nbsupport._common.fillers import (
-    Missing,
-    declared,
-    filler_message,
-    find_filler,
-    zeros_message,
-    zeros_stand_apart,
-)
+from nbsupport._common.fillers import find_filler
 from nbsupport._common.types import Array, Indices, Mask, Numbers
 from nbsupport.points import from_latlon, to_latlon
 
@@ -37,9 +30,10 @@ from .formats import load, open_netcdf
 from .formats.entries import is_binary, is_missing, typed
 from .formats.sheet import Grid, Sheet, mark, parse_numbers
 from .formats.source import Request, opening, places
+from .labels.missing import Missing, declared, filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, as_text, in_decibels, is_pandas, is_xarray
+from .locate.angles import read_angles, read_vectors
 from .locate.columns import KINDS, Selection, choose, select
-from .locate.units import read_angles, read_vectors
 
 if TYPE_CHECKING:
     import pandas as pd

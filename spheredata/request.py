@@ -1,41 +1,19 @@
-"""What a mean is asked for: the columns of values, the groups of rows, and the options."""
+"""What a mean is asked for: the options that hold for every column."""
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from nbsupport._common.errors import InputError, argument, option
-from nbsupport._common.fillers import Missing
-from nbsupport._common.types import Indices, Numbers
-from nbsupport.kernels import Kernel, as_kernel, has_profile
+from nbsupport.kernels import Kernel, as_kernel
 from nbsupport.regions import Region
 from nbsupport.solvers.covariates import Covariate
 
+from .labels.missing import Missing
+from .labels.values import Groups
+
 METHODS = ("fitted", "voronoi", "cells")
-
-
-class Columns(Protocol):
-    """A table of numbers with a row for each point, and NaN for each gap."""
-
-    message_names: list[str]  # What messages call each column, such as "column 'T'".
-    units: list[str]  # The unit of each column, or "".
-    dtype: np.dtype  # Real or complex.
-
-    def pieces(self) -> Iterator[Numbers]:
-        """Yield the columns in their order, a few at a time, since all may not fit in memory.
-
-        A piece is a copy of the user's values, so the caller may overwrite it.
-        """
-
-
-class Groups(NamedTuple):
-    """Sets of rows, such as months, that get a mean each. Usually one set holds all the rows."""
-
-    rows: list[Indices]
-    labels: np.ndarray | None = None  # One for each set, or None if no groups were asked for.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +83,5 @@ class Options:
             )
         if self.decibels and noise_given:
             raise InputError("noise cannot be given with decibels; convert both to power yourself.")
-        if self.kernel is not None and not has_profile(as_kernel(self.kernel)):
-            name = type(self.kernel).__name__
-            raise InputError(f"{name} needs a method profile(chord) to be fitted.")
+        if self.kernel is not None:
+            as_kernel(self.kernel)  # It refuses what is no kernel, before any work is done.

@@ -12,16 +12,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nbsupport._common.errors import CoverageWarning, DataWarning, InputError, option
-from nbsupport._common.fillers import (
-    filler_message,
-    find_filler,
-    looks_like_filler,
-    zeros_message,
-    zeros_stand_apart,
-)
+from nbsupport._common.fillers import find_filler, looks_like_filler
 from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array, Indices, Numbers
 
+from .labels.missing import filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, in_decibels
 from .request import Options
 

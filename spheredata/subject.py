@@ -23,7 +23,7 @@ import scipy
 
 from nbsupport._common.checks import as_points
 from nbsupport._common.errors import DataWarning, InputError, argument, option, warn_caller
-from nbsupport._common.fillers import Missing, declared, find_filler, looks_like_filler
+from nbsupport._common.fillers import find_filler, looks_like_filler
 from nbsupport._common.types import Array, Block, Dim
 from nbsupport.points import to_latlon
 from nbsupport.solvers.covariates import Covariate
@@ -33,10 +33,19 @@ from .formats import open_netcdf
 from .formats.netcdf import decoded
 from .formats.source import Request, reading_errors
 from .labels.alignment import Placement, by_index
+from .labels.missing import Missing, declared
 from .labels.names import is_dataset, is_pandas, is_xarray
-from .labels.values import Labelled, Table, as_groups, as_measurements, as_table, noise_table, units
+from .labels.values import (
+    Groups,
+    Labelled,
+    Table,
+    as_groups,
+    as_measurements,
+    as_table,
+    noise_table,
+    units,
+)
 from .read import PointTable, Reading, errors_about, opened, point_table
-from .request import Groups
 from .traces import trace_of
 
 if TYPE_CHECKING:
@@ -267,7 +276,7 @@ def noise_of(subject: Subject, noise: Any) -> Array | None:
         return table.alike(noise)
     if is_xarray(noise) and noise.ndim == 1:
         noise = _at_points(subject, noise, "noise")
-    return noise_table(by_index(noise, subject.values, "noise"), table, table.count)
+    return noise_table(by_index(noise, subject.values, "noise"), table)
 
 
 def covariate_of(subject: Subject, covariate: Covariate) -> Covariate:

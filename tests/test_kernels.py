@@ -140,6 +140,13 @@ TWINS = {
     "a profile": (DISTANCE, custom(profile=lambda d: 7 - d)),
     "both methods": (DISTANCE, custom(profile=lambda d: -d, coefficients=DISTANCE.coefficients)),
     "a series": (SERIES, custom(coefficients=SERIES.coefficients, truncation=400)),
+    "a pairwise function": (
+        DISTANCE,
+        custom(
+            _coefficients=DISTANCE._coefficients,
+            _pairwise=lambda points, exact_to=0: lambda x, y: 4 / 3 - cdist(x, y),
+        ),
+    ),
     "a child": (DISTANCE, type("Child", (nb.GeneralizedDistance,), {})(1.5)),
 }
 

@@ -19,6 +19,7 @@ jobs:
     timeout-minutes: 90
     env:
       CHROMIUM: google-chrome  # The runner's own browser.
+      NBSUPPORT_REQUIRE_DATA: 0  # The real files are not here, so their tests skip.
     steps:
       - uses: actions/checkout@v6
         with:

@@ -27,7 +27,12 @@ _OWN_GROUPS = Path("/proc/self/cgroup")  # Lines such as "0::/user.slice" or "3:
 
 
 def usable_cores() -> int:
-    """Return the number of cores that this process may run on, or its quota if that is less."""
+    """Return the number of cores that this process may run on, or its quota if that is less.
+
+    Returns
+    -------
+    int
+    """
     if hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
     else:  # On macOS and Windows, Python does not tell.
@@ -119,7 +124,12 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def memory_budget() -> float:
-    """Return the bytes one job may take: NBSUPPORT_MEMORY_GB, or 70% of what is there."""
+    """Return the bytes one job may take: NBSUPPORT_MEMORY_GB, or 70% of what is there.
+
+    Returns
+    -------
+    float
+    """
     setting = os.environ.get("NBSUPPORT_MEMORY_GB")
     if setting:
         return _as_gigabytes(setting) * 1e9

@@ -16,13 +16,12 @@ from functools import partial
 import numpy as np
 import scipy
 
-from .._common.errors import InputError
 from .._common.machine import in_parallel, spans
 from .._common.types import Array, Indices
 from .._numerics.transforms import Transform, have_transforms
 from .._numerics.zonal import BLOCK_ENTRIES, Profile
 from ..harmonics import harmonic_degrees, harmonic_matrix
-from ..kernels import Kernel, Prepared, has_profile
+from ..kernels import Kernel, Prepared
 from ..points import from_latlon
 from ._boundary import Edges, Shape, gauss_nodes, integrals_within, ranges
 from .base import Drawn, Region, remembered
@@ -59,8 +58,6 @@ def kernel_integrals(
     """
     if region is None or region._perimeter == 0:
         return np.zeros(len(points)), 0.0
-    if not has_profile(kernel):
-        raise InputError(f"{type(kernel).__name__} needs a method profile(chord) on a region.")
     kernel = Prepared(kernel)
     spacing = math.sqrt(region.area / max(inside, 1))
     is_long = len(region._boundary.start) > _MOST_EDGES and isinstance(region._boundary, Edges)

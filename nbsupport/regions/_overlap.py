@@ -230,6 +230,3 @@ class CellUnion(Region):
     def _contains(self, points: Array) -> Mask:
         _, nearest = scipy.spatial.KDTree(self._points).query(points)
         return self._kept[nearest]
-
-
-Cells = CellUnion  # As `spheredata.samples.survey` imports it.

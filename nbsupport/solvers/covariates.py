@@ -19,6 +19,7 @@ from .._common.fillers import find_filler
 from .._common.types import Array, Mask
 from .._numerics.linalg import dot, norm
 from ..points import from_latlon, gauss_grid, to_latlon
+from ..regions._integrals import fine_rule
 from ..voronoi import Sites
 
 if TYPE_CHECKING:
@@ -166,8 +167,6 @@ def nodes_of(region: Region | None, count: int = NODES) -> tuple[Array, Array]:
     """Return about `count` nodes in the region, and weights for them that sum to 1."""
     if region is None:
         return _nodes_of_sphere(count)
-    from ..regions._integrals import fine_rule  # The paper's part loads no regions until it must.
-
     return fine_rule(region, count)
 
 

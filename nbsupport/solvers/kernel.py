@@ -65,7 +65,7 @@ from ..kernels import (
 from ..rule import Rule, area_of, integrals_of_kernel
 from ..voronoi import Sites
 from .covariates import Covariates, Given, Known, as_covariates, at_sites, with_covariates
-from .problem import Degree, Problem, UnresolvedDegree, nearest_exact
+from .problem import Degree, Problem, nearest_exact
 
 if TYPE_CHECKING:
     from ..regions import Region
@@ -142,7 +142,8 @@ def kernel_rule(
     kernel = truncated_for(points, as_kernel(kernel))
     sites = Sites(points)
     job = f"The kernel rule on {len(sites):,} points"
-    if not have_transforms():  # Then K is needed. Refuse before time goes into choosing a degree.
+    can_iterate = len(sites) >= ITERATE_FROM and have_transforms()
+    if not can_iterate:  # Then K is needed. Refuse before time goes into choosing a degree.
         require_memory(len(sites) ** 2, job, with_ducc_first(fewer_points()))
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
     problem = Problem(sites, degree, region)
@@ -274,11 +275,7 @@ def _without_matrix(
     # There is no way left. The kernel may be to blame, or a degree that defeats even the χ² rule.
     require_definite(kernel, plan.level)
     if problem.region is None and project(problem.points, problem.degree, problem.areas) is None:
-        raise UnresolvedDegree(
-            f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
-            "the points, or a grid's symmetry, hide some of its polynomials; "
-            f"{argument('degree')} {problem.working_degree()} works."
-        )
+        raise problem.unresolved()
     raise SolverError(
         f"The iteration cannot bring the gap below {_RELATIVE_GAP:g} for {kernel} on these "
         f"{problem.count:,} points, and the matrix does not fit in memory; {_advice(kernel)}, "
@@ -300,7 +297,8 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
         return None
     equal = np.full(problem.count, 4 * np.pi / problem.count)
     try:
-        w, _, history, inexactness = nearest_exact(problem.at(max(last, problem.degree)), equal)
+        to_last = Problem(problem.sites, max(last, problem.degree))
+        w, _, history, inexactness = nearest_exact(to_last, equal)
     except InfeasibleError:
         if beyond_degree:
             return None

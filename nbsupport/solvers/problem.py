@@ -11,7 +11,7 @@ holes deserve a warning.
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -159,15 +159,19 @@ class Problem:
             f"{self.degree}{where}; {argument('degree')} {self.working_degree()} works."
         )
 
+    def unresolved(self) -> InfeasibleError:
+        """Return the error for a degree at which the iteration stalls, naming one that works."""
+        return UnresolvedDegree(
+            f"Conjugate gradients did not converge at degree {self.degree}: holes between the "
+            "points, or a grid's symmetry, hide some of its polynomials; "
+            f"{argument('degree')} {self.working_degree()} works."
+        )
+
     def working_degree(self) -> int:
         """Return a degree that works: `min_norm_degree`, or less where that takes long to find."""
         if self.region is not None:
             return 0
         return positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST)
-
-    def at(self, degree: int) -> Self:
-        """Return the problem of another degree on the same sites."""
-        return type(self)(self.sites, degree, self.region)
 
     def reserve(self, numbers: int) -> None:
         """Refuse the job unless that many more numbers fit in memory, and count them as taken."""
@@ -245,11 +249,7 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     if problem.region is None and use_transforms(problem.count, problem.degree, solving=True):
         solution = project(problem.points, problem.degree, prior)
         if solution is None and not dense_is_affordable(problem.count, problem.degree):
-            raise UnresolvedDegree(
-                f"Conjugate gradients did not converge at degree {problem.degree}: holes between "
-                "the points, or a grid's symmetry, hide some of its polynomials; "
-                f"{argument('degree')} {problem.working_degree()} works."
-            )
+            raise problem.unresolved()
     if solution is None:
         solution = _by_factorization(problem, prior)
     gap = 2 * abs(inner(solution.coefficients, solution.errors))

@@ -14,15 +14,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nbsupport._common.errors import InputError, option
-from nbsupport._common.fillers import declared
 from nbsupport._common.machine import in_parallel
 from nbsupport._common.types import Array, Block, Indices, Mask, Numbers
 from nbsupport._numerics.vectors import nearest_kept
 from nbsupport.regions import Region
 from nbsupport.voronoi import Sites
 
+from ..labels.missing import declared
 from ..labels.names import to_power
-from ..request import Columns, Groups, Options
+from ..labels.values import Groups, Table
+from ..request import Options
 from ..results import Means, Remarks, Results, screen
 from .geometry import NOTHING, Geometry, Nearest, Outlines, Part, Patches
 
@@ -197,7 +198,7 @@ _MOST_WEIGHTS = 2**24  # Of those that differ between columns. They are only a b
 
 def cell_means(
     domain: Domain,
-    columns: Columns,
+    columns: Table,
     readers: Iterable[Callable[[], Block]],
     groups: Groups,
     options: Options,
@@ -257,7 +258,7 @@ class _Averager:
     """
 
     def __init__(
-        self, domain: Domain, parts: list[Part], columns: Columns, groups: Groups, options: Options
+        self, domain: Domain, parts: list[Part], columns: Table, groups: Groups, options: Options
     ) -> None:
         self._domain = domain
         self._parts = parts

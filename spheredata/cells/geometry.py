@@ -6,8 +6,8 @@
     Patches     the same, for points that come with areas alone
 
 Each kind has `areas`, and `middles` with a unit vector in each cell. Its method `within` returns a
-`Part` for each of several regions, where None is the whole sphere. Its `arrays` are what it was made
-from, so that it can be stored.
+`Part` for each of several regions, where None is the whole sphere. Its `arrays` are what it was
+made from, so that it can be stored.
 """
 
 from __future__ import annotations
@@ -118,8 +118,8 @@ class Lattice:
     @cached_property
     def areas(self) -> Array:
         """The area of each cell."""
-        heights = self._rows.shares @ _rises(np.radians(self._rows.lines))
-        widths = self._columns.shares @ np.radians(np.diff(self._columns.lines))
+        heights = self._rows.add_up(_rises(np.radians(self._rows.lines)))
+        widths = self._columns.add_up(np.radians(np.diff(self._columns.lines)))
         return np.outer(heights, widths).ravel()
 
     @cached_property
@@ -150,12 +150,22 @@ class _Axis:
     """
 
     def __init__(self, bounds: Array, end: float) -> None:
-        count = bounds.shape[1]
+        self._count = bounds.shape[1]
         bounds = bounds.clip(-end, end).reshape(-1, 2)
         self.lines = np.union1d([-end, end], bounds)
-        stretch, strip = ranges(*np.searchsorted(self.lines, bounds.T))
-        entries = (1 / np.bincount(strip)[strip], (stretch % count, strip))
-        self.shares = scipy.sparse.csc_array(entries, shape=(count, len(self.lines) - 1))
+        stretch, self._strip = ranges(*np.searchsorted(self.lines, bounds.T))
+        self._owner = stretch % self._count
+        self._share = 1 / np.bincount(self._strip)[self._strip]
+
+    def add_up(self, sizes: Array) -> Array:
+        """Return `shares` times the sizes of the strips, without loading SciPy's sparse arrays."""
+        return np.bincount(self._owner, self._share * sizes[self._strip], self._count).astype(float)
+
+    @cached_property
+    def shares(self) -> scipy.sparse.csc_array:
+        """The share that each row or column has of each strip."""
+        entries = (self._share, (self._owner, self._strip))
+        return scipy.sparse.csc_array(entries, shape=(self._count, len(self.lines) - 1))
 
     def window(self, low: float, high: float) -> tuple[Array, Indices, scipy.sparse.csc_array]:
         """Return the lines around an interval in radians, who has strips there, and the shares."""

@@ -19,13 +19,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from nbsupport._common.errors import InputError
-from nbsupport._common.fillers import declared
 from nbsupport._common.types import Array
 from nbsupport.regions import Box, Cap, Near, Polygons, Region
 from nbsupport.regions.earth import height, land
 from nbsupport.regions.shapes import bands, each_feature
 from nbsupport.solvers.covariates import Covariate
 
+from ..labels.missing import declared
 from ..labels.values import as_measurements
 from ..read import PointTable, Reading, as_origin
 from ..subject import Subject, named, read_field, read_function

@@ -83,7 +83,7 @@ def run_mean(options: Namespace) -> list[str]:
         files[options.plot] = [_draw(subject, estimate, means, region, options)]
     write_together(files)
     if options.output is None:
-        print_text(_as_csv(means))
+        print_text(as_csv(means))
     return [*describe(source), *describe_regions(region), *_summary(estimate, means, options)]
 
 
@@ -96,11 +96,12 @@ def _near_points(subject: Subject, options: Namespace) -> Array:
 def _as_file(means: pd.DataFrame, name: str, estimate: Estimate) -> bytes:
     """Return the means as the content of a file, in the format that its `name` asks for."""
     if not is_netcdf(name):
-        return _as_csv(means).encode()
+        return as_csv(means).encode()
     return as_netcdf(means[_COLUMNS].to_xarray().assign_attrs(method=estimate.method))
 
 
-def _as_csv(means: pd.DataFrame) -> str:
+def as_csv(means: pd.DataFrame) -> str:
+    """Return a header, and a line for each mean."""
     lines = [csv_line(name, numbers) for name, *numbers in means[_COLUMNS].itertuples()]
     return f"name,{','.join(_COLUMNS)}\n" + "".join(lines)
 

@@ -100,7 +100,7 @@ FORMATS = (
     Format(
         name="a MATLAB file",
         signature=rb"MATLAB.*\0",
-        read=arrays.read,
+        read=arrays.read_matlab,
         options=("variable",),
     ),
     Format(

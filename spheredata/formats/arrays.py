@@ -18,7 +18,7 @@ from nbsupport._common.errors import InputError, option
 from nbsupport._common.machine import require_memory
 
 from ..labels.names import named_positions, role
-from .entries import Cells, as_cells
+from .entries import Entries, as_entries
 from .layout import ACROSS, are_directions, runs_across
 from .sheet import Grid, Sheet
 from .source import Request, Source, archive, limit_growth, listed, opening, quoted
@@ -52,7 +52,7 @@ _UNREAD = {
 _IGNORED = ("char", "object", "function", "opaque", "unknown")  # Passed over without a note.
 
 
-def read(source: Source, request: Request) -> Sheet:
+def read_matlab(source: Source, request: Request) -> Sheet:
     """Read the numeric arrays of a MATLAB file, up to version 7."""
     from scipy.io import loadmat, whosmat
 
@@ -65,7 +65,7 @@ def read(source: Source, request: Request) -> Sheet:
             for name, shape, kind in stored
             if kind not in (*_UNREAD, *_IGNORED)
         }
-        limit_growth(sum(sizes.values()), source.size, "cells")
+        limit_growth(sum(sizes.values()), source.size, "entries")
         loaded = loadmat(stream, variable_names=list(sizes))
 
     only_scalars = all(size <= 1 for size in sizes.values())  # Then the points are in another.
@@ -226,7 +226,7 @@ def _from_table(array: np.ndarray, transpose: bool | None) -> Sheet:
     fields = array.dtype.names
     # A field with more axes than the array has several values in each record.
     if fields and array.size and all(array[name].ndim == array.ndim for name in fields):
-        columns: list[Cells] = [as_cells(array[name].ravel()) for name in fields]
+        columns: list[Entries] = [as_entries(array[name].ravel()) for name in fields]
         return Sheet(columns, list(fields), range(1, array.size + 1), "row")
     if array.dtype.kind not in "iufc" or array.ndim != 2 or not array.size:
         raise InputError(
@@ -235,7 +235,7 @@ def _from_table(array: np.ndarray, transpose: bool | None) -> Sheet:
         )
 
     across = runs_across(array) if transpose is None else transpose
-    columns = list(as_cells(array if across else array.T))
+    columns = list(as_entries(array if across else array.T))
     places = range(1, len(columns[0]) + 1)
     if across:
         return Sheet(columns, [""] * len(columns), places, "column", notes=[ACROSS])
@@ -251,7 +251,7 @@ def _with_arrays(
         # If the array or the points are a mere list, only the sizes have to agree.
         is_list = array.ndim == 1 or len(shape) == 1
         if array.shape == shape or (is_list and array.size == math.prod(shape)):
-            sheet.add(name, as_cells(array.ravel(order)))
+            sheet.add(name, as_entries(array.ravel(order)))
         else:
             others[name] = array
 
@@ -272,12 +272,12 @@ def _from_axes(names: list[str], arrays: Arrays, transpose: bool | None) -> Shee
         )
     axes = {name: arrays[name] for name in names}
     shape = tuple(len(axis) for axis in axes.values())
-    limit_growth(math.prod(shape), sum(array.nbytes for array in arrays.values()), "cells")
+    limit_growth(math.prod(shape), sum(array.nbytes for array in arrays.values()), "entries")
     require_memory(_MEMORY_PER_POINT * math.prod(shape), "This grid", "use a coarser one")
 
     sheet = _empty(shape)
     for name, angles in zip(names, np.meshgrid(*axes.values(), indexing="ij"), strict=True):
-        sheet.add(name, as_cells(angles.ravel()))
+        sheet.add(name, as_entries(angles.ravel()))
     sheet.grid = Grid(
         sizes=dict(zip(names, shape, strict=True)),
         coords={name: ((name,), axis, {}) for name, axis in axes.items()},
@@ -330,7 +330,7 @@ def _add_series(
         points_last = np.moveaxis(array, ways[0], range(other_count, array.ndim))
         for index in np.ndindex(points_last.shape[:other_count]):
             label = f"{name} index={':'.join(map(str, index))}" if index else name
-            sheet.add(label, as_cells(points_last[index].ravel()))
+            sheet.add(label, as_entries(points_last[index].ravel()))
 
 
 # Which way round a square grid lies.

@@ -13,19 +13,17 @@ from math import inf, isnan, nan
 
 import numpy as np
 
-from nbsupport._common.types import Array, Mask
+from nbsupport._common.types import Array
 
-from ..labels.values import as_text
+from ..labels.names import as_text
+from ..labels.units import HOUR
 
-Cells = Sequence[str] | np.ndarray  # The entries of one column.
+Entries = Sequence[str] | np.ndarray  # The entries of one column.
 
 UNSAVED = "=(no stored value)"  # The entry for a workbook's formula that was never calculated.
-HOUR = 15.0  # In degrees.
-# An angle may pass the end of its range by so many degrees, which is 11 m on the Earth. Single
-# precision moves a pole in steps of 0.000008, and a whole turn in steps of 0.00003.
-ROUNDING = 1e-4
+
 # The first entries of a column show how it is written. To look at all would be slow.
-FIRST_CELLS = 100
+FIRST_ENTRIES = 100
 
 _MISSING = re.compile(
     r"""
@@ -164,7 +162,7 @@ def has_two_numbers(row: Iterable[str]) -> bool:
     return len(list(islice(filter(is_number, row), 2))) == 2
 
 
-def is_binary(entries: Cells) -> bool:
+def is_binary(entries: Entries) -> bool:
     """Tell a column of a binary file from one of text."""
     return isinstance(entries, np.ndarray) and entries.dtype.kind in _NUMERIC_KINDS
 
@@ -180,7 +178,7 @@ def _proves(entry: str, mark: str) -> bool:
     return not EITHER_MARK.fullmatch(_plain(entry)) and not isnan(number(entry, mark))
 
 
-def numbers(entries: Cells, decimal: str | None) -> Array:
+def numbers(entries: Entries, decimal: str | None) -> Array:
     """Return a column's numbers, NaN where an entry has none or needs a decimal mark to tell."""
     values = _all_at_once(entries, decimal or ".")
     if values is not None:
@@ -191,7 +189,7 @@ def numbers(entries: Cells, decimal: str | None) -> Array:
     return np.array([nan if "," in entry else number(entry) for entry in entries])
 
 
-def angles(entries: Cells, hemispheres: str) -> Array:
+def angles(entries: Entries, hemispheres: str) -> Array:
     """Return a column's angles, NaN where an entry has none."""
     for decimal in ".,":
         values = _all_at_once(entries, decimal)
@@ -200,7 +198,7 @@ def angles(entries: Cells, hemispheres: str) -> Array:
     return np.array([angle(entry, hemispheres) for entry in entries])
 
 
-def _all_at_once(entries: Cells, decimal: str) -> Array | None:
+def _all_at_once(entries: Entries, decimal: str) -> Array | None:
     """Convert a column of ordinary numbers quickly; None if some entry needs a closer look."""
     if is_binary(entries):
         values = np.asarray(entries)
@@ -220,16 +218,7 @@ def _all_at_once(entries: Cells, decimal: str) -> Array | None:
         return None
 
 
-def at_most(degrees: Array, limit: float) -> Mask:
-    """Mark the angles that are no larger in size than a limit, except by rounding.
-
-    >>> at_most(np.array([-90.0000076, 90.001, np.nan]), 90).tolist()
-    [True, False, False]
-    """
-    return abs(degrees) <= limit + ROUNDING
-
-
-def as_cells(array: np.ndarray) -> np.ndarray:
+def as_entries(array: np.ndarray) -> np.ndarray:
     """Return a vector of any type as numbers in the machine's byte order, or else as text."""
     if array.dtype.kind in _NUMERIC_KINDS:
         return array.astype(array.dtype.newbyteorder("="), copy=False)
@@ -247,14 +236,14 @@ def as_cells(array: np.ndarray) -> np.ndarray:
     return np.where(absent, "", as_text(array))
 
 
-def typed(entries: Cells, decimal: str | None) -> np.ndarray:
+def typed(entries: Entries, decimal: str | None) -> np.ndarray:
     """Return a column as integers or floats if that loses nothing, and as text otherwise."""
     if is_binary(entries):
         return np.asarray(entries)
     if all(map(_INTEGER.fullmatch, entries)):
         if not any(map(_CODE.match, entries)):
             return np.array([int(entry) for entry in entries])
-    elif all(is_number(entry) or is_missing(entry) for entry in entries[:FIRST_CELLS]):
+    elif all(is_number(entry) or is_missing(entry) for entry in entries[:FIRST_ENTRIES]):
         values = numbers(entries, decimal)
         unread = set(np.asarray(entries)[np.isnan(values)])
         if all(map(is_missing, unread)):

@@ -17,7 +17,7 @@ from nbsupport._common.errors import InputError
 from nbsupport._common.machine import require_memory
 from nbsupport.regions._geojson import require_degrees
 
-from .entries import as_cells
+from .entries import as_entries
 from .sheet import Sheet
 from .source import Request, Source, limit_growth, listed, opening, quoted
 
@@ -46,7 +46,7 @@ def from_frame(frame: pd.DataFrame | pd.Series) -> Sheet:
         if entries.dtype == object and shapely.is_geometry(entries).any():
             geometries[name] = np.where(shapely.is_geometry(entries), entries, np.array(None))
         else:
-            sheet.add(name, as_cells(entries), str(units.get(name, "")))
+            sheet.add(name, as_entries(entries), str(units.get(name, "")))
     if not geometries:
         return sheet
 
@@ -242,7 +242,7 @@ def _read_table(content: bytes, file_size: int) -> pa.Table:
 def _limit(entry_count: int, byte_count: int, file_size: int) -> None:
     """Refuse a table of so many entries and bytes, if either is too much."""
     entries = max(entry_count, byte_count / _BYTES_PER_ENTRY)
-    limit_growth(entries, file_size, "cells")
+    limit_growth(entries, file_size, "entries")
     require_memory(
         _MEMORY_PER_ENTRY * entries, "Reading it", "save only the columns that are needed"
     )

@@ -118,7 +118,7 @@ def _fill(sheet: Sheet, names: list[str] | None, data: Rows, pattern: _Pattern) 
     """
     sheet.names = names or [""] * pattern.padded_width
     width = len(sheet.names)
-    limit_growth(width * len(data), sum(map(len, data)), "cells")
+    limit_growth(width * len(data), sum(map(len, data)), "entries")
 
     # A row that ends before the last number, or runs beyond the last name, may have shifted.
     needed = max((k + 1 for k in pattern.numeric if k < width), default=0)

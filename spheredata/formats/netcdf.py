@@ -174,7 +174,7 @@ def _check_sizes(groups: list[netCDF4.Dataset], source: Source) -> None:
     limit_growth(largest, source.size, "values", _DEFLATED)
     # Texts are read as soon as the file is opened.
     texts = sum(math.prod(variable.shape) for variable in variables if variable.dtype is str)
-    limit_growth(texts, source.size, "cells")
+    limit_growth(texts, source.size, "entries")
 
 
 def _least_header(file: netCDF4.Dataset) -> int:

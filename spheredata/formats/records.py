@@ -16,7 +16,7 @@ from nbsupport.regions._geojson import coordinates_in, features_of
 
 from ..labels.names import named_positions
 from . import arrays, text
-from .entries import as_cells
+from .entries import as_entries
 from .frames import add_geometry
 from .layout import from_rows
 from .sheet import Sheet
@@ -127,7 +127,7 @@ def _records_of_pandas(node: Record) -> list[Record] | None:
     if named_positions(list(inner)):
         index = dict.fromkeys(key for column in inner.values() for key in column)
         given = sum(len(column) for column in inner.values())
-        limit_growth(len(index) * len(inner), given, "cells")
+        limit_growth(len(index) * len(inner), given, "entries")
         return [{name: column.get(key) for name, column in inner.items()} for key in index]
     return None
 
@@ -194,12 +194,12 @@ def _from_records(records: list[Record]) -> Sheet:
     names = dict.fromkeys(name for record in records for name in record)
     # The points of a MultiPoint share one record, which the file holds only once.
     given = sum({id(record): len(record) for record in records}.values())
-    limit_growth(len(names) * len(records), given + len(records), "cells")
+    limit_growth(len(names) * len(records), given + len(records), "entries")
 
     sheet = Sheet(columns=[], names=[], places=range(1, len(records) + 1), place="record")
     for name in names:
         values = np.fromiter((record.get(name) for record in records), object)
-        sheet.add(name, as_cells(values))
+        sheet.add(name, as_entries(values))
     return sheet
 
 

@@ -8,19 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from nbsupport._common.errors import InputError, option
-from nbsupport._common.types import Array, Indices, Mask
+from nbsupport._common.types import Array, Mask
 
 from ..labels.names import Way
-from .entries import EITHER_MARK, UNSAVED, Cells, is_binary, numbers
+from .entries import EITHER_MARK, UNSAVED, Entries, is_binary, numbers
 from .source import abridged, quoted
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # A message lists this many columns, and shows this many characters of a first entry.
 _COLUMNS_SHOWN = 12
@@ -40,7 +37,7 @@ class Grid(NamedTuple):
 class Sheet:
     """Columns of entries, with the place in the file that each row came from."""
 
-    columns: list[Cells]
+    columns: list[Entries]
     names: list[str]  # "" where a column has none.
     places: Sequence[int]
     place: str = "line"  # What `places` counts.
@@ -57,14 +54,9 @@ class Sheet:
     # What only some formats know.
     withheld: dict[str, str] = field(default_factory=dict)  # By name: why an array is no column.
     position: Way | None = None  # The kind of coordinates, and their columns.
-    is_mapped: bool = False  # Whether it was computed from the columns that a caller may name.
     grid: Grid | None = None
-    located: Any = None  # It describes a netCDF file's cells too.
-    chosen: list[str] | None = None  # The variables that were asked for.
-    # If those have further dimensions, this gives their values on the rows to keep.
-    fields: Callable[[Indices], xr.Dataset] | None = None
 
-    def add(self, name: str, entries: Cells, unit: str = "") -> None:
+    def add(self, name: str, entries: Entries, unit: str = "") -> None:
         """Append a column."""
         if unit:
             self.units[len(self.names)] = unit

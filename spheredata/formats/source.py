@@ -40,7 +40,6 @@ class Request:
     columns: Sequence[str | int] | None = None
     coordinates: str | None = None
     values: str | int | Sequence[str | int] | None = None
-    lazy: bool = False  # Whether values on further dimensions may stay in the file.
     by: str | int | None = None
     radians: bool | None = None
     hours: bool = False
@@ -192,7 +191,7 @@ def archive(source: Source, *, bytes_each: int = 0) -> zipfile.ZipFile:
         files = zipfile.ZipFile(io.BytesIO(source.read()))
     if bytes_each:
         unpacked_size = sum(item.file_size for item in files.infolist())
-        limit_growth(unpacked_size / bytes_each, source.size, "cells")
+        limit_growth(unpacked_size / bytes_each, source.size, "entries")
     return files
 
 

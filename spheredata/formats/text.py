@@ -325,7 +325,7 @@ def _cut_at_gutters(lines: list[str]) -> Rows | None:
     """
     spans = _column_spans(lines)
     entry_count = len(spans) * max(len(lines), _LEAST_ENTRIES_PER_COLUMN)
-    limit_growth(entry_count, sum(map(len, lines)), "cells")
+    limit_growth(entry_count, sum(map(len, lines)), "entries")
 
     for start, stop in spans:
         entries = [_words(line[start:stop]) for line in sample(lines)]

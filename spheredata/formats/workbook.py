@@ -43,7 +43,7 @@ def read(source: Source, request: Request) -> Sheet:
         raise InputError(f"{advice}.")
 
     width = max(map(len, rows.values()), default=0)
-    limit_growth(width * len(rows), source.size, "cells")
+    limit_growth(width * len(rows), source.size, "entries")
     padded = [row + [""] * (width - len(row)) for row in rows.values()]
     sheet = from_rows(padded, list(rows), "row", request.transpose)
     if unsaved:
@@ -73,7 +73,7 @@ def _read_worksheets(source: Source, first_pass: dict[str, Rows]) -> dict[str, R
         page.reset_dimensions()  # Or one far entry pads every row to its column.
         for number, entries in enumerate(page.iter_rows(), 1):
             entry_count += len(entries) + 1  # Even an empty row takes time.
-            limit_growth(entry_count, source.size, "cells")
+            limit_growth(entry_count, source.size, "entries")
             row = ["" if entry.value is None else _spell(entry) for entry in entries]
             for k, before in enumerate(first_pass.get(page.title, {}).get(number, [])):
                 # A formula of the type "str" has stored an empty text.

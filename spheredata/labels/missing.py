@@ -1,4 +1,4 @@
-"""The values that a variable's own attributes mark as missing.
+"""The values that are missing: by a variable's own attributes, or by the user's word.
 
 xarray scales a variable and masks its `_FillValue` and `missing_value`. It leaves in place what is
 outside the valid range, what was never written, and flags among measurements. It also overlooks a
@@ -7,14 +7,16 @@ outside the valid range, what was never written, and flags among measurements. I
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from nbsupport._common.errors import lacking
-from nbsupport._common.types import Mask
+from nbsupport._common.errors import InputError, lacking, option
+from nbsupport._common.fillers import HUGE, LONG, find_fillers
+from nbsupport._common.types import Mask, Numbers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -224,3 +226,121 @@ def unpacked(data: xr.Dataset, *, coordinates: bool = False) -> xr.Dataset:
         if not was_stored:  # xarray would make it look as if it came straight from a file.
             decoded.variables[name].encoding.pop("dtype", None)
     return decoded
+
+
+# Fillers that the user declares, and what is said of those that nobody has declared.
+
+Missing = float | Sequence[float] | Literal[False] | None
+
+
+# How closely a value must match a declared filler, relative to its size.
+_SINGLE_PRECISION = 1e-7  # The filler may have passed through single precision.
+_PRINTED_PRECISION = 1e-5  # A huge one may also have lost digits in print.
+
+# The test for zeros. Looser values would find more masks, and warn of more real zeros.
+_SAMPLE_SIZE = 20_000  # A long column is thinned to about this many values, for speed.
+_FEWEST_ZEROS = 3
+_LEAST_SHARE_OF_ZEROS = 0.01
+_FEWEST_DISTINCT = 20  # Fewer other values may be codes or flags, of which 0 is one.
+_BULK = (0.02, 0.98)  # The quantiles that bound the other values, leaving out a few strays.
+
+
+def declared(values: Numbers, missing: Missing) -> Mask:
+    """Mark the values that `missing` declares to be fillers."""
+    marked = np.zeros_like(values, dtype=bool)  # Laid out in memory as they are, for speed.
+    if missing is None or missing is False:
+        return marked
+    try:
+        fillers = [float(filler) for filler in np.ravel(missing)]
+    except (TypeError, ValueError):
+        raise InputError(f"missing must be a number, several, or False, not {missing!r}.") from None
+    for filler in fillers:
+        marked |= _matches(values.real, filler)
+    return marked
+
+
+def _matches(values: np.ndarray, filler: float) -> Mask:
+    """Mark the values close to a filler. Two comparisons do the work of `np.isclose`, faster."""
+    tolerance = _PRINTED_PRECISION if abs(filler) >= HUGE else _SINGLE_PRECISION
+    if values.dtype.kind != "f":
+        return np.isclose(values, filler, rtol=tolerance, atol=0)
+
+    precision = values.dtype.type
+    with np.errstate(over="ignore"):  # What is too large for the precision becomes infinite.
+        centre = precision(filler)
+        if not np.isfinite(centre):
+            return values == centre
+        reach = precision(tolerance * abs(filler))
+        low = centre - reach
+        high = centre + reach
+    # Rounding may have carried either end one step too far.
+    if centre - low > reach:
+        low = np.nextafter(low, centre)
+    if high - centre > reach:
+        high = np.nextafter(high, centre)
+    return (low <= values) & (values <= high)
+
+
+def zeros_stand_apart(column: Numbers) -> bool:
+    """Tell whether many values are 0 and the others far from it, as where a model has land.
+
+    >>> salinity, rain = np.r_[np.zeros(50), 34:36:50j], np.r_[np.zeros(50), 0.1:20:50j]
+    >>> zeros_stand_apart(salinity), zeros_stand_apart(rain)
+    (True, False)
+    """
+    stride = len(column) // _SAMPLE_SIZE
+    if stride % 2 == 0:  # An odd stride is less likely to fall in step with the rows of a grid.
+        stride += 1
+    sample = column.real[::stride]
+    if np.count_nonzero(sample == 0) < max(_FEWEST_ZEROS, _LEAST_SHARE_OF_ZEROS * len(sample)):
+        return False
+    rest = sample[np.isfinite(sample) & (sample != 0)]
+    if len(np.unique(rest)) < _FEWEST_DISTINCT:
+        return False
+    low, high = np.quantile(rest, _BULK)
+    distance_from_zero = max(low, -high)
+    return bool(distance_from_zero > 2 * (high - low))
+
+
+def filler_message(value: float, column: Numbers, name: str) -> str:
+    """Describe a filler that nobody declared, and all others in its column."""
+    counts: Counter[str] = Counter()  # By spelling, which two roundings of a filler share.
+    for filler in dict.fromkeys([value, *find_fillers(column)]):
+        counts[_spelled(filler)] += int(np.count_nonzero(column.real == filler))
+    held = " and ".join(f"{shown} ({_times(count)})" for shown, count in counts.items())
+
+    if len(counts) == 1:
+        (shown,) = counts
+        declare = option("missing", shown, f"missing={shown}")
+        verdict = "which looks like a filler for missing data; declare it"
+        denial = "it is a measurement"
+    else:
+        declare = option("missing", ",".join(counts), f"missing=[{', '.join(counts)}]")
+        verdict = "each of which looks like a filler for missing data; declare them"
+        denial = "they are measurements"
+    return (
+        f"{name} holds {held}, {verdict} with {declare}, beside any that you have declared, or "
+        f"confirm that {denial} with {option('missing', False)}. To take a mean with gaps, "
+        f"`mean` also needs {option('gaps', 'fill')} (the other points answer for them) or "
+        f"{option('gaps', 'exclude')} (their cells are left out)."
+    )
+
+
+def _spelled(filler: float) -> str:
+    """Spell a filler with enough digits to declare it, and without the noise of rounding."""
+    if LONG < abs(filler) < HUGE:
+        return f"{filler:.0f}"
+    return f"{filler:.7g}"
+
+
+def _times(count: int) -> str:
+    return "1 time" if count == 1 else f"{count:,} times"
+
+
+def zeros_message() -> str:
+    """Return the warning about zeros that stand apart, with {} for their column."""
+    return (
+        "Many values in {} are exactly 0, far from all the others. If they stand for no value, as "
+        f"on land in an ocean model, declare them with {option('missing', 0)}; if they are real, "
+        f"say so with {option('missing', False)}."
+    )

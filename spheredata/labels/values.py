@@ -13,7 +13,7 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,8 @@ from numpy.typing import ArrayLike
 from nbsupport._common.checks import as_noise, number_or_array
 from nbsupport._common.errors import DataWarning, InputError, warn_caller
 from nbsupport._common.machine import memory_budget
-from nbsupport._common.types import Array, Block, ColumnSums, Dim, LikeValues, Numbers
+from nbsupport._common.types import Array, Block, ColumnSums, Dim, Indices, LikeValues, Numbers
 
-from ..request import Groups
 from .alignment import Placement, Sizes, aligned, coordinates_in, placement, shape_of, upright
 from .missing import unpacked_array, valid
 from .names import as_text, is_dataset, is_frame, is_nullable, is_xarray
@@ -77,13 +76,21 @@ def flattened(result: LikeValues, groups: int = 1) -> np.ndarray:
     return np.hstack(tables).ravel()
 
 
-def noise_table(noise: ArrayLike, values: Table, count: int) -> Array:
+def noise_table(noise: ArrayLike, values: Table) -> Array:
     """Return a standard deviation for each entry of the table. It may be NaN at a gap."""
+    count = values.count
     if isinstance(values, Plain) and np.shape(noise) == values.shape:
         per_value: np.ndarray = as_measurements(noise, count)
         return per_value.reshape(count, -1)
     per_point = as_noise(noise, count)
     return np.broadcast_to(per_point[:, None], (count, len(values.message_names)))
+
+
+class Groups(NamedTuple):
+    """Sets of rows, such as months, that get a mean each. Usually one set holds all the rows."""
+
+    rows: list[Indices]
+    labels: np.ndarray | None = None  # One for each set, or None if no groups were asked for.
 
 
 def as_groups(by: ArrayLike | None, count: int) -> Groups:

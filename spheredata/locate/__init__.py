@@ -3,7 +3,7 @@
 A table takes two steps:
 
     columns       which of its columns hold the position
-    units         their entries as degrees or vectors, and the rows that hold none
+    angles        their entries as degrees or vectors, and the rows that hold none
 
 A dataset takes one, `variables.locate`, which draws on the other three modules. These import
 xarray, so they are imported only for data that need it.

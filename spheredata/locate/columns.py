@@ -15,12 +15,12 @@ import numpy as np
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.types import Array
 
-from ..formats.entries import Cells, angles, numbers
+from ..formats.entries import Entries, angles, numbers
 from ..formats.layout import are_directions
 from ..formats.sheet import Sheet
 from ..labels.names import SYSTEMS, Way, is_plain, named_positions, role
 from ..labels.units import FURTHEST_LONGITUDE, ROUNDING, at_most
-from .units import lettered_position
+from .angles import lettered_position
 
 Selection = str | int | Sequence[str | int]
 
@@ -247,7 +247,7 @@ def _is_angle(name: str) -> bool:
     return role(name) not in (None, "x", "y", "z")
 
 
-def _some_entries(sheet: Sheet, index: int) -> Cells:
+def _some_entries(sheet: Sheet, index: int) -> Entries:
     """Return entries from all parts of a column."""
     step = len(sheet.places) // _SAMPLE_ROWS + 1
     return sheet.columns[index][::step]

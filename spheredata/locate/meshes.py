@@ -112,7 +112,7 @@ def _ragged(dataset: xr.Dataset, link: xr.Variable) -> Variables:
         station = link.dims[0]
         observation = link.attrs["sample_dimension"]
         counts = np.nan_to_num(link.values)
-        limit_growth(counts.sum(), dataset.sizes.get(observation, 0), "cells")
+        limit_growth(counts.sum(), dataset.sizes.get(observation, 0), "entries")
         numbers = np.repeat(np.arange(len(counts)), counts.astype(int))
     else:
         station = link.attrs["instance_dimension"]

@@ -115,7 +115,7 @@ def locate(
     position = conventions.choose(found, targets, notes)
 
     count = math.prod(position.sizes.values())
-    limit_growth(count, size or count, "cells")
+    limit_growth(count, size or count, "entries")
     require_memory(_NUMBERS_PER_POINT * count, f"Reading {count:,} points", "use a coarser grid")
     return Located(
         data, mesh, request, variables, described, wanted, targets, position, mapping, notes, doubts

@@ -1,7 +1,7 @@
 """From a column of values to its weights, and to an error bar that holds on real networks.
 
-A `Model` fits a covariance to the column, and finds the best weights for it. Here those are checked
-against the data, and kriging's variance is widened:
+A `FieldModel` fits a covariance to the column, and finds the best weights for it. Here those are
+checked against the data, and kriging's variance is widened:
 
     error² = (the error by chance)² + (the largest sign of bias)²
 
@@ -28,7 +28,7 @@ from nbsupport.solvers.covariates import Function, Known, at_sites, nodes_of
 from nbsupport.voronoi import Sites
 
 from .likelihood import Column
-from .model import CLEAR, Check, Finding, Kriged, Model, effective_count
+from .model import CLEAR, Check, FieldModel, Finding, Kriged, effective_count
 from .survey import Survey
 
 WILD = 10  # Weights draw a warning if ‖w‖₁ is more than this many times the area.
@@ -69,7 +69,7 @@ class Fitter:
         self._survey = survey
         self._kernel = kernel
         self._covariates = covariates
-        self._last_model: dict[tuple[bytes, bytes], Model] = {}
+        self._last_model: dict[tuple[bytes, bytes], FieldModel] = {}
 
     def __call__(self, values: Numbers, noise: Array | None) -> Answer:
         survey = self._survey
@@ -94,7 +94,7 @@ class Fitter:
             remarks=remarks,
         )
 
-    def _model_for(self, relative: Array, shares: Array) -> Model:
+    def _model_for(self, relative: Array, shares: Array) -> FieldModel:
         """Return the last column's model, unless this one has its noise spread in another way."""
         survey = self._survey
         spread = relative.tobytes(), shares.tobytes()
@@ -103,7 +103,7 @@ class Fitter:
             if known is not None:
                 values = at_sites(survey.spread(known.values), survey.sites, shares)
                 known = known._replace(values=values)
-            self._last_model = {spread: Model(survey, relative, self._kernel, known)}
+            self._last_model = {spread: FieldModel(survey, relative, self._kernel, known)}
         return self._last_model[spread]
 
     def _assess(

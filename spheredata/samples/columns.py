@@ -7,7 +7,6 @@ import numpy as np
 
 from nbsupport._common.checks import as_noise
 from nbsupport._common.errors import InputError, argument, option
-from nbsupport._common.fillers import declared
 from nbsupport._common.machine import fits_in_memory
 from nbsupport._common.progress import progress
 from nbsupport._common.types import Array, Indices, Numbers
@@ -16,8 +15,10 @@ from nbsupport.solvers.covariates import Covariates, DependentError, Known
 from nbsupport.solvers.problem import hole_message
 from nbsupport.voronoi import Sites
 
+from ..labels.missing import declared
 from ..labels.names import to_power
-from ..request import Columns, Groups, Options
+from ..labels.values import Groups, Table
+from ..request import Options
 from ..results import Means, Remarks, Results, screen
 from .assessment import WILD, Answer, Fitter
 from .likelihood import FEWEST
@@ -32,7 +33,7 @@ _WEIGHTS_MEMORY_SHARE = 1 / 8  # The weights are a by-product, so they may take 
 
 
 def column_means(
-    points: Array, columns: Columns, groups: Groups, noise: Array | None, options: Options
+    points: Array, columns: Table, groups: Groups, noise: Array | None, options: Options
 ) -> Means:
     """Return the mean of each column, in each region and each group of rows.
 
@@ -86,7 +87,7 @@ def _noise_of_values(noise: Array, piece: Numbers) -> Array:
 class _Tally:
     """Averages a table piece by piece, and writes what it finds into `results` and `remarks`."""
 
-    def __init__(self, points: Array, columns: Columns, groups: Groups, options: Options) -> None:
+    def __init__(self, points: Array, columns: Table, groups: Groups, options: Options) -> None:
         row_count = len(options.regions) * len(groups.rows)
         self.results = Results.blank(row_count, len(columns.message_names), columns.dtype)
         self.remarks = Remarks(columns.message_names, options.row_labels(groups))

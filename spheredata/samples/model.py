@@ -182,9 +182,6 @@ class FieldModel:
         return self._results[key]
 
 
-Model = FieldModel  # The name by which `assessment` imports it.
-
-
 def _integrals(survey: Survey, kernel: Kernel) -> tuple[Kernel, Array, float]:
     """Return the kernel, z and c of the `SquaredError` in the mean over the survey's region."""
     kernel = Prepared(kernel)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from nbsupport._common.types import Array, Indices, Mask
 from nbsupport.regions import Region
-from nbsupport.regions._overlap import Cells, overlap
+from nbsupport.regions._overlap import CellUnion, overlap
 from nbsupport.solvers.problem import large_hole
 from nbsupport.voronoi import Sites
 
@@ -53,7 +53,7 @@ class Survey:
             self.areas, reach = (part[kept] for part in overlap(every.diagram, region))
             if len(kept) < len(every):
                 has_value = np.isin(np.arange(len(every)), kept)
-                cells = Cells(every.diagram, has_value)
+                cells = CellUnion(every.diagram, has_value)
                 self.region = cells if region is None else region & cells
                 sides = every.diagram.cells
                 self.coast = np.isin(kept, sides[~has_value[sides].all(axis=1)])

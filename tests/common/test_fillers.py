@@ -7,8 +7,9 @@ import pytest
 from hypothesis import example, given, strategies as st
 
 import nbsupport as nb
-from nbsupport._common.fillers import declared, find_fillers
+from nbsupport._common.fillers import find_fillers
 from spheredata.command.messages import flag
+from spheredata.labels.missing import declared
 
 pytestmark = pytest.mark.filterwarnings("ignore::nbsupport.CoverageWarning")
 

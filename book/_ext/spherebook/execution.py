@@ -27,7 +27,8 @@ from sphinx.environment import BuildEnvironment
 from sphinx.errors import ConfigError
 from sphinx.util import logging
 
-from nbsupport.paper import fingerprint, memory_budget, usable_cores
+from nbsupport import memory_budget, usable_cores
+from nbsupport.paper import fingerprint
 
 from .chapters import site_text
 

@@ -13,7 +13,7 @@ from nbsupport._common.errors import option
 from nbsupport._common.fillers import looks_like_filler
 from nbsupport._common.types import Array, Mask
 
-from ..formats.entries import FIRST_CELLS, SIXTIETHS, angles, has_unit_letters, is_binary, number
+from ..formats.entries import FIRST_ENTRIES, SIXTIETHS, angles, has_unit_letters, is_binary, number
 from ..formats.layout import sample
 from ..formats.sheet import Sheet, mark, parse_numbers
 from ..labels.names import role
@@ -84,7 +84,7 @@ def _with_unit(sheet: Sheet, index: int, values: Array) -> RawAngles:
 def _first_entries(sheet: Sheet, index: int) -> list[str]:
     """Return enough of a column to show how it is written, and nothing of a binary one."""
     entries = sheet.columns[index]
-    return [] if is_binary(entries) else [entry.strip() for entry in entries[:FIRST_CELLS]]
+    return [] if is_binary(entries) else [entry.strip() for entry in entries[:FIRST_ENTRIES]]
 
 
 # Hemispheres. An axis is known by its two letters, the positive one first.
