@@ -29,7 +29,7 @@ class Message(str):
 
 def install() -> None:
     """Let the import system find the old paths."""
-    sys.meta_path.insert(0, _Finder())
+    sys.meta_path.insert(0, _OldPathFinder())
 
 
 def look_up(module: str, name: str) -> object:
@@ -58,7 +58,7 @@ def _successors() -> dict[str, list[str]]:
     return successors
 
 
-class _Finder(MetaPathFinder):
+class _OldPathFinder(MetaPathFinder):
     """Chooses a loader for each path in the table, and ignores all others."""
 
     def find_spec(

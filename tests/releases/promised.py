@@ -10,6 +10,7 @@ import re
 from pkgutil import resolve_name
 from types import ModuleType
 
+PACKAGES = ("nbsupport", "spheredata")
 PYTHON_BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
 DOTTED_NAME = re.compile(r"\b(?:nbsupport|nb)((?:\.[A-Za-z]\w*)+)")
 
@@ -35,7 +36,10 @@ def names_in_recipe(code):
     place = re.match(r"# ([\w/]+)\.py\n", code)
     if place is None:
         return set()
-    return names_imported_by(code, ["nbsupport", *place[1].split("/")])
+    module = place[1].split("/")
+    if module[0] not in PACKAGES:  # While there was only one, it went without saying.
+        module.insert(0, "nbsupport")
+    return names_imported_by(code, module)
 
 
 def names_imported_by(code, module=()):
@@ -45,7 +49,7 @@ def names_imported_by(code, module=()):
     for node in nodes:
         if isinstance(node, ast.ImportFrom):
             origin = ".".join([*module[: -node.level], *filter(None, [node.module])])
-            if origin.startswith("nbsupport"):
+            if origin.startswith(PACKAGES):
                 imported |= {one.asname or one.name: f"{origin}.{one.name}" for one in node.names}
     names = set(imported.values())
     for node in nodes:

@@ -1,4 +1,4 @@
-"""The guide to the code: its diagram, its paths, and its three recipes on a copy of the package."""
+"""The guide to the code: its diagram, its paths, and its three recipes on a copy of the code."""
 
 import re
 import shutil
@@ -12,33 +12,40 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "book" / "code.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+LAYERS = {
+    contract["containers"][0]: contract["layers"]
+    for contract in SETTINGS["tool"]["importlinter"]["contracts"]
+    if contract["type"] == "layers"
+}
 
 
-def test_the_diagram_shows_the_layers_of_the_contract():
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
+def test_the_diagram_shows_the_layers_of_the_contracts():
     drawing = (ROOT / "book" / "_static" / "layers.svg").read_text(encoding="utf-8")
     drawn = re.findall(r'class="layer"[^>]*>([^<]*)', drawing)
-    assert ["__main__", *drawn] == [layer.replace(" | ", ", ") for layer in layers]
+    layers = [*LAYERS["nbsupport"], *LAYERS["spheredata"]]
+    assert drawn == [layer.removeprefix("__main__ | ").replace(" | ", ", ") for layer in layers]
 
 
 def test_every_path_on_the_page_exists():
-    paths = re.findall(r"`(\w+/[\w/.]+)`", PAGE)
-    assert len(paths) > 20
+    paths = re.findall(r"`(\w+/[\w/.]*)`", PAGE)
+    assert "solvers/chi_square.py" in paths
     for path in paths:
-        assert (ROOT / path).exists() or (ROOT / "nbsupport" / path).exists(), path
+        assert any((ROOT / folder / path).exists() for folder in ("", *LAYERS)), path
 
 
 @pytest.fixture(scope="module")
 def run_extended(tmp_path_factory):
-    """A function that runs code with a copy of the package that has the page's additions."""
+    """A function that runs code with a copy of the packages that has the page's additions."""
     folder = tmp_path_factory.mktemp("extended")
-    package = shutil.copytree(ROOT / "nbsupport", folder / "nbsupport")
+    for package in LAYERS:
+        shutil.copytree(ROOT / package, folder / package)
     *modules, row = BLOCKS
     for module in modules:
         path = module.splitlines()[0].removeprefix("# ")
-        (package / path).write_text(module, encoding="utf-8")
-    table = package / "files" / "reading" / "formats" / "__init__.py"
+        with (folder / path).open("a", encoding="utf-8") as file:
+            file.write(module)
+    table = folder / "spheredata" / "formats" / "__init__.py"
     text = table.read_text(encoding="utf-8")
     extended = text.replace("FORMATS = (\n", f"from . import feather\nFORMATS = (\n{row}")
     table.write_text(extended, encoding="utf-8")
@@ -67,7 +74,7 @@ assert_allclose(rule.report.objective, objective, rtol=1e-7)
 
 def test_the_new_kernel_has_its_coefficients_and_serves_rules_and_means(run_extended):
     run_extended("""
-from nbsupport.kernels.poisson import Poisson
+from nbsupport.kernels import Poisson
 assert_allclose(Poisson(0.7).coefficients(20)[1:], 0.7 ** np.arange(1, 21), rtol=1e-10)
 x, north = nb.halton(300), nb.Cap(90, 0, 90)
 assert_allclose(nb.kernel_rule(x, kernel=Poisson()).integrate(nb.f3), nb.f3.integral, rtol=1e-2)
