@@ -1,8 +1,16 @@
-"""Write results, without ever harming a file that exists."""
+"""Write weights and means as CSV or netCDF, without ever harming a file that exists.
+
+The name of a file chooses its format. Its content is made first, and `write_together` then puts it
+in place.
+"""
 
 from __future__ import annotations
 
+import cmath
+import csv
+import io
 import os
+import re
 import secrets
 import shutil
 import tempfile
@@ -15,16 +23,24 @@ from numpy.typing import ArrayLike
 
 from nbsupport._common.checks import as_vector
 from nbsupport._common.errors import InputError
+from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array
 
 from .formats import require_extra
 from .read import PointTable
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
 _MISLEADING_SUFFIXES = (".xlsx", ".xls", ".npy", ".mat")  # CSV under such a name would not open.
+_COPIES = 2  # Of the weights of all the regions, on their way into a netCDF file.
+_OF_MEANS = ["mean", "error", "integral", "points"]  # The columns that are written.
+
+# What steers a terminal or breaks a line, and the marks that turn the direction of writing.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_NUMBER = re.compile(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?")  # Such as -10, +.5 or 2e-3.
 
 
 def write_weights(
@@ -68,17 +84,18 @@ def write_weights(
     weights = as_vector(weights, len(source.points), "weights")
 
     if not isinstance(output, str | os.PathLike):
-        for line in _csv_lines(source, weights):
+        for line in _weight_lines(source, weights):
             output.write(line)
-    elif is_netcdf(output):
-        check_output(output, source.path, source.mesh)  # It says so if xarray is not installed.
-        dataset = weights_dataset(source, weights, attributes or {})
-        write_together({output: [as_netcdf(dataset)]})
+        return
+    check_output(output, source.path, source.mesh)  # It says so if xarray is not installed.
+    if _is_netcdf(output):
+        dataset = _weights_dataset(source, weights, attributes or {})
+        write_together({output: [_as_netcdf(dataset)]})
     else:
-        write_whole(output, source, (line.encode() for line in _csv_lines(source, weights)))
+        write_together({output: map(str.encode, _weight_lines(source, weights))})
 
 
-def _csv_lines(source: PointTable, weights: Array) -> Iterator[str]:
+def _weight_lines(source: PointTable, weights: Array) -> Iterator[str]:
     """Yield the header and the rows. The repr of a Python float reads back as the same number."""
     yield "row,latitude,longitude,weight\n"
     for row, latitude, longitude, weight in zip(
@@ -91,12 +108,7 @@ def _csv_lines(source: PointTable, weights: Array) -> Iterator[str]:
         yield f"{row},{latitude!r},{longitude!r},{weight!r}\n"
 
 
-def is_netcdf(output: str | os.PathLike[str]) -> bool:
-    """Tell whether a name asks for netCDF."""
-    return Path(output).suffix.lower() in _NETCDF_SUFFIXES
-
-
-def weights_dataset(
+def _weights_dataset(
     source: PointTable, weights: Array, attributes: Mapping[str, str | float]
 ) -> xr.Dataset:
     """Return the weights on the input's own dimensions, or on its rows if it has none."""
@@ -123,7 +135,83 @@ def _on_every_row(source: PointTable, values: Array, dropped: float = np.nan) ->
     return full
 
 
-def as_netcdf(dataset: xr.Dataset) -> bytes:
+# The weights of several regions, and means. Only the command writes these.
+
+
+def write_regions(
+    output: str,
+    source: PointTable,
+    names: list[str],
+    weights: Iterable[Array],
+    attributes: Mapping[str, str],
+) -> None:
+    """Write the weights of each region: along a dimension of netCDF, or as a long table."""
+    if not _is_netcdf(output):
+        write_together({output: map(str.encode, region_lines(source, names, weights))})
+        return
+    import xarray as xr
+
+    job = f"Writing the weights of {len(names):,} regions as netCDF"
+    require_memory(_COPIES * len(names) * len(source.points), job, "write them as CSV")
+    datasets = [_weights_dataset(source, one, attributes) for one in weights]
+    joined = xr.concat(datasets, "region", coords="minimal", compat="override", join="override")
+    joined = joined.assign_coords(region=names)
+    joined["weight"].encoding["zlib"] = True  # Most of them are zero.
+    write_together({output: [_as_netcdf(joined)]})
+
+
+def region_lines(source: PointTable, names: list[str], weights: Iterable[Array]) -> Iterator[str]:
+    """Yield a header, and a line for each cell that has a weight in each region."""
+    yield "region,row,latitude,longitude,weight\n"
+    for name, of_region in zip(names, weights, strict=True):
+        used = np.flatnonzero(of_region)
+        columns = (source.rows, source.latitude, source.longitude, of_region)
+        for numbers in zip(*(column[used].tolist() for column in columns), strict=True):
+            yield _csv_line(name, numbers)
+
+
+def means_file(output: str, means: pd.DataFrame, method: str | None) -> bytes:
+    """Return the table of an estimate as the content of a file that is called `output`."""
+    if not _is_netcdf(output):
+        return as_csv(means).encode()
+    return _as_netcdf(means[_OF_MEANS].to_xarray().assign_attrs(method=method))
+
+
+def as_csv(means: pd.DataFrame) -> str:
+    """Return a header, and a line for each mean."""
+    lines = [_csv_line(name, numbers) for name, *numbers in means[_OF_MEANS].itertuples()]
+    return f"name,{','.join(_OF_MEANS)}\n" + "".join(lines)
+
+
+def _csv_line(name: str, numbers: Iterable[complex]) -> str:
+    """Return a row with every digit, a complex number without its brackets, and nothing for NaN."""
+    name = printable(name)
+    if name.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(name):
+        name = f"'{name}"  # Or a spreadsheet would run it as a formula.
+    entries = ["" if cmath.isnan(number) else repr(number).strip("()") for number in numbers]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow([name, *entries])
+    return text.getvalue()
+
+
+def printable(text: str) -> str:
+    """Write each control character as its escape, since text from a file may hold any.
+
+    >>> print(printable("a\\rb\\x1b[2J"))
+    a\\rb\\x1b[2J
+    """
+    return _CONTROL.sub(lambda match: ascii(match[0]).strip("'"), text)
+
+
+# Files.
+
+
+def _is_netcdf(output: str | os.PathLike[str]) -> bool:
+    """Tell whether a name asks for netCDF."""
+    return Path(output).suffix.lower() in _NETCDF_SUFFIXES
+
+
+def _as_netcdf(dataset: xr.Dataset) -> bytes:
     """Return a Dataset as a file. One made in memory could not be appended to later."""
     try:
         with tempfile.TemporaryDirectory() as folder:
@@ -133,14 +221,6 @@ def as_netcdf(dataset: xr.Dataset) -> bytes:
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot make the netCDF file ({cause}); write CSV instead.") from None
-
-
-def write_whole(
-    output: str | os.PathLike[str], source: PointTable, content: Iterable[bytes]
-) -> None:
-    """Write a file that is no input. One that exists is replaced only by a complete one."""
-    check_output(output, source.path, source.mesh)
-    write_together({output: content})
 
 
 def write_together(files: Mapping[Any, Iterable[bytes]]) -> None:
@@ -171,7 +251,7 @@ def check_output(output: str | os.PathLike[str], *sources: Path | None) -> None:
     fault = _obstacle(output, target, sources)
     if fault is not None:
         raise InputError(f"cannot write {target}: {fault}.")
-    if is_netcdf(target):
+    if _is_netcdf(target):
         require_extra("netcdf", f"writing {target.name}")
 
 

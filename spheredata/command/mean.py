@@ -21,7 +21,7 @@ from ..means import average
 from ..read import PointTable
 from ..samples.survey import mirrored
 from ..subject import Subject, read_subject
-from ..write import as_netcdf, is_netcdf, write_together
+from ..write import as_csv, means_file, printable, write_together
 from .inputs import (
     Regions,
     check_target,
@@ -32,12 +32,11 @@ from .inputs import (
     parse_regions,
     reading_of,
 )
-from .messages import csv_line, print_text, printable
+from .messages import print_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ["mean", "error", "integral", "points"]
 _PICTURES = (".png", ".pdf", ".svg")
 _DOTS_PER_INCH = 150  # Sharp on a screen, in a file that stays small.
 
@@ -78,7 +77,7 @@ def run_mean(options: Namespace) -> list[str]:
 
     files = {}
     if options.output is not None:
-        files[options.output] = [_as_file(means, options.output, estimate)]
+        files[options.output] = [means_file(options.output, means, estimate.method)]
     if options.plot:
         files[options.plot] = [_draw(subject, estimate, means, region, options)]
     write_together(files)
@@ -91,19 +90,6 @@ def _near_points(subject: Subject, options: Namespace) -> Array:
     """Return the points that the region ``near`` refers to."""
     points = subject.measured_points(options.missing)
     return mirrored(points) if options.even else points
-
-
-def _as_file(means: pd.DataFrame, name: str, estimate: Estimate) -> bytes:
-    """Return the means as the content of a file, in the format that its `name` asks for."""
-    if not is_netcdf(name):
-        return as_csv(means).encode()
-    return as_netcdf(means[_COLUMNS].to_xarray().assign_attrs(method=estimate.method))
-
-
-def as_csv(means: pd.DataFrame) -> str:
-    """Return a header, and a line for each mean."""
-    lines = [csv_line(name, numbers) for name, *numbers in means[_COLUMNS].itertuples()]
-    return f"name,{','.join(_COLUMNS)}\n" + "".join(lines)
 
 
 def _summary(estimate: Estimate, means: pd.DataFrame, options: Namespace) -> list[str]:

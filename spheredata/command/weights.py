@@ -3,12 +3,10 @@
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
 
 import numpy as np
 
 from nbsupport._common.errors import InputError
-from nbsupport._common.machine import require_memory
 from nbsupport._common.progress import working
 from nbsupport._common.types import Array
 from nbsupport.rule import Rule, area_of, degree_limit
@@ -19,7 +17,7 @@ from ..means import cell_weights
 from ..read import PointTable, opened, point_table
 from ..samples.survey import folded, mirrored
 from ..subject import read_cells
-from ..write import as_netcdf, is_netcdf, weights_dataset, write_weights, write_whole
+from ..write import region_lines, write_regions, write_weights
 from . import arguments
 from .inputs import (
     check_target,
@@ -29,9 +27,7 @@ from .inputs import (
     parse_regions,
     reading_of,
 )
-from .messages import csv_line, print_text
-
-_COPIES = 2  # Of the weights of all the regions, on their way into a netCDF file.
+from .messages import print_text
 
 
 def run_weights(options: Namespace) -> list[str]:
@@ -164,47 +160,14 @@ def _run_cells(options: Namespace) -> list[str]:
     attributes = {"method": "cells", "areas": notes[0].removeprefix("areas: ")}
     if options.weights is not None:
         attributes["weights"] = options.weights.rpartition(":")[2]
-    if isinstance(region, dict):
-        _write_each(list(region), weights, source, attributes, options)
-    else:
+    if not isinstance(region, dict):
         attributes["region"] = str(region or "all the cells")
         _write(source, next(weights), attributes, options)
+    elif options.output is None:
+        print_text("".join(region_lines(source, list(region), weights)))
+    else:
+        write_regions(options.output, source, list(region), weights, attributes)
 
     total = sum(part.areas.sum() for part in parts)
     lines = [*describe(source), *describe_regions(region), *notes]
     return [*lines, "method: cells", f"sum of w: {total:.7g}"]
-
-
-def _write_each(
-    names: list[str],
-    weights: Iterator[Array],
-    source: PointTable,
-    attributes: dict[str, str],
-    options: Namespace,
-) -> None:
-    """Write the weights of each region: along a dimension of netCDF, or as a long table."""
-    lines = _csv_lines(names, weights, source)
-    if options.output is None:
-        print_text("".join(lines))
-    elif not is_netcdf(options.output):
-        write_whole(options.output, source, (line.encode() for line in lines))
-    else:
-        import xarray as xr
-
-        job = f"Writing the weights of {len(names):,} regions as netCDF"
-        require_memory(_COPIES * len(names) * len(source.points), job, "write them as CSV")
-        datasets = [weights_dataset(source, one, attributes) for one in weights]
-        joined = xr.concat(datasets, "region", coords="minimal", compat="override", join="override")
-        joined = joined.assign_coords(region=names)
-        joined["weight"].encoding["zlib"] = True  # Most of them are zero.
-        write_whole(options.output, source, [as_netcdf(joined)])
-
-
-def _csv_lines(names: list[str], weights: Iterator[Array], source: PointTable) -> Iterator[str]:
-    """Yield a line for each cell that has a weight in each region."""
-    yield "region,row,latitude,longitude,weight\n"
-    for name, of_region in zip(names, weights, strict=True):
-        used = np.flatnonzero(of_region)
-        columns = (source.rows, source.latitude, source.longitude, of_region)
-        for numbers in zip(*(column[used].tolist() for column in columns), strict=True):
-            yield csv_line(name, numbers)
