@@ -29,11 +29,11 @@ from . import traces
 from .formats import load, open_netcdf
 from .formats.entries import is_binary, is_missing, typed
 from .formats.sheet import Grid, Sheet, mark, parse_numbers
-from .formats.source import Request, opening, places
+from .formats.source import Request, Selection, errors_about, opening, places
 from .labels.missing import Missing, declared, filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, as_text, in_decibels, is_pandas, is_xarray
 from .locate.angles import read_angles, read_vectors
-from .locate.columns import KINDS, Selection, choose, select
+from .locate.columns import KINDS, choose, select
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -145,7 +145,7 @@ def read_points(
     >>> stations.table["T"].tolist()
     [14.5, -49.0]
     """
-    reading = Reading(
+    request = Request(
         columns=columns,
         coordinates=coordinates,
         radians=radians,
@@ -166,7 +166,7 @@ def read_points(
         mesh=mesh,
         hours=hours,
     )
-    with opened(path, reading) as file:
+    with opened(path, request) as file:
         table = point_table(file)
         if file.located is not None and table.measurements is not None:
             traces.leave(table.measurements, file.located, table.rows - 1, table.points)
@@ -234,17 +234,6 @@ class PointTable:
 # Opening a file.
 
 
-@dataclass(frozen=True)
-class Reading(Request):
-    """All the options of `read_points`: those that a format may need, and the rest."""
-
-    widths: Any = None  # It may be a text, until it is checked.
-    integrate: Selection | None = None
-    missing: Missing = None
-    decimal: str | None = None
-    drop_invalid: bool = False
-
-
 class Origin(NamedTuple):
     """Where the data come from."""
 
@@ -257,9 +246,9 @@ class Opened(NamedTuple):
     """A file that is being read."""
 
     contents: Sheet | Located  # Of a table, or of a dataset.
-    origin: Origin
-    mesh: Origin
-    reading: Reading
+    path: Path | None  # Its place on disk, if it has one.
+    mesh_path: Path | None
+    request: Request
     stored: Mapping[Any, xr.DataArray]  # The variables of a netCDF file, not yet scaled or masked.
 
     @property
@@ -269,41 +258,28 @@ class Opened(NamedTuple):
 
 
 @contextmanager
-def opened(path: object, reading: Reading, *, zonal: bool = False) -> Iterator[Opened]:
+def opened(path: object, request: Request, *, zonal: bool = False) -> Iterator[Opened]:
     """Open a file for a block, whose errors then begin with the file's name.
 
     If `zonal` means are allowed, a latitude without a longitude may serve as a position.
     """
     origin = as_origin(path, "path")
-    mesh = Origin(None, "", None) if reading.mesh is None else as_origin(reading.mesh, "mesh")
-    reading = _checked(reading)
+    mesh = Origin(None, "", None) if request.mesh is None else as_origin(request.mesh, "mesh")
+    request = _checked(request)
     with errors_about(origin.name):
         if mesh.file is not None:
-            reading = replace(reading, mesh=open_netcdf(mesh.file, "mesh"))
-        contents = load(origin.file, reading)
+            request = replace(request, mesh=open_netcdf(mesh.file, "mesh"))
+        contents = load(origin.file, request)
         if isinstance(contents, Sheet):
-            yield Opened(contents, origin, mesh, reading, {})
+            yield Opened(contents, origin.path, mesh.path, request, {})
             return
         from .locate.variables import locate  # It imports xarray.
 
         with contents.stored:  # If values are read later, xarray opens the file again.
             with opening("netCDF"):
-                located = locate(contents.data, reading.mesh, reading, contents.size, zonal=zonal)
+                located = locate(contents.data, request.mesh, request, contents.size, zonal=zonal)
             located.notes += contents.notes
-            yield Opened(located, origin, mesh, reading, contents.stored)
-
-
-@contextmanager
-def errors_about(name: str) -> Iterator[None]:
-    """Report a failure to read a file as an InputError that begins with the file's name."""
-    try:
-        yield
-    except InputError as error:
-        raise error.about(name) from None
-    except OSError as error:
-        raise InputError(f"{name}: cannot open it: {error.strerror or error}.") from None
-    except MemoryError:
-        raise InputError(f"{name}: it does not fit in memory; split it.") from None
+            yield Opened(located, origin.path, mesh.path, request, contents.stored)
 
 
 def as_origin(given: object, keyword: str) -> Origin:
@@ -340,7 +316,7 @@ def _already_open(file: object, filename: object, description: str) -> Origin:
     return Origin(file, description, None)
 
 
-def _checked(given: Reading) -> Reading:
+def _checked(given: Request) -> Request:
     """Refuse options that make no sense, and bring each of the others to one form."""
     columns = _as_list(given.columns)
     if columns is not None and len(columns) not in (2, 3):
@@ -403,27 +379,27 @@ def point_table(file: Opened) -> PointTable:
     """Return the rows that have a valid position, and the values that are wanted."""
     import pandas as pd
 
-    reading = file.reading
+    request = file.request
     located = file.located
-    gaps = reading.integrate is None  # Otherwise a row without a value is left out.
+    gaps = request.integrate is None  # Otherwise a row without a value is left out.
     if isinstance(file.contents, Sheet):
-        sheet, wanted = file.contents, reading.values
+        sheet, wanted = file.contents, request.values
     else:
         from .fields import on_rows, to_sheet  # It imports xarray.
 
         sheet, wanted = to_sheet(file.contents, spread=not gaps)
         if file.contents.position.is_mapped:  # It was computed from the columns that are named.
-            reading = replace(reading, columns=None, coordinates=None)
-    sheet.decimal = reading.decimal or sheet.decimal
+            request = replace(request, columns=None, coordinates=None)
+    sheet.decimal = request.decimal or sheet.decimal
 
-    kind, indices = choose(sheet, reading.columns, reading.coordinates)
-    position = _read_position(sheet, kind, indices, reading)
+    kind, indices = choose(sheet, request.columns, request.coordinates)
+    position = _read_position(sheet, kind, indices, request)
     chosen = [] if wanted is None else select(sheet, wanted)
     columns = {index: _read_measurements(sheet, index, gaps=gaps) for index in chosen}
-    fillers = _blank_fillers(sheet, columns, reading)
-    labels = None if reading.by is None else _read_labels(sheet, sheet.find(reading.by))
+    fillers = _blank_fillers(sheet, columns, request)
+    labels = None if request.by is None else _read_labels(sheet, sheet.find(request.by))
 
-    _settle_faults(sheet, reading.drop_invalid)
+    _settle_faults(sheet, request.drop_invalid)
     faults = sheet.faults | _settle_fillers(sheet, fillers)
     keep = np.delete(np.arange(len(position)), list(faults))
     if kind == "xyz":
@@ -449,7 +425,7 @@ def point_table(file: Opened) -> PointTable:
         array = measurements.to_numpy()
         values = frozen(array if len(columns) > 1 else array[:, 0])
         for index, column in columns.items():
-            sheet.doubts += _doubts_about_sum(sheet, index, column[keep], reading.missing)
+            sheet.doubts += _doubts_about_sum(sheet, index, column[keep], request.missing)
     for doubt in sheet.doubts:
         warn_caller(doubt, DataWarning)
 
@@ -463,31 +439,31 @@ def point_table(file: Opened) -> PointTable:
         values=values,
         dropped=MappingProxyType({i + 1: _with_place(sheet, i, faults[i]) for i in sorted(faults)}),
         notes=(", ".join(used), *sheet.notes),
-        path=file.origin.path,
+        path=file.path,
         measurements=measurements,
         groups=None if labels is None else labels[keep],
         grid=sheet.grid,
-        mesh=file.mesh.path,
+        mesh=file.mesh_path,
     )
 
 
-def _read_position(sheet: Sheet, kind: str, indices: Sequence[int], reading: Reading) -> Array:
+def _read_position(sheet: Sheet, kind: str, indices: Sequence[int], request: Request) -> Array:
     """Return a row for each point: x, y and z, or else its latitude and longitude in degrees."""
     if kind != "xyz":
-        return np.column_stack(read_angles(sheet, kind, indices, reading.radians, reading.hours))
-    if reading.radians or reading.hours:
-        unit = option("hours" if reading.hours else "radians", True)
+        return np.column_stack(read_angles(sheet, kind, indices, request.radians, request.hours))
+    if request.radians or request.hours:
+        unit = option("hours" if request.hours else "radians", True)
         raise InputError(f"{unit} is for angles, and the columns are x, y, z.")
     return read_vectors(sheet, indices)
 
 
-def _blank_fillers(sheet: Sheet, columns: dict[int, Numbers], reading: Reading) -> dict[int, str]:
+def _blank_fillers(sheet: Sheet, columns: dict[int, Numbers], request: Request) -> dict[int, str]:
     """Make a gap of each declared filler. Return the rows that this takes out, each with why."""
     fillers: dict[int, str] = {}
     for index, column in columns.items():
-        is_filler = declared(column, reading.missing)
+        is_filler = declared(column, request.missing)
         column[is_filler] = np.nan
-        if reading.integrate is not None:
+        if request.integrate is not None:
             rows = np.flatnonzero(is_filler).tolist()
             fillers |= dict.fromkeys(rows, f"{sheet.label(index)} is missing")
     return fillers

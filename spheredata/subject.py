@@ -31,7 +31,7 @@ from nbsupport.solvers.covariates import Covariate
 from .cells.average import Cells
 from .formats import open_netcdf
 from .formats.netcdf import decoded
-from .formats.source import Request, reading_errors
+from .formats.source import Request, errors_about, reading_errors
 from .labels.alignment import Placement, by_index
 from .labels.missing import Missing, declared
 from .labels.names import is_dataset, is_pandas, is_xarray
@@ -45,7 +45,7 @@ from .labels.values import (
     noise_table,
     units,
 )
-from .read import PointTable, Reading, errors_about, opened, point_table
+from .read import PointTable, opened, point_table
 from .traces import trace_of
 
 if TYPE_CHECKING:
@@ -96,20 +96,20 @@ def subject_of(points: Any, values: Any, dim: Dim, method: str | None) -> Subjec
 
 
 def read_subject(
-    path: object, reading: Reading, method: str | None
+    path: object, request: Request, method: str | None
 ) -> tuple[Located | PointTable, Subject]:
     """Read the values of a file: with their cells if they have any, or else as a table of points.
 
     Cells get no such table, which would take longer than their mean.
     """
-    with opened(path, reading, zonal=method in _OF_CELLS) as file:
+    with opened(path, request, zonal=method in _OF_CELLS) as file:
         located = file.located
         with reading_errors("netCDF"):
             cells = _cells(located, method)
         if located is not None and cells is not None:
             from .fields import with_coordinates
 
-            located.labels(reading.by)  # It refuses labels that lie on other dimensions.
+            located.labels(request.by)  # It refuses labels that lie on other dimensions.
             values = with_coordinates(located, dated=True)
             # To mask a filler xarray copies all the values, even if none of them is one.
             values.update(
@@ -120,9 +120,9 @@ def read_subject(
     return source, _of_table(source, source.measurements, "row")
 
 
-def read_cells(path: object, reading: Reading) -> tuple[PointTable, Subject]:
+def read_cells(path: object, request: Request) -> tuple[PointTable, Subject]:
     """Read the table of a file and the cells of its points, with zeros in place of values."""
-    with opened(path, reading) as file:
+    with opened(path, request) as file:
         source = point_table(file)
     located = file.located
     if located is None:

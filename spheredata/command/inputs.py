@@ -25,9 +25,10 @@ from nbsupport.regions.earth import height, land
 from nbsupport.regions.shapes import bands, each_feature
 from nbsupport.solvers.covariates import Covariate
 
+from ..formats.source import Request
 from ..labels.missing import declared
 from ..labels.values import as_measurements
-from ..read import PointTable, Reading, as_origin
+from ..read import PointTable, as_origin
 from ..subject import Subject, named, read_field, read_function
 from ..write import check_output
 
@@ -46,10 +47,10 @@ _EXACT_AREA = 1e-10  # A smaller relative error is far below the digits that the
 # Files.
 
 
-def reading_of(options: Namespace) -> Reading:
+def request_of(options: Namespace) -> Request:
     """Return the flags that have the name of a keyword of `read_points`."""
-    keywords = {field.name for field in dataclasses.fields(Reading)}
-    return Reading(**{name: value for name, value in vars(options).items() if name in keywords})
+    keywords = {field.name for field in dataclasses.fields(Request)}
+    return Request(**{name: value for name, value in vars(options).items() if name in keywords})
 
 
 def describe(source: PointTable | Located, sites: int | None = None) -> list[str]:

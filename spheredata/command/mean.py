@@ -30,7 +30,7 @@ from .inputs import (
     given_weights,
     parse_covariate,
     parse_regions,
-    reading_of,
+    request_of,
 )
 from .messages import print_text
 
@@ -52,7 +52,7 @@ def run_mean(options: Namespace) -> list[str]:
     are_samples = options.covariate or (options.even and not options.method)
     with working("reading"):
         source, subject = read_subject(
-            options.file, reading_of(options), "fitted" if are_samples else options.method
+            options.file, request_of(options), "fitted" if are_samples else options.method
         )
     weights = given_weights(options.weights)
     covariates = [parse_covariate(text, options, subject) for text in options.covariate]

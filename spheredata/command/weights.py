@@ -25,7 +25,7 @@ from .inputs import (
     describe_regions,
     given_weights,
     parse_regions,
-    reading_of,
+    request_of,
 )
 from .messages import print_text
 
@@ -39,7 +39,7 @@ def run_weights(options: Namespace) -> list[str]:
     if method == arguments.CELLS:
         return _run_cells(options)
 
-    with working("reading"), opened(options.file, reading_of(options)) as file:
+    with working("reading"), opened(options.file, request_of(options)) as file:
         source = point_table(file)
     points = mirrored(source.points) if options.even else source.points
     sites = Sites(points)
@@ -148,7 +148,7 @@ def _run_cells(options: Namespace) -> list[str]:
     if options.even or options.integrate:
         raise InputError("--method cells takes no --even, and for --integrate use nbsupport mean.")
     with working("reading"):
-        source, subject = read_cells(options.file, reading_of(options))
+        source, subject = read_cells(options.file, request_of(options))
     region = parse_regions(options.region, lambda: source.points, each=options.each)
     parts, notes = cell_weights(
         subject, region, given_weights(options.weights), dropped=len(source.dropped)

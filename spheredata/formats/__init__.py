@@ -24,7 +24,7 @@ from nbsupport._common.errors import InputError, lacking, option
 from ..labels.names import is_pandas, is_xarray
 from . import arrays, frames, netcdf, records, text, workbook
 from .sheet import Sheet
-from .source import HEAD, Request, Source, as_source, listing, unpack
+from .source import HEAD, Request, Source, as_source, errors_about, listing, unpack
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -172,15 +172,11 @@ def open_netcdf(file: Any, keyword: str) -> xr.Dataset:
     """Open a second file, which was given as that `keyword`, such as "mesh" or "weights"."""
     if is_xarray(file):
         return netcdf.decoded(file)
-    try:
+    with errors_about(option(keyword)):
         source, file_format, _ = _identify(file)
         if file_format.reader() is not netcdf.read:
             raise InputError(f"this is {file_format.name}; give the {keyword} as netCDF.")
         return netcdf.contents_of(source).data
-    except OSError as error:
-        raise InputError(f"{option(keyword)}: cannot open it: {error.strerror}.") from None
-    except InputError as error:
-        raise error.about(option(keyword)) from None
 
 
 def _identify(file: Any, member: str | None = None) -> tuple[Source, Format, list[str]]:

@@ -24,6 +24,10 @@ import numpy as np
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.machine import require_memory
 
+from ..labels.missing import Missing
+
+Selection = str | int | Sequence[str | int]  # Of columns or variables.
+
 _GROWTH = 100  # A file may grow to this many times its size,
 _ALWAYS = 10_000_000  # or to this many bytes or entries if that is more.
 
@@ -35,23 +39,27 @@ _LONGEST_CAUSE = 200  # A library's message of this length would bury the advice
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `read_points` that a format may need."""
+    """The options of `read_points`. Its docstring explains them."""
 
     columns: Sequence[str | int] | None = None
     coordinates: str | None = None
-    values: str | int | Sequence[str | int] | None = None
+    values: Selection | None = None
+    integrate: Selection | None = None
     by: str | int | None = None
+    missing: Missing = None
+    drop_invalid: bool = False
     radians: bool | None = None
     hours: bool = False
     transpose: bool | None = None
     skip_lines: int = 0
     delimiter: str | None = None
-    widths: Sequence[int] | None = None
+    widths: Any = None  # It may be a text, until `opened` has made it a list of integers.
+    decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     variable: str | None = None
     member: str | None = None
-    mesh: Any = None  # Whatever the caller gave, until `load` puts the Dataset in its place.
+    mesh: Any = None  # Whatever the caller gave, until `opened` puts the Dataset in its place.
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,19 @@ def limit_growth(count: float, size: int, unit: str, growth: int = _GROWTH) -> N
             f"it grows beyond {limit:,} {unit}, the limit for its size ({growth:,} times that, or "
             f"{_ALWAYS:,} if that is more); if it is sound, {cure}."
         )
+
+
+@contextmanager
+def errors_about(name: str) -> Iterator[None]:
+    """Report a failure to read a file as an InputError that begins with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise error.about(name) from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot open it: {error.strerror or error}.") from None
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory; split it.") from None
 
 
 @contextmanager
@@ -236,6 +257,8 @@ def _inside(outer: Source, name: str, stream: IO[bytes]) -> Source:
 
 # Control characters other than blanks, and what decoding leaves of bytes that are no text.
 _BINARY = re.compile("[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffd]")
+_NAMES_SHOWN = 12  # A message counts any further names,
+_RUNS_SHOWN = 10  # and the lines beyond so many runs.
 
 
 def quoted(text: object, limit: int = 60) -> str:
@@ -258,21 +281,21 @@ def abridged(shown: Sequence[str], left_out: int) -> str:
     return f"{text} and {left_out:,} more" if left_out else text
 
 
-def listed(names: Iterable[object], limit: int = 12) -> str:
+def listed(names: Iterable[object]) -> str:
     """Quote the first names, and count the others."""
     names = list(names)
-    return abridged([quoted(name) for name in names[:limit]], len(names[limit:]))
+    return abridged([quoted(name) for name in names[:_NAMES_SHOWN]], len(names[_NAMES_SHOWN:]))
 
 
-def places(unit: str, numbers: Sequence[int], limit: int = 10) -> str:
+def places(unit: str, numbers: Sequence[int]) -> str:
     """List increasing line numbers, with runs joined.
 
     >>> places("line", [2, 5, 6, 7])
     'lines 2, 5-7'
     """
     starts = np.flatnonzero(np.diff(numbers) != 1) + 1
-    runs = np.split(numbers, starts[:limit])  # Those beyond the limit stay in one piece.
-    shown = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs[:limit]]
-    left_out = sum(len(run) for run in runs[limit:])
+    runs = np.split(numbers, starts[:_RUNS_SHOWN])  # The others stay in one piece.
+    shown = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs[:_RUNS_SHOWN]]
+    left_out = sum(len(run) for run in runs[_RUNS_SHOWN:])
     noun = f"{unit}s" if len(numbers) > 1 else unit
     return f"{noun} {abridged(shown, left_out)}"

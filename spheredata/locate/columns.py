@@ -18,11 +18,10 @@ from nbsupport._common.types import Array
 from ..formats.entries import Entries, angles, numbers
 from ..formats.layout import are_directions
 from ..formats.sheet import Sheet
+from ..formats.source import Selection
 from ..labels.names import SYSTEMS, Way, is_plain, named_positions, role
 from ..labels.units import FURTHEST_LONGITUDE, ROUNDING, at_most
 from .angles import lettered_position
-
-Selection = str | int | Sequence[str | int]
 
 KINDS = {
     "latlon": ("latitude", "longitude"),

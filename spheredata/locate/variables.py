@@ -14,12 +14,12 @@ from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array
 
 from ..formats.sheet import Sheet
-from ..formats.source import Request, limit_growth, quoted
+from ..formats.source import Request, Selection, limit_growth, quoted
 from ..labels.alignment import shape_of
 from ..labels.names import role
 from ..labels.units import RADIAN, RawAngles, degrees_in, unit_sizes
 from . import conventions, meshes, projections
-from .columns import Selection, arrange, must_be_latlon, select
+from .columns import arrange, must_be_latlon, select
 from .conventions import Position, Variables, attribute, unit_vectors
 from .projections import GridMapping
 
