@@ -9,6 +9,7 @@ import math
 import posixpath
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,11 @@ from nbsupport._common.types import Indices
 from .formats.entries import as_entries
 from .formats.sheet import Grid, Sheet
 from .formats.source import Request, listed, opening, reading_errors
-from .labels.alignment import Placement, labels_in
+from .labels.alignment import Placement, Sizes, labels_in
 from .labels.missing import valid
 from .labels.names import as_text
 from .labels.values import Labelled
-from .locate.conventions import Sizes, Variables, attribute
+from .locate.conventions import Variables, attribute
 from .locate.variables import Located, locate, named
 
 # The attributes that still hold outside a variable's own file.
@@ -62,7 +63,7 @@ def with_coordinates(located: Located, *, dated: bool = False) -> xr.Dataset:
 
 def field_in(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """Return a variable of any dataset, with what places it there as its coordinates."""
-    key, *others = named(dataset, name)
+    key, *others = named(dataset.variables, name)
     if others:
         raise InputError(f"{argument('weights')} must be one variable.")
     try:
@@ -124,12 +125,11 @@ def _flat_sheet(located: Located) -> Sheet:
     for name, part in position.parts.items():
         sheet.add(name, as_entries(position.at_points(part)), attribute(part, "units"))
     for name, variable in _flat_variables(located, sheet.notes).items():
-        doubts: list[str] = []
         is_wanted = name in located.wanted
         variable = variable if is_wanted else _dated(variable)
-        values = valid(position.at_points(variable), variable, doubts.append if is_wanted else None)
+        report = sheet.doubts.append if is_wanted else None
+        values = valid(position.at_points(variable), variable, name, report)
         sheet.add(name, as_entries(values), attribute(variable, "units"))
-        sheet.doubts += [doubt.replace("{}", repr(name)) for doubt in doubts]
     return sheet
 
 
@@ -219,9 +219,9 @@ class _Rows(BackendArray):
         *of_others, of_rows = key
         with reading_errors("netCDF"):
             part = self._variable.isel(dict(zip(self.others, of_others, strict=True))).compute()
-        values = valid(part.transpose(..., *self._point_dims).values, self._variable, self._warn)
+        stored = part.transpose(..., *self._point_dims).values
+        values = valid(
+            stored, self._variable, self._name, partial(warn_caller, category=DataWarning)
+        )
         rows = values.reshape(*values.shape[: -len(self._point_dims)], -1)
         return rows[..., self._keep][..., of_rows].astype(self.dtype, copy=False)
-
-    def _warn(self, doubt: str) -> None:
-        warn_caller(doubt.replace("{}", repr(self._name)), DataWarning)

@@ -582,7 +582,7 @@ def _doubts_about_sum(sheet: Sheet, index: int, column: Numbers, missing: Missin
         if filler is not None:
             yield filler_message(filler, column, label)
         if zeros_stand_apart(column):
-            yield zeros_message().format(label)
+            yield zeros_message(label)
     name = sheet.names[index]
     unit = sheet.units.get(index, "")
     if are_directions(name, unit, column.real.min(), column.real.max()):

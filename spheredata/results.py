@@ -16,6 +16,7 @@ from nbsupport._common.fillers import find_filler, looks_like_filler
 from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array, Indices, Numbers
 
+from .formats.source import abridged
 from .labels.missing import filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, in_decibels
 from .request import Options
@@ -201,12 +202,8 @@ class Remarks:
         for column in columns:
             self.add_subject(kind, self._name(row, column))
 
-    def add_column(self, kind: str, column: int) -> None:
-        """Note a fault of a column in all rows."""
-        self.add_subject(kind, self._names[column])
-
     def add_subject(self, kind: str, subject: str) -> None:
-        """Note a fault of anything that has a name."""
+        """Note a fault of anything that has a name, such as a region or a whole column."""
         self._subjects.setdefault(kind, []).append(subject)
 
     def add_hole(self, radius: float, message: str, row: int, columns: Sequence[int]) -> None:
@@ -236,9 +233,7 @@ class Remarks:
 
     def _text(self, kind: str) -> str:
         subjects = list(dict.fromkeys(self._subjects[kind]))
-        listed = ", ".join(subjects[:_NAMES_SHOWN])
-        if len(subjects) > _NAMES_SHOWN:
-            listed += f" and {len(subjects) - _NAMES_SHOWN:,} more"
+        listed = abridged(subjects[:_NAMES_SHOWN], len(subjects[_NAMES_SHOWN:]))
         text = _TEXTS[kind].format(
             listed,
             region=option("region", words="the region"),
@@ -246,7 +241,7 @@ class Remarks:
             height=option("covariates", "height", words="covariates=[nb.relief]"),
             cells=option("method", "cells"),
             decibels=option("decibels", True),
-            zeros=zeros_message().format(listed),
+            zeros=zeros_message(listed),
             **self._details,
         )
         is_only_mean = len(self._names) == 1 and self._labels is None

@@ -129,8 +129,7 @@ def read_cells(path: object, request: Request) -> tuple[PointTable, Subject]:
         return source, _of_table(source, np.zeros(len(source.points)), None)
     from .fields import with_coordinates
 
-    sizes = located.position.sizes
-    zeros = (tuple(sizes), np.zeros(tuple(sizes.values())))
+    zeros = (tuple(located.position.sizes), np.zeros(located.position.shape))
     values = with_coordinates(located).assign({"(no values)": zeros})
     return source, _of_located(located, values, _cells(located, "cells"))
 
@@ -221,6 +220,7 @@ def _own_cells(
     values: xr.Dataset | xr.DataArray, placement: Placement, points: Array, method: str | None
 ) -> Cells | None:
     """Return the cells that xarray data have by themselves, in the order of the points."""
+    from .locate.conventions import numbered
     from .locate.variables import locate
 
     data = decoded(values)
@@ -239,9 +239,7 @@ def _own_cells(
         data = data.assign_coords(lat=(dims, lat.reshape(shape)), lon=(dims, lon.reshape(shape)))
         located = locate(data, None, Request(values=names, radians=False))
 
-    sizes = located.position.sizes
-    numbers = np.arange(len(points)).reshape(tuple(sizes.values()))
-    rows = numbers.transpose([list(sizes).index(dim) for dim in dims]).ravel()
+    rows = numbered(located.position.sizes).transpose(*dims).values.ravel()
     cells = _cells(located, method)
     return cells and cells.picked(rows if placement.order is None else rows[placement.order])
 
@@ -386,10 +384,11 @@ def named(subject: Subject, given: Any, keyword: str) -> Any:
             f"{argument(keyword)} may be a name only for a dataset; give the numbers themselves."
         )
     from .fields import field_in
+    from .locate import variables
 
     if located.mesh is not None and given in located.mesh and given not in located.data:
         return field_in(located.mesh, given)
-    (name, variable), *others = located.named(given).items()
+    (name, variable), *others = variables.named(located.variables, given).items()
     if others:
         raise InputError(f"{argument(keyword)} must be one variable.")
     if set(located.position.sizes).isdisjoint(variable.dims) or "/" in name:

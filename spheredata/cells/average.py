@@ -76,10 +76,13 @@ class Domain:
 
     def masked(self, mask: Array) -> Self:
         """Return the domain without the values whose `mask` is 0."""
-        areas = self.stated
-        if areas is None:
-            areas = self.geometry.areas if self.cell is None else self.geometry.areas[self.cell]
+        areas = self.shape_areas() if self.stated is None else self.stated
         return replace(self, stated=np.where(mask > 0, areas, 0))
+
+    def shape_areas(self) -> Array:
+        """Return the area of each value's shape, whatever is stated."""
+        areas = self.geometry.areas
+        return areas if self.cell is None else np.append(areas, 0)[self.cell]  # NOWHERE picks 0.
 
     @property
     def unplaced(self) -> Indices:
@@ -210,8 +213,8 @@ def cell_means(
 
     averager = _Averager(domain, parts, columns, groups, options)
     for doubts in in_parallel(averager.average, readers, "averaging"):
-        for kind, column in doubts:
-            remarks.add_column(kind, column)
+        for kind, name in doubts:
+            remarks.add_subject(kind, name)
 
     results = averager.results
     for row, column in np.argwhere(results.points == 0):
@@ -277,8 +280,8 @@ class _Averager:
         self._steady_factors: Array | None = None
         self._sums_for = lru_cache(_KEPT_PATTERNS)(self._weigh_pattern)
 
-    def average(self, read: Callable[[], Block]) -> list[tuple[str, int]]:
-        """Read a block and store its means; return each kind of remark with its column."""
+    def average(self, read: Callable[[], Block]) -> list[tuple[str, str]]:
+        """Read a block and store its means; return each kind of remark with its column's name."""
         block = read()
         values = self._with_gaps(block)
         doubts = []
@@ -286,7 +289,7 @@ class _Averager:
             name = self._columns.message_names[number]
             self._refuse_unplaced(column, name)
             for kind in screen(column, name, self._columns.units[number], self._options):
-                doubts.append((kind, number))
+                doubts.append((kind, name))
         if self._options.decibels:
             values = to_power(values.astype(self._columns.dtype))
 

@@ -16,9 +16,9 @@ from nbsupport._common.errors import InputError, option
 from nbsupport._common.types import Array
 
 from ..formats.source import listed
-from ..labels.alignment import SAME_POINT
+from ..labels.alignment import SAME_POINT, Sizes
 from ..labels.units import FURTHEST_LONGITUDE, at_most
-from ..locate.conventions import Position, Sizes, Variables, attribute, numbered, unit_vectors
+from ..locate.conventions import Position, Variables, attribute, numbered, unit_vectors
 from ..locate.projections import GridMapping
 from ..locate.variables import ZONAL, Angle, Located, angles_of, centres_of, is_zonal_mean
 from . import stated
@@ -148,7 +148,7 @@ class _Finder:
         has_time = any(_TIME.fullmatch(str(dim)) for dim in position.sizes)
         are_samples = has_time or feature not in ("grid", "swath")
         found = self._of_corners(lat, lon, position, are_samples)
-        shape = tuple(position.sizes.values())
+        shape = position.shape
         if found is not None or are_samples or len(shape) < 2 or min(shape[-2:]) < 2:
             return found
 
@@ -239,7 +239,7 @@ class _Finder:
         if not stated.surround(corners, unit_vectors(lat.at(position), lon.at(position))):
             self.doubts.append(_NOT_ENCLOSED.format(lat_name, lat.name))
             return None
-        shape = tuple(position.sizes.values())
+        shape = position.shape
         if len(shape) == 2 and not are_samples and stated.corners_lie_apart(corners, shape):
             self.doubts.append(_APART.format(lat_name))
         return _Shapes(Domain.from_corners(corners), source)

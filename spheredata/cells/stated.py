@@ -17,9 +17,10 @@ from nbsupport._common.errors import InputError
 from nbsupport._common.types import Array, Mask
 
 from ..formats.source import listed
+from ..labels.alignment import Sizes
 from ..labels.missing import valid
 from ..labels.units import size_of
-from ..locate.conventions import Position, Sizes, Variables, attribute
+from ..locate.conventions import Position, Variables, attribute
 from ..locate.meshes import NO_NODE, Links, links
 from ..locate.variables import Angle, Located
 from .average import Domain
@@ -283,9 +284,7 @@ def _are_most(marks: Mask) -> bool:
 
 def doubts_about(stated: Array, shapes: Domain) -> list[str]:
     """Compare the areas that a file states with those of the cells' shapes."""
-    own = shapes.geometry.areas
-    if shapes.cell is not None:
-        own = np.append(own, 0)[shapes.cell]  # NOWHERE picks the 0.
+    own = shapes.shape_areas()
     in_both = (stated > 0) & (own > 0)
     ratio = np.median(stated[in_both] / own[in_both]) if in_both.any() else 1
     if 1 / _TOLERATED_RATIO < ratio < _TOLERATED_RATIO:

@@ -19,13 +19,13 @@ from nbsupport._common.machine import require_memory
 
 from ..labels.names import named_positions, role
 from .entries import Entries, as_entries
-from .layout import ACROSS, are_directions, runs_across
+from .layout import ACROSS, lie_on_sphere, runs_across
 from .sheet import Grid, Sheet
 from .source import Request, Source, archive, limit_growth, listed, opening, quoted
 
 Arrays = dict[str, np.ndarray]
 Order = Literal["C", "F"]  # Whether the last index runs fastest, as in NumPy, or the first.
-Placement = tuple[int, ...]  # For each axis of the points, the axis of an array that runs along it.
+Axes = tuple[int, ...]  # For each axis of the points, the axis of an array that runs along it.
 
 
 def read_npy(source: Source, request: Request) -> Sheet:
@@ -192,7 +192,7 @@ def _is_narrow(array: np.ndarray) -> bool:
 def _are_points(array: np.ndarray) -> bool:
     """Tell whether a matrix evidently holds vectors on a sphere, in its columns or in its rows."""
     has_vectors = _is_matrix(array) and 3 <= min(array.shape) <= _WIDEST_POINT_MATRIX
-    return has_vectors and (runs_across(array) or are_directions(array[:, :3]))
+    return has_vectors and (runs_across(array) or lie_on_sphere(array[:, :3]))
 
 
 def _choose_table(tables: list[str], arrays: Arrays, variable: str | None) -> str:
@@ -296,7 +296,7 @@ def _from_axes(names: list[str], arrays: Arrays, transpose: bool | None) -> Shee
     return sheet
 
 
-def _placements(array: np.ndarray, shape: tuple[int, ...]) -> list[Placement]:
+def _placements(array: np.ndarray, shape: tuple[int, ...]) -> list[Axes]:
     """Return the ways in which some axes of an array have the shape of the points.
 
     >>> _placements(np.zeros((12, 37, 25)), (25, 37)), _placements(np.zeros((37, 37)), (37, 37))
@@ -312,7 +312,7 @@ def _add_series(
     sheet: Sheet,
     name: str,
     array: np.ndarray,
-    ways: list[Placement],
+    ways: list[Axes],
     transpose: bool | None,
     along: str,
 ) -> None:
@@ -344,7 +344,7 @@ _HIGHEST_POLAR_LATITUDE = 90.01
 _POLAR_CONTRAST = 4
 
 
-def _fits_poles(axis_name: str, axis: np.ndarray, array: np.ndarray, way: Placement) -> bool:
+def _fits_poles(axis_name: str, axis: np.ndarray, array: np.ndarray, way: Axes) -> bool:
     """Tell whether a square grid is safe to read with a row for each latitude.
 
     It is if it is symmetric, or if it varies much less around the poles that way than the other:

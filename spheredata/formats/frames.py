@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from pyarrow.parquet import ColumnChunkMetaData, ColumnSchema, ParquetFile
 
-Position = tuple[np.ndarray, np.ndarray]  # Latitudes and longitudes.
+LatLon = tuple[np.ndarray, np.ndarray]  # Latitudes and longitudes.
 
 
 def from_frame(frame: pd.DataFrame | pd.Series) -> Sheet:
@@ -80,7 +80,7 @@ def _as_numpy(column: pd.Series | pd.Index) -> np.ndarray:
     return column.astype(object).to_numpy(na_value=None)
 
 
-def _latitude_and_longitude(shapes: np.ndarray) -> Position:
+def _latitude_and_longitude(shapes: np.ndarray) -> LatLon:
     """Return the coordinates of shapely's points, and NaN for any other shape and for None."""
     import shapely
 
@@ -115,7 +115,7 @@ def read_parquet(source: Source, request: Request) -> Sheet:
     return sheet
 
 
-def _split_geometry(table: pa.Table, notes: list[str]) -> tuple[pa.Table, Position | None]:
+def _split_geometry(table: pa.Table, notes: list[str]) -> tuple[pa.Table, LatLon | None]:
     """Return the columns that are no geometry, and the points of the primary one, if any is."""
     metadata = table.schema.metadata or {}
     if b"geo" not in metadata:
@@ -148,7 +148,7 @@ def _split_geometry(table: pa.Table, notes: list[str]) -> tuple[pa.Table, Positi
     return table.drop_columns(geometries), _decode(table[primary], about.get("encoding", "WKB"))
 
 
-def _decode(column: pa.ChunkedArray, encoding: str) -> Position:
+def _decode(column: pa.ChunkedArray, encoding: str) -> LatLon:
     """Return the points of a geometry, with NaN for a row that has none."""
     import pyarrow as pa
     import pyarrow.compute as pc

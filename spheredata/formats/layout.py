@@ -321,12 +321,12 @@ def runs_across(matrix: np.ndarray) -> bool:
     """Tell whether the columns of a matrix, rather than its rows, are evidently the points."""
     height, width = matrix.shape
     # The rows would be x, y, z and perhaps a value.
-    if height not in (3, 4) or not are_directions(matrix[:3].T.real):
+    if height not in (3, 4) or not lie_on_sphere(matrix[:3].T.real):
         return False
-    return width > height or width < 3 or not are_directions(matrix[:, :3].real)
+    return width > height or width < 3 or not lie_on_sphere(matrix[:, :3].real)
 
 
-def are_directions(vectors: np.ndarray) -> bool:
+def lie_on_sphere(vectors: np.ndarray) -> bool:
     """Tell whether rows of three numbers lie on a sphere, as (lat, lon, value) never would."""
     length = np.hypot.reduce(vectors.astype(float), axis=1)
     usable = np.isfinite(length) & (length > 0)

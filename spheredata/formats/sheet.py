@@ -84,10 +84,10 @@ class Sheet:
             return "there are no columns"
         shown = []
         for index, name in enumerate(self.names[:_COLUMNS_SHOWN]):
-            text = (
-                quoted(name) if name else f"({quoted(self.columns[index][0], _CHARACTERS_SHOWN)})"
-            )
-            shown.append(f"{index + 1} {text}")
+            if name:
+                shown.append(f"{index + 1} {quoted(name)}")
+            else:
+                shown.append(f"{index + 1} ({quoted(self.columns[index][0], _CHARACTERS_SHOWN)})")
         return f"the columns are {abridged(shown, len(self.names) - len(shown))}"
 
     def has(self, name: str) -> bool:

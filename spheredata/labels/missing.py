@@ -21,7 +21,7 @@ from nbsupport._common.types import Mask, Numbers
 if TYPE_CHECKING:
     import xarray as xr
 
-Report = Callable[[str], None]  # It takes a doubt, in which {} stands for the variable's name.
+Report = Callable[[str], object]  # It is called with each doubt.
 
 # A variable that has one of these attributes still holds the numbers as its file stores them.
 _FILLERS = ("_FillValue", "missing_value")
@@ -37,24 +37,32 @@ _NO_UNIT = ("", "1", "none")
 _RANGES = {"valid_range": [0, 1], "valid_min": [0], "valid_max": [1]}
 
 
-def valid(values: np.ndarray, variable: xr.Variable, report: Report | None = None) -> np.ndarray:
-    """Return `values`, which xarray has read from the `variable`, with NaN for each missing one."""
+def valid(
+    values: np.ndarray, variable: xr.Variable, name: str = "", report: Report | None = None
+) -> np.ndarray:
+    """Return `values`, which xarray has read from the `variable`, with NaN for each missing one.
+
+    Any doubts go to `report`, and call the variable by that `name`.
+    """
     if values.dtype.kind not in "iuf" or values.size == 0:
         return values
-    storage = _Storage(variable, values, report or (lambda doubt: None))
+    storage = _Storage(variable, values)
     for rule in (storage.declared, storage.unwritten, storage.flagged, storage.out_of_range):
         marked = rule()
         if marked is not None and marked.any():
             storage.values = np.where(marked, np.nan, storage.values)
+    if report is not None:
+        for doubt in storage.doubts:
+            report(f"{name!r} {doubt}")
     return storage.values
 
 
 class _Storage:
     """Some values of a variable, and how its file stores them. Each rule marks some, or none."""
 
-    def __init__(self, variable: xr.Variable, values: np.ndarray, report: Report) -> None:
+    def __init__(self, variable: xr.Variable, values: np.ndarray) -> None:
         self.values = values
-        self._report = report
+        self.doubts: list[str] = []  # Each is a sentence without its subject, the variable.
         self._attrs = variable.attrs
         self._encoding = variable.encoding
         self._scale = float(np.ravel(self._encoding.get("scale_factor", 1))[0])
@@ -97,8 +105,8 @@ class _Storage:
         is_inner = self._type != self._stored_type  # Then it lies amid the range, not at its end.
         if np.count_nonzero(marked) <= _STANDS_OUT * (neighbours + is_inner):
             return None
-        self._report(
-            f"{{}} holds the stored byte {code:g}, netCDF's mark for a value that was never "
+        self.doubts.append(
+            f"holds the stored byte {code:g}, netCDF's mark for a value that was never "
             "written, and those are taken as gaps; if they are real, give it a _FillValue."
         )
         return marked
@@ -112,8 +120,8 @@ class _Storage:
         if has_unit or self._is_packed or self._has_others(marked):
             return marked
         if not np.isin(self._codes[marked], (0, 1)).all():
-            self._report(
-                "{} holds only flag_values, which are codes and not measurements; for the share "
+            self.doubts.append(
+                "holds only flag_values, which are codes and not measurements; for the share "
                 "of one class, average a variable that is 1 there and 0 elsewhere."
             )
         return None
@@ -129,8 +137,8 @@ class _Storage:
         if self._has_others(marked) and len(np.unique(self.values[marked])) <= _FEW_CODES:
             return marked
         # xarray keeps attributes through arithmetic, so a range may be that of other numbers.
-        self._report(
-            "{} has many values outside its valid range, which may have been outdated by "
+        self.doubts.append(
+            "has many values outside its valid range, which may have been outdated by "
             "arithmetic, so they are kept; mask them with `where`, or delete that attribute."
         )
         return None
@@ -231,7 +239,6 @@ def unpacked(data: xr.Dataset, *, coordinates: bool = False) -> xr.Dataset:
 # Fillers that the user declares, and what is said of those that nobody has declared.
 
 Missing = float | Sequence[float] | Literal[False] | None
-
 
 # How closely a value must match a declared filler, relative to its size.
 _SINGLE_PRECISION = 1e-7  # The filler may have passed through single precision.
@@ -337,10 +344,10 @@ def _times(count: int) -> str:
     return "1 time" if count == 1 else f"{count:,} times"
 
 
-def zeros_message() -> str:
-    """Return the warning about zeros that stand apart, with {} for their column."""
+def zeros_message(name: str) -> str:
+    """Describe zeros that stand apart."""
     return (
-        "Many values in {} are exactly 0, far from all the others. If they stand for no value, as "
-        f"on land in an ocean model, declare them with {option('missing', 0)}; if they are real, "
-        f"say so with {option('missing', False)}."
+        f"Many values in {name} are exactly 0, far from all the others. If they stand for no "
+        f"value, as on land in an ocean model, declare them with {option('missing', 0)}; if they "
+        f"are real, say so with {option('missing', False)}."
     )

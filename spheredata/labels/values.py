@@ -322,17 +322,13 @@ class Labelled:
 
     def _rows(self, variable: xr.Variable, like: xr.Variable, name: str) -> np.ndarray:
         """Read a variable as floats, with NaN for each missing value, and lay it out in rows."""
-
-        def report(doubt: str) -> None:
-            self._doubts[doubt.replace("{}", repr(name))] = None
-
         try:
             stored = variable.values
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"cannot read {name!r} from its file ({error}); copy or save it again."
             ) from None
-        values = valid(stored, variable, report)
+        values = valid(stored, variable, name, self._doubts.setdefault)
         values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         return self._laid_out(variable.copy(deep=False, data=values), like)
 

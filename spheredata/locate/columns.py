@@ -16,7 +16,7 @@ from nbsupport._common.errors import InputError, option
 from nbsupport._common.types import Array
 
 from ..formats.entries import Entries, angles, numbers
-from ..formats.layout import are_directions
+from ..formats.layout import lie_on_sphere
 from ..formats.sheet import Sheet
 from ..formats.source import Selection
 from ..labels.names import SYSTEMS, Way, is_plain, named_positions, role
@@ -187,7 +187,7 @@ def _refuse_map_coordinates(sheet: Sheet, indices: Sequence[int]) -> None:
     vectors = vectors[np.isfinite(vectors).all(axis=1)]
     largest_x, largest_y, _ = abs(vectors).max(axis=0, initial=0)
     has_ranges = _MAP_REACH < largest_x <= 360 + ROUNDING and largest_y <= 90 + ROUNDING
-    if has_ranges and len(vectors) >= _FEWEST_MAP_ROWS and not are_directions(vectors):
+    if has_ranges and len(vectors) >= _FEWEST_MAP_ROWS and not lie_on_sphere(vectors):
         raise InputError(
             "x and y have the ranges of longitude and latitude; if so, use "
             f"{_as_option(sheet, [indices[1], indices[0]])} {option('coordinates', 'latlon')}, "
@@ -218,7 +218,7 @@ def _by_entries(sheet: Sheet, coordinates: str | None) -> Way:
         keys = [name if _is_angle(name) else i + 1 for i, name in enumerate(sheet.names)]
         return _as_given(sheet, keys, coordinates)
     may_be_vectors = coordinates in (None, "xyz") and not any(map(_is_angle, sheet.names[:3]))
-    if may_be_vectors and width >= 3 and are_directions(_some_vectors(sheet, (0, 1, 2))):
+    if may_be_vectors and width >= 3 and lie_on_sphere(_some_vectors(sheet, (0, 1, 2))):
         return "xyz", (0, 1, 2)
     raise _no_position(sheet)
 

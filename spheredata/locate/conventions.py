@@ -16,11 +16,10 @@ from nbsupport._common.types import Array, Indices
 from nbsupport.points import from_latlon
 
 from ..formats.source import listed
-from ..labels.alignment import shape_of
+from ..labels.alignment import Sizes, shape_of
 from ..labels.names import are_partners, is_plain, positions_among, role
 from ..labels.units import FURTHEST_LONGITUDE, at_most, degrees_in
 
-Sizes = dict[Hashable, int]
 Variables = dict[str, xr.Variable]
 
 # What the names of models say about their points.
@@ -50,6 +49,11 @@ class Position:
     def sizes(self) -> Sizes:
         """The dimensions of the points, the slowest first."""
         return {dim: size for part in self.parts.values() for dim, size in part.sizes.items()}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of those dimensions."""
+        return tuple(self.sizes.values())
 
     @property
     def name(self) -> str:

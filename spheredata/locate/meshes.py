@@ -19,10 +19,10 @@ from nbsupport._common.types import Array, Indices
 from nbsupport.points import to_latlon
 
 from ..formats.source import limit_growth
-from ..labels.alignment import Match, likeliest, matches, shape_of
+from ..labels.alignment import Match, Sizes, likeliest, matches, shape_of
 from ..labels.names import role
 from ..labels.units import degrees_in
-from .conventions import Position, Sizes, Variables, attribute, numbered, shapes_of, unit_vectors
+from .conventions import Position, Variables, attribute, numbered, shapes_of, unit_vectors
 
 NO_NODE = -1
 
@@ -209,8 +209,10 @@ def on_data(
     """Return the positions of a mesh that fit the targets, on the dimensions that those use."""
     used = {dim: None for target in targets for dim in target.dims}
     matched = {match.other_dim: match for match in matches(mesh.variables, data.variables, used)}
-    fitting = list(filter(None, (_by_labels(x, matched, data, targets) for x in found)))
-    fitting = fitting or list(filter(None, (_by_sizes(x, mesh, targets) for x in found)))
+    placed = [_by_labels(position, matched, data, targets) for position in found]
+    if not any(placed):
+        placed = [_by_sizes(position, mesh, targets) for position in found]
+    fitting = [position for position in placed if position is not None]
     if not fitting:
         raise InputError(
             f"the mesh has points on {shapes_of(found)}, and the data have {shape_of(data.sizes)}; "
@@ -256,8 +258,8 @@ def _by_sizes(
     position: Position, mesh: xr.Dataset, targets: Sequence[xr.Variable]
 ) -> Position | None:
     """Put a position on the likeliest consecutive dimensions of the targets that have its shape."""
-    shapes = [tuple(position.sizes.values())]
-    if "grid_dims" in mesh and math.prod(mesh["grid_dims"].values) == math.prod(shapes[0]):
+    shapes = [position.shape]
+    if "grid_dims" in mesh and math.prod(mesh["grid_dims"].values) == math.prod(position.shape):
         shapes.append(tuple(mesh["grid_dims"].values[::-1].tolist()))  # SCRIP lists a grid flat.
 
     runs: dict[tuple[Hashable, ...], Sizes] = {}

@@ -62,7 +62,7 @@ class GridMapping:
     def position(self) -> Position:
         """The true position of each point."""
         sizes = self.axes.sizes
-        count = math.prod(sizes.values())
+        count = math.prod(self.axes.shape)
         require_memory(
             _NUMBERS_PER_POINT * count, f"Placing {count:,} points", "use a coarser grid"
         )

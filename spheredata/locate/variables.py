@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,7 +23,7 @@ from .columns import arrange, must_be_latlon, select
 from .conventions import Position, Variables, attribute, unit_vectors
 from .projections import GridMapping
 
-MOST_MEANS = 1_000_000
+_MOST_MEANS = 1_000_000
 _NUMBERS_PER_POINT = 30  # Reading makes many arrays of the points' length.
 
 ZONAL = "(all longitudes)"  # The name of the longitude that a zonal mean lacks.
@@ -49,15 +49,11 @@ class Located:
     @property
     def count(self) -> int:
         """The number of points."""
-        return math.prod(self.position.sizes.values())
-
-    def named(self, selection: Selection | None) -> Variables:
-        """Return the variables of the data that a selection names."""
-        return named(self.variables, selection)
+        return math.prod(self.position.shape)
 
     def labels(self, by: Selection | None) -> Variables:
         """Return the variable that is to group the points, if one is named."""
-        labels = self.named(by)
+        labels = named(self.variables, by)
         for name, variable in labels.items():
             if not variable.ndim or not set(variable.dims) <= set(self.position.sizes):
                 raise InputError(
@@ -72,9 +68,9 @@ class Located:
             if variable.dtype.kind not in "biufc" or not variable.size:
                 raise InputError(f"{name!r} holds no numbers; choose another variable.")
         means = sum(variable.size for variable in self.wanted.values()) // self.count
-        if means > MOST_MEANS:
+        if means > _MOST_MEANS:
             raise InputError(
-                f"that makes {means:,} means, and the limit is {MOST_MEANS:,}; select fewer times "
+                f"that makes {means:,} means, and the limit is {_MOST_MEANS:,}; select fewer times "
                 "or levels first."
             )
 
@@ -114,7 +110,7 @@ def locate(
         found = meshes.on_data(mesh, found, data, list((targets or variables).values()))
     position = conventions.choose(found, targets, notes)
 
-    count = math.prod(position.sizes.values())
+    count = math.prod(position.shape)
     limit_growth(count, size or count, "entries")
     require_memory(_NUMBERS_PER_POINT * count, f"Reading {count:,} points", "use a coarser grid")
     return Located(
@@ -122,13 +118,12 @@ def locate(
     )
 
 
-def named(dataset: xr.Dataset | Variables, selection: Selection | None) -> Variables:
-    """Return the variables of a dataset that a selection names."""
-    variables = dataset.variables if isinstance(dataset, xr.Dataset) else dataset
+def named(variables: Mapping[Any, xr.Variable], selection: Selection | None) -> Variables:
+    """Return the variables that a selection names."""
+    if selection is None:
+        return {}
     items = [(str(name), variable) for name, variable in variables.items()]
-    return (
-        {} if selection is None else dict(items[i] for i in select(_header(variables), selection))
-    )
+    return dict(items[i] for i in select(_header(variables), selection))
 
 
 def _header(names: Collection[Hashable]) -> Sheet:
@@ -218,12 +213,10 @@ def angles_of(position: Position, request: Request) -> tuple[Angle, Angle]:
     """Return the latitude and the longitude of a position."""
     # Two axes are judged as pairs of angles too, so the shorter is repeated.
     length = max(part.size for part in position.parts.values())
-    raw = [
-        RawAngles(
-            np.resize(x.values, length).astype(float), name, attribute(x, "units"), quoted(name)
-        )
-        for name, x in position.parts.items()
-    ]
+    raw = []
+    for name, part in position.parts.items():
+        numbers = np.resize(part.values, length).astype(float)
+        raw.append(RawAngles(numbers, name, attribute(part, "units"), quoted(name)))
     kind = position.kind
     if kind is None:
         kind, order = arrange(

@@ -45,11 +45,11 @@ def column_means(
     start = 0
     for piece in progress(columns.pieces(), "reading", unit="pieces"):
         stop = start + piece.shape[1]
-        # The piece is our own copy. Its declared fillers become gaps, unless a reader did that.
+        # The piece is our own copy, so its declared fillers can become gaps in place.
         piece[declared(piece, options.missing)] = np.nan
         for number, column in enumerate(piece.T, start):
             for doubt in screen(column, names[number], columns.units[number], options):
-                tally.remarks.add_column(doubt, number)
+                tally.remarks.add_subject(doubt, names[number])
         if options.gaps is None:
             _refuse_gaps(piece, names[start:stop])
         piece_noise = None if noise is None else _noise_of_values(noise[:, start:stop], piece)
