@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._common.checks import as_integer, as_points, as_values, as_vector, frozen, is_complex
-from ._common.errors import the
+from ._common.errors import InputError, the
 from ._common.machine import require_memory
 from ._common.progress import working
 from ._common.types import Array, Dim, Integrand, LikeValues, Numbers
@@ -25,7 +25,6 @@ from .harmonics import Expansion, gram_extremes, harmonic_integrals, moments
 from .kernels import Kernel, as_kernel
 from .regions import Region
 from .regions._integrals import kernel_integrals
-from .regions.base import checked_region
 from .voronoi import mesh_norm
 
 _SINGULAR = 1e-14  # An eigenvalue below this share of the greatest is zero, up to rounding.
@@ -188,7 +187,8 @@ class Rule:
         w = self.weights
         pairwise = as_kernel(kernel)._pairwise(self.points)
         wKw = quadratic_form(pairwise, self.points, w)
-        z, c = integrals_of_kernel(self.region, kernel, self.points, int(np.count_nonzero(w)))
+        # z holds the kernel's integrals from the points, and c is theirs. On the sphere both are 0.
+        z, c = kernel_integrals(self.region, kernel, self.points, int(np.count_nonzero(w)))
         square = wKw - 2 * math.fsum(w * z) + c
         return math.sqrt(max(square, 0.0))  # Rounding can leave a tiny square negative.
 
@@ -328,7 +328,18 @@ def degree_limit(count: int) -> int:
 
 def as_region(region: object) -> Region | None:
     """Return a region that has an area, or None for the whole sphere."""
-    return None if region is None else checked_region(region)
+    if region is None:
+        return None
+    if not isinstance(region, Region):
+        raise InputError(
+            "region must be Cap(lat, lon, radius), Box(south, north, west, east), Near(points, "
+            f"radius), Polygons(source), land() or a combination of those, not {region!r:.80}."
+        )
+    if region._is_empty:
+        raise InputError(
+            f"The region {region} is empty; check its bounds, and that parts joined by & overlap."
+        )
+    return region
 
 
 def area_of(region: Region | None) -> float:
@@ -339,17 +350,3 @@ def area_of(region: Region | None) -> float:
 def integrals_of_harmonics(region: Region | None, degree: int) -> Array:
     """Return the right side b of the exactness system Y w = b."""
     return harmonic_integrals(degree) if region is None else region.harmonic_integrals(degree)
-
-
-def integrals_of_kernel(
-    region: Region | None, kernel: Kernel, points: Array, inside: int
-) -> tuple[Array, float]:
-    """Return z and c in the squared discrepancy wᵀK w − 2 zᵀw + c.
-
-    z holds the kernel's integral from each point, and c is the integral of that. Both vanish on
-    the sphere, since a kernel has no constant term. On a region they are found accurately enough
-    to judge a rule with that many points `inside`.
-    """
-    if region is None:
-        return np.zeros(len(points)), 0.0
-    return kernel_integrals(region, kernel, points, inside)

@@ -50,11 +50,12 @@ _TAIL_AS_LAST_RESORT = 0.3  # At the last level, if the pairs are too many.
 def kernel_integrals(
     region: Region | None, kernel: Kernel, points: Array, inside: int, *, even: bool = False
 ) -> tuple[Array, float]:
-    """Return the kernel's integral over the region from each point, and the integral of that.
+    """Return z and c in the squared discrepancy wᵀK w − 2 zᵀw + c.
 
-    A kernel has no constant term, so both vanish for the whole sphere. They are found accurately
-    enough to judge a rule with that many points `inside`. For an `even` function, the region is
-    averaged with its mirror image.
+    z holds the kernel's integral over the region from each point, and c = z̄ is the integral of
+    that. A kernel has no constant term, so both vanish for the whole sphere. They are found
+    accurately enough to judge a rule with that many points `inside`. For an `even` function, the
+    region is averaged with its mirror image.
     """
     if region is None or region._perimeter == 0:
         return np.zeros(len(points)), 0.0

@@ -237,17 +237,3 @@ def remembered(compute: Callable[..., _Result]) -> Callable[..., _Result]:
         return store[key]
 
     return recall
-
-
-def checked_region(region: object) -> Region:
-    """Return `region` if it is one, and has an area."""
-    if not isinstance(region, Region):
-        raise InputError(
-            "region must be Cap(lat, lon, radius), Box(south, north, west, east), Near(points, "
-            f"radius), Polygons(source), land() or a combination of those, not {region!r:.80}."
-        )
-    if region._is_empty:
-        raise InputError(
-            f"The region {region} is empty; check its bounds, and that parts joined by & overlap."
-        )
-    return region

@@ -4,12 +4,10 @@ Each adds one row to the paper's constraint Y w = b. The row holds the function'
 points, and the right side gets its integral.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +17,9 @@ from .._common.fillers import find_filler
 from .._common.types import Array, Mask
 from .._numerics.linalg import dot, norm
 from ..points import from_latlon, gauss_grid, to_latlon
+from ..regions import Region
 from ..regions._integrals import fine_rule
 from ..voronoi import Sites
-
-if TYPE_CHECKING:
-    from ..regions import Region
 
 Function = Callable[[Array], ArrayLike]
 

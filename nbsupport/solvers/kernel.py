@@ -5,7 +5,7 @@
 K holds the kernel between every two points. A kernel is a series Σ a_ℓ Y_ℓk(x) Y_ℓk(y) in the
 harmonics, with a_0 = 0. So wᵀK w is Σ a_ℓ (the rule's error on Y_ℓk)², and its square root, the
 discrepancy, is the worst-case error. Noise in the values adds its variances to the diagonal of K.
-A region adds the terms −2 zᵀw + c to the objective; see `integrals_of_kernel`. Each covariate
+A region adds the terms −2 zᵀw + c to the objective; see `kernel_integrals`. Each covariate
 adds a row to Y w = b.
 
 At the minimum, K w − z is a polynomial of the rule's degree: K w − z = Yᵀν. With Y w = b, that is
@@ -17,11 +17,8 @@ can wait for a second reading: `_without_matrix` iterates, for large sets, and
 `_exact_to_truncation` is for a series with so few terms that K is singular.
 """
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -62,13 +59,12 @@ from ..kernels import (
     require_definite,
     truncated_for,
 )
-from ..rule import Rule, area_of, integrals_of_kernel
+from ..regions import Region
+from ..regions._integrals import kernel_integrals
+from ..rule import Rule, area_of
 from ..voronoi import Sites
 from .covariates import Covariates, Given, Known, as_covariates, at_sites, with_covariates
 from .problem import Degree, Problem, nearest_exact
-
-if TYPE_CHECKING:
-    from ..regions import Region
 
 ITERATE_FROM = 3000  # Points. Below this, factoring the matrix takes a fraction of a second.
 _USUAL_STEPS = 70  # Of the iteration, for comparing its cost with the matrix's.
@@ -149,7 +145,7 @@ def kernel_rule(
     problem = Problem(sites, degree, region)
     known = _known_integrals(covariates, problem, shares)
     cells_met = problem.count if region is None else int(np.count_nonzero(problem.areas))
-    z, c = integrals_of_kernel(region, kernel, problem.points, cells_met)
+    z, c = kernel_integrals(region, kernel, problem.points, cells_met)
     error = SquaredError(kernel, variances, z, c)
 
     # Each way but the last returns None where it does not apply.

@@ -202,10 +202,7 @@ class Problem:
     @cached_property
     def _areas_and_reach(self) -> tuple[Array, Array]:
         """Each cell's area within the region, and how far that part gets from its site."""
-        diagram = self.sites.diagram
-        if self.region is None:
-            return diagram.areas, diagram.reach
-        return overlap(diagram, self.region)
+        return overlap(self.sites.diagram, self.region)
 
     def _warn(self, weights: Array) -> None:
         """Warn of a large hole, and of weights that fail Pólya's criterion (section 3.1)."""
