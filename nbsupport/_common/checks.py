@@ -1,14 +1,13 @@
 """The input checks that every public function shares."""
 
 import math
-import warnings
 from numbers import Integral, Real
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import DataWarning, InputError, argument
+from .errors import DataWarning, InputError, argument, warn_caller
 from .types import Array, Integrand, LikeValues, Mask
 
 _LENGTH_SPREAD = 0.01  # Vectors whose lengths differ by more than this share may be something else.
@@ -64,12 +63,11 @@ def as_points(points: ArrayLike) -> Array:
     length = np.hypot(np.hypot(x, y), z)  # No square is formed, so none can overflow.
     lengths_vary = np.ptp(length) > _LENGTH_SPREAD * length.max()
     if lengths_vary and _look_like_angles(array):
-        warnings.warn(
+        warn_caller(
             "The points look like two angles and a radius or a value, but are taken as x, y, z. "
             "For angles, use from_latlon(elevation, azimuth); if they are vectors, scale them to "
             "length 1.",
             DataWarning,
-            stacklevel=3,
         )
     refuse_rows(length == 0, "points", "is the zero vector, which has no direction")
     length[abs(length - 1) < _LENGTH_ROUNDING] = 1  # Checking twice must not move a point.

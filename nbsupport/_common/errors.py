@@ -27,6 +27,10 @@ class SolverError(RuntimeError):
     """A solver could not reach an answer that passes its checks."""
 
 
+class UnresolvedDegree(InfeasibleError, SolverError):
+    """An iteration that stalls cannot tell an impossible degree from a very hard one."""
+
+
 class CoverageWarning(UserWarning):
     """The weights are valid, but the points leave a large hole or the weights amplify noise."""
 

@@ -30,7 +30,7 @@ from .projection import project
 from .split import Product, Split, cheapest_level, near_pairs, product_cost
 from .transforms import have_transforms, with_ducc_first
 from .vecchia import inverse_factor
-from .vectors import spatial_order
+from .vectors import TINY, spatial_order
 from .zonal import ZonalKernel, is_definite, symmetric_matrix
 
 
@@ -427,7 +427,7 @@ class Saddle:
         # The two splits disagree on the objective by the coarser one's error. The finer one's is
         # a share of that, and the noise stands for whatever errors they have in common.
         disagreement = abs(inner(w, gradient - coarse_gradient))
-        coarse_error = max(self.coarse.split.error, 1e-300)  # It may be exactly zero.
+        coarse_error = max(self.coarse.split.error, TINY)  # It may be exactly zero.
         share = self.fine.split.error / coarse_error
         split_gap = disagreement * min(1, _SPLIT_SAFETY * share) + self.noise(w)
         return residual, objective, iteration_gap + split_gap

@@ -7,6 +7,7 @@ the cache, on several cores.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import combinations_with_replacement, count, islice
 from typing import Protocol
 
@@ -26,7 +27,7 @@ BLOCK_ENTRIES = 131072  # Fits the cache, and is large enough that threads seldo
 _ROUNDING = 1e-12  # Coefficients found by quadrature are good to this share of the largest.
 
 # The panels of the integral over a cap.
-_NODES, _WEIGHTS = leggauss(20)  # Gauss's rule on [−1, 1], for each panel.
+_NODES = 20  # Of Gauss's rule, on each panel.
 _PHASE_PER_PANEL = 12  # Radians of the fastest oscillation: about two waves for those nodes.
 _FEWEST_EDGES = 8  # Even where nothing oscillates, the profile has a shape to resolve.
 _SHRINKING = 3.0  # Near the centre, each panel is this many times shorter than the next.
@@ -107,6 +108,17 @@ def legendre_rows(chord: Array) -> Iterator[Array]:
         P = P + difference
 
 
+_gauss_rule = cache(leggauss)  # On [−1, 1]. Finding one takes longer than most uses of it.
+
+
+def gauss_nodes(low: Array, high: Array, count: int) -> tuple[Array, Array]:
+    """Return the nodes and the weights of Gauss's rule, `count` on each panel, panel by panel."""
+    t, w = _gauss_rule(count)
+    half = (high - low)[:, None] / 2
+    nodes = low[:, None] + half * (t + 1)
+    return nodes.ravel(), (half * w).ravel()
+
+
 def cap_coefficients(profile: Profile, degree: int, angle: float, frequency: int) -> Array:
     """Return the integrals of ``profile(chord)`` times P₀, ..., P_degree over a cap.
 
@@ -118,9 +130,7 @@ def cap_coefficients(profile: Profile, degree: int, angle: float, frequency: int
     even = np.linspace(0, angle, _FEWEST_EDGES + math.ceil(phase / _PHASE_PER_PANEL))
     shrinking = even[1] * _SHRINKING ** np.arange(-_SHRINKING_PANELS, 0)
     edges = np.concatenate([shrinking, even[1:]])
-    half_widths = np.diff(edges)[:, None] / 2
-    angles = (edges[:-1, None] + half_widths * (_NODES + 1)).ravel()
-    widths = (half_widths * _WEIGHTS).ravel()
+    angles, widths = gauss_nodes(edges[:-1], edges[1:], _NODES)
 
     # The ring at the angle θ has the area 2π sin θ dθ.
     chords = 2 * np.sin(angles / 2)

@@ -23,6 +23,7 @@ from scipy.spatial import KDTree
 from .._common.checks import as_integer, as_points, as_vector
 from .._common.errors import InputError
 from .._common.types import Array, Indices, Mask
+from .._numerics.vectors import unit
 from ..points import from_latlon, to_latlon
 from ..regions import Region, earth
 from .charts import FRAME, INK, WIDTH
@@ -357,8 +358,7 @@ def _enclosing_ball(region: Region, points: Array) -> tuple[Array, float]:
     """Return the centre, on the sphere, and the radius of a ball around a region and points."""
     corners, _ = region._outline
     seen = np.vstack([corners, points])
-    centre = seen.mean(axis=0)
-    centre /= max(np.linalg.norm(centre), 1e-300)  # Points all round the sphere can average to 0.
+    centre = unit(seen.mean(axis=0))
     return centre, _MARGIN * np.linalg.norm(seen - centre, axis=1).max()
 
 

@@ -12,12 +12,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
 from .._common.types import Array, Indices, Mask
 from .._numerics.exactness import ROOT_AREA
 from .._numerics.vectors import dots, unit
+from .._numerics.zonal import gauss_nodes
 from ..harmonics import harmonic_degrees
 from ..points import from_latlon
 
@@ -92,8 +92,8 @@ class Curves(ABC):
         found = []
         for chosen, nodes in zip((short, ~short), _EXACT_NODES if exact else _NODES, strict=True):
             u, du = gauss_nodes(low[chosen], high[chosen], nodes)
-            y, velocity = self._with_velocity(index[chosen].repeat(nodes), u.ravel())
-            found.append((y, velocity * du.reshape(-1, 1)))
+            y, velocity = self._with_velocity(index[chosen].repeat(nodes), u)
+            found.append((y, velocity * du[:, None]))
         return joined(found)
 
     def segments(self, deviation: Deviation, tolerance: float) -> list[Array]:
@@ -155,13 +155,6 @@ def _panels(counts: Array) -> tuple[Indices, Array, Array]:
     parts = np.ceil(counts).astype(np.intp)
     index, k = ranges(np.zeros_like(parts), parts)
     return index, k / parts[index], (k + 1) / parts[index]
-
-
-def gauss_nodes(low: Array, high: Array, count: int) -> tuple[Array, Array]:
-    """Return the nodes and the weights of Gauss's rule, in a row of `count` for each panel."""
-    t, w = leggauss(count)
-    half = (high - low)[:, None] / 2
-    return low[:, None] + half * (t + 1), half * w
 
 
 def from_great_circle(p: Array, m: Array, q: Array) -> Array:

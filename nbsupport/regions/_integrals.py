@@ -19,11 +19,11 @@ import scipy
 from .._common.machine import in_parallel, spans
 from .._common.types import Array, Indices
 from .._numerics.transforms import Transform, have_transforms
-from .._numerics.zonal import BLOCK_ENTRIES, Profile
+from .._numerics.zonal import BLOCK_ENTRIES, Profile, gauss_nodes
 from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import Kernel, Prepared
 from ..points import from_latlon
-from ._boundary import Edges, Shape, gauss_nodes, integrals_within, ranges
+from ._boundary import Edges, Shape, integrals_within, ranges
 from .base import Drawn, Region, remembered
 
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
@@ -208,7 +208,8 @@ def _running_mean(s: Array, u: Array, values: Array) -> Array:
     from scipy.interpolate import CubicSpline  # Slow to import.
 
     nodes, weights = gauss_nodes(s[:-1], s[1:], 4)
-    on_interval = 8 * (CubicSpline(s, values)(nodes) * nodes**3 * weights).sum(axis=1)
+    terms = CubicSpline(s, values)(nodes) * nodes**3 * weights
+    on_interval = 8 * terms.reshape(-1, 4).sum(axis=1)
     integrals = np.cumsum(on_interval, dtype=np.longdouble)
     return np.append(values[0], integrals / u[1:]).astype(float)
 

@@ -4,7 +4,6 @@ Their angles are in degrees. Pickles of earlier releases hold these classes and 
 """
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -15,7 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._common.errors import InputError
+from .._common.errors import InputError, warn_caller
 from .._common.types import Array, Mask
 from .._numerics.vectors import angle, spokes
 from ..points import from_latlon
@@ -332,11 +331,11 @@ def _unwrapped(ring: Array) -> Array:
         )
         first = jumps[0]
         way = "long way round" if long_way else "short way round"
-        warnings.warn(
+        warn_caller(
             f"The edge from longitude {lon[first]:g} to {lon[first + 1]:g} is taken the {way}; "
             "to settle this, add a corner in its middle, and write longitudes beyond the date line "
             "as 190 rather than -170.",
-            stacklevel=2,
+            UserWarning,
         )
         if long_way:
             return ring

@@ -23,6 +23,7 @@ from .._common.errors import (
     InfeasibleError,
     InputError,
     SolverError,
+    UnresolvedDegree,
     argument,
     fewer_points,
     option,
@@ -224,10 +225,6 @@ class Problem:
 
 
 # The exact weights nearest to a prior
-
-
-class UnresolvedDegree(InfeasibleError, SolverError):
-    """An iteration that stalls cannot tell an impossible degree from a very hard one."""
 
 
 def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[float], float]:
