@@ -146,6 +146,10 @@ class Constraints:
         tolerance = EXACTNESS * share_of_sphere**0.5  # On a small region, every integral is small.
         return exactness_residual(self.Y, self.smallest, self.b) <= tolerance
 
+    def integral(self, values: Array) -> float:
+        """Return a polynomial's integral, from its `values` at the points. Any exact weights do."""
+        return inner(self.smallest, values)
+
     def _multipliers(self, values: Array) -> Array:
         """Return λ = (A M Aᵀ)⁻¹A M values, for which Aᵀλ is the fit by weighted least squares."""
         return self.factor.solve(dot(self.rows, self.metric * values))

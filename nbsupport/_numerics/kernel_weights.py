@@ -344,8 +344,7 @@ def by_minres(plan: Plan, error: SquaredError, relative_gap: float) -> Solution 
             gained = size < size_before / _USEFUL_GAIN
             stuck = len(history) >= plan.steps or not gained
             if gap <= relative_gap * objective and (settled or stuck):
-                largest_error = float(abs(exact.errors).max())
-                return Solution(w[np.argsort(plan.order)], objective, gap, history, largest_error)
+                return Solution(w[np.argsort(plan.order)], objective, gap, history, exact.residual)
             if stuck:
                 break
         del system  # The next one needs its memory.

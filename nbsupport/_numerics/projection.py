@@ -21,7 +21,7 @@ from .._common.types import Array
 from . import linalg
 from .exactness import EXACTNESS, sphere_integrals, top_degree
 from .krylov import cg
-from .linalg import dot, gram, norm
+from .linalg import dot, gram, inner, norm
 from .transforms import GramOperator, Transform
 
 MAX_STEPS = 2000  # Even points need a few dozen. More would only delay the refusal of a degree.
@@ -43,7 +43,17 @@ class Projection(NamedTuple):
     weights: Array
     coefficients: Array  # Of the polynomial p.
     errors: Array  # Y w − b.
-    history: list[float]  # The residual at each step.
+    history: list[float]  # The iteration's residual at each step.
+
+    @property
+    def residual(self) -> float:
+        """The largest error on a harmonic."""
+        return float(abs(self.errors).max())
+
+    @property
+    def gap(self) -> float:
+        """The duality gap of Σ (w − prior)²/prior, which only the errors leave above zero."""
+        return 2 * abs(inner(self.coefficients, self.errors))
 
 
 def project(

@@ -64,8 +64,9 @@ def chi_square_rule(
     # Exact weights have a fixed sum, so scaling the prior does not move the minimum. A prior with
     # that same sum is the easiest to correct. Only the gap has to be scaled back.
     scale = r.sum() / area_of(region)
-    w, scaled_gap, history, residual = nearest_exact(problem, r / scale)
-    return problem.finish(w, _divergence(w, r), scaled_gap / scale, history, residual)
+    found = nearest_exact(problem, r / scale)
+    w = found.weights
+    return problem.finish(w, _divergence(w, r), found.gap / scale, found.history, found.residual)
 
 
 def _as_prior(prior: ArrayLike | Rule, count: int) -> Array:

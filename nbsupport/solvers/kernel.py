@@ -294,17 +294,19 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
     equal = np.full(problem.count, 4 * np.pi / problem.count)
     try:
         to_last = Problem(problem.sites, max(last, problem.degree))
-        w, _, history, inexactness = nearest_exact(to_last, equal)
+        found = nearest_exact(to_last, equal)
     except InfeasibleError:
         if beyond_degree:
             return None
         raise
     # Above degree 0 the sums are the errors, and at degree 0 the coefficient a is zero.
-    sums = moments(problem.points, w, last)
+    sums = moments(problem.points, found.weights, last)
     a = kernel.coefficients(last)[harmonic_degrees(last)]
     objective = inner(a, sums**2)
     # The minimum is 0, so all that rounding has left of the objective is gap.
-    return Solution(w, objective, gap=objective, history=history, residual=inexactness)
+    return Solution(
+        found.weights, objective, gap=objective, history=found.history, residual=found.residual
+    )
 
 
 def _advice(kernel: Kernel) -> str:

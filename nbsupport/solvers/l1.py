@@ -16,7 +16,6 @@ from .._common.errors import SolverError, the
 from .._common.progress import working
 from .._numerics.exactness import EXACTNESS, exactness_residual
 from .._numerics.interior import l1_candidates
-from .._numerics.linalg import inner
 from ..rule import Rule
 from .problem import Degree, Problem
 
@@ -59,9 +58,7 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     constraints = problem.constraints()
     for w, p, history in l1_candidates(constraints):
         objective = float(abs(w).sum())
-        # p holds values at the points. Any exact weights give ∫p, so take those of least 2-norm.
-        integral = inner(constraints.smallest, p)
-        bound = integral / abs(p).max()
+        bound = constraints.integral(p) / abs(p).max()  # p holds the values at the points.
         gap = objective - bound
         if exactness_residual(problem.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:
             return problem.finish(w, objective, gap, history)

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from .._common.errors import SolverError, the
 from .._common.progress import working
-from .._common.types import Array
 from .._numerics.exactness import EXACTNESS, Constraints, exactness_residual
 from .._numerics.interior import nonnegative_candidates
 from .._numerics.linalg import inner
@@ -63,15 +62,15 @@ def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool
     # Exact weights have a fixed sum, so the smallest are also the nearest to equal weights:
     # Σ (w − mean)²/mean is Σ w²/mean, less a constant.
     mean = 4 * np.pi / problem.count
-    w, gap, history, residual = nearest_exact(problem, np.full(problem.count, mean))
+    found = nearest_exact(problem, np.full(problem.count, mean))
+    w = found.weights
     if nonnegative and w.min() < 0:
-        w, gap, history = _nonnegative(problem, mean)
-        return problem.finish(w, inner(w, w), gap, history)
-    return problem.finish(w, inner(w, w), mean * gap, history, residual)
+        return _nonnegative_rule(problem, mean)
+    return problem.finish(w, inner(w, w), mean * found.gap, found.history, found.residual)
 
 
-def _nonnegative(problem: Problem, mean: float) -> tuple[Array, float, list[float]]:
-    """Solve the model with w ≥ 0; return the weights, the gap and the history."""
+def _nonnegative_rule(problem: Problem, mean: float) -> Rule:
+    """Solve the model with w ≥ 0, whose weights have that `mean`."""
     problem.reserve(_COPIES_OF_Y * problem.count * (problem.degree + 1) ** 2)
     constraints = problem.constraints()
     start = nonnegative_or_witness(constraints)
@@ -82,13 +81,11 @@ def _nonnegative(problem: Problem, mean: float) -> tuple[Array, float, list[floa
         constraints = Constraints(problem.Y[:, usable])
 
     for w, p, history in nonnegative_candidates(constraints, start[usable], mean):
-        # p holds values at the points. Any exact weights give ∫p, so take those of least 2-norm.
-        integral = inner(constraints.smallest, p)
-        positive_part = p.clip(min=0)
-        bound = 2 * integral - inner(positive_part, positive_part)
+        positive_part = p.clip(min=0)  # p holds the polynomial's values at the points.
+        bound = 2 * constraints.integral(p) - inner(positive_part, positive_part)
         gap = inner(w, w) - bound
         if exactness_residual(constraints.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:
             weights = np.zeros(problem.count)
             weights[usable] = w
-            return weights, gap, history
+            return problem.finish(weights, inner(weights, weights), gap, history)
     raise SolverError(f"The nonnegative rule did not converge; lower {the('degree')}.")

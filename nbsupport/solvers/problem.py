@@ -34,7 +34,6 @@ from .._common.machine import require_memory
 from .._common.progress import erase
 from .._common.types import Array, Indices
 from .._numerics.exactness import EXACTNESS, Constraints, errors_on_harmonics, exactness_residual
-from .._numerics.linalg import inner
 from .._numerics.projection import Projection, project
 from .._numerics.transforms import dense_is_affordable, use_transforms
 from ..harmonics import harmonic_matrix
@@ -125,9 +124,9 @@ class Problem:
     ) -> Rule:
         """Check that the sites' weights are exact, warn of holes, and return the rule.
 
-        The next three arguments go into its `Report`. A solver that never forms Y passes the
-        `residual`, its largest error on a harmonic. Repeated points share their site's weight
-        equally, unless `shares` gives the fraction for each.
+        The `objective`, `gap` and `history` go into its `Report`. A solver that has measured its
+        largest error on a harmonic passes that `residual`, so that Y need not be formed. Repeated
+        points share their site's weight equally, unless `shares` gives the fraction for each.
         """
         if residual is None:
             residual = exactness_residual(self.Y, weights, self.b)
@@ -157,7 +156,7 @@ class Problem:
         where = "" if self.region is None else " on the region"
         return InfeasibleError(
             f"No {weights} on these {self.count:,} distinct points are exact to degree "
-            f"{self.degree}{where}; {argument('degree')} {self.working_degree()} works."
+            f"{self.degree}{where}; {argument('degree')} {self._working_degree()} works."
         )
 
     def unresolved(self) -> InfeasibleError:
@@ -165,10 +164,10 @@ class Problem:
         return UnresolvedDegree(
             f"Conjugate gradients did not converge at degree {self.degree}: holes between the "
             "points, or a grid's symmetry, hide some of its polynomials; "
-            f"{argument('degree')} {self.working_degree()} works."
+            f"{argument('degree')} {self._working_degree()} works."
         )
 
-    def working_degree(self) -> int:
+    def _working_degree(self) -> int:
         """Return a degree that works: `min_norm_degree`, or less where that takes long to find."""
         if self.region is not None:
             return 0
@@ -227,8 +226,8 @@ class Problem:
 # The exact weights nearest to a prior
 
 
-def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[float], float]:
-    """Minimize Σ (w − prior)²/prior; return w, the gap, the history and the exactness residual.
+def nearest_exact(problem: Problem, prior: Array) -> Projection:
+    """Return the exact weights that minimize Σ (w − prior)²/prior, with the evidence for that.
 
     At the minimum, the gradient is a combination of the rows of Y. So w = prior × (1 + p) for a
     polynomial p, and exactness is a linear system for its coefficients c:
@@ -239,19 +238,13 @@ def nearest_exact(problem: Problem, prior: Array) -> tuple[Array, float, list[fl
     of that form, so only their small errors in exactness are left. The duality gap is then
     2 |c · (Y w − b)|.
     """
-    solution = None
     if problem.region is None and use_transforms(problem.count, problem.degree, solving=True):
-        solution = project(problem.points, problem.degree, prior)
-        if solution is None and not dense_is_affordable(problem.count, problem.degree):
+        iterated = project(problem.points, problem.degree, prior)
+        if iterated is not None:
+            return iterated
+        if not dense_is_affordable(problem.count, problem.degree):
             raise problem.unresolved()
-    if solution is None:
-        solution = _by_factorization(problem, prior)
-    gap = 2 * abs(inner(solution.coefficients, solution.errors))
-    residual = float(abs(solution.errors).max())
-    return solution.weights, gap, solution.history, residual
 
-
-def _by_factorization(problem: Problem, prior: Array) -> Projection:
     # A cell that misses the region has the prior 0, and its weight stays 0. If there is none,
     # a slice spares a copy of Y.
     used: Indices | slice = _ALL if prior.all() else np.flatnonzero(prior)
