@@ -4,14 +4,12 @@ Y is the harmonic matrix, with a row for each harmonic and a column for each poi
 of degree ℓ follow those of lower degrees, so a matrix of degree n has (n + 1)² rows.
 
 `Constraints` holds the system for a solver, whatever its rank: it projects onto the exact weights,
-and fits polynomials to values. `NullSpace` holds the changes that keep weights exact. The last two
-functions find exact weights that vanish outside a given set of points, their support.
+and fits polynomials to values. `NullSpace` holds the changes that keep weights exact.
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -20,7 +18,7 @@ from numpy.linalg import LinAlgError
 from .._common.errors import the
 from .._common.machine import require_memory
 from .._common.progress import working
-from .._common.types import Array, Indices, Mask
+from .._common.types import Array, Indices
 from . import linalg
 from .linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
 
@@ -67,8 +65,6 @@ _NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as 
 # gains about 8 digits. The weights themselves, which must be exact, get one to spare.
 _PASSES = 2
 _PASSES_FOR_WEIGHTS = 3
-
-Splitter = Callable[[Array], tuple[Array, Array]]
 
 
 class Constraints:
@@ -177,35 +173,6 @@ class Constraints:
         """The changes to the weights that keep them exact."""
         return NullSpace(self.rows)
 
-    def splitter(self, d: Array) -> Splitter:
-        """Return a function that writes a vector as ``d * step + polynomial``.
-
-        The step keeps the weights exact. Each iteration of an interior-point method is such a
-        split, solved here among the rows or in their null space, whichever is smaller.
-        """
-        rank, count = self.rows.shape
-        if rank <= count - rank:
-            factor = Cholesky.nudged(weighted_gram(self.rows, 1 / d))
-            return partial(self._split_among_rows, factor, d)
-        null = self.null_space
-        factor = Cholesky.nudged(weighted_gram(null.coupling, d[null.bound]), shift=d[null.free])
-        return partial(self._split_in_null_space, factor, d)
-
-    def _split_among_rows(self, factor: Cholesky, d: Array, g: Array) -> tuple[Array, Array]:
-        """Find the polynomial Aᵀλ first. With D = diag(d), A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
-        polynomial = np.zeros(len(d))
-        for _ in range(_PASSES):
-            multipliers = factor.solve(dot(self.rows, (g - polynomial) / d))
-            polynomial += dot(self.rows.T, multipliers)
-        return (g - polynomial) / d, polynomial
-
-    def _split_in_null_space(self, factor: Cholesky, d: Array, g: Array) -> tuple[Array, Array]:
-        """Find the step Z y first. With D = diag(d), Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
-        step = np.zeros(len(d))
-        for _ in range(_PASSES):
-            step += self.null_space.solve(factor, g - d * step)
-        return step, g - d * step
-
 
 def _well_conditioned_factor(Y: Array, metric: Array | None) -> Cholesky | None:
     """Factor Y diag(metric) Yᵀ, or return None if the rows of Y (nearly) depend on each other."""
@@ -276,33 +243,3 @@ class NullSpace:
         free = U.T[self.free]
         blocks = [gram(bound), dot(free, bound.T), gram(free)]
         return [np.square(block, out=block) for block in blocks]
-
-
-# Exact weights on a support
-
-_STEPS_PER_POINT = 50  # SciPy's default of 3 can end an ill-conditioned search too early.
-_FLOPS_PER_ENTRY = 20  # A rough count for each row and entry, only to announce a long wait.
-
-
-def restrict(Y: Array, weights: Array, support: Mask) -> Array:
-    """Return the nearest weights that vanish off `support` and are exact, if any are."""
-    restricted = np.zeros_like(weights)
-    if support.any():
-        restricted[support] = Constraints(Y[:, support]).project(weights[support])
-    return restricted
-
-
-def sparse_with_signs(constraints: Constraints, w: Array, support: Indices) -> Array:
-    """Return exact weights with the signs of `w`, on as few points of `support` as it takes.
-
-    With the signs moved into the matrix, the sizes solve a system in nonnegative unknowns. SciPy's
-    method for that uses independent columns only, so it ends at a vertex of the feasible set.
-    """
-    signs = np.sign(w[support])
-    columns = constraints.rows[:, support] * signs
-    vertex = np.zeros_like(w)
-    right_side = -constraints.violation(vertex)  # Weights of zero miss by exactly −b.
-    with working("finding a vertex", _FLOPS_PER_ENTRY * columns.size * len(columns)):
-        sizes, _ = scipy.optimize.nnls(columns, right_side, maxiter=_STEPS_PER_POINT * len(support))
-    vertex[support] = signs * sizes
-    return restrict(constraints.Y, vertex, vertex != 0)

@@ -18,9 +18,9 @@ import numpy as np
 import scipy
 from numpy.linalg import LinAlgError
 
-from .._common.progress import progress
-from .._common.types import Array
-from .exactness import Constraints, NullSpace, Splitter, restrict, sparse_with_signs
+from .._common.progress import progress, working
+from .._common.types import Array, Indices, Mask
+from .exactness import Constraints, NullSpace
 from .linalg import (
     Cholesky,
     diagonal,
@@ -45,6 +45,8 @@ _LONG_ENOUGH = 0.9  # A step of this length is left as it is.
 _STRETCH = 0.25  # A correction aims for a step that is longer by this much.
 _LEAST_GAIN = 0.01  # It is kept if the lengths in s and z grow by this much on average.
 _SPREAD = 10  # Products within this factor of the target are central enough.
+
+Splitter = Callable[[Array], tuple[Array, Array]]  # It takes a vector apart into two.
 
 
 def central_path(
@@ -118,6 +120,10 @@ def _room(point: Array, step: Array, linear: bool) -> Array:
 _L1_NEAR = 1e-9
 _NONNEGATIVE_NEAR = 1e-10
 
+_PASSES = 2  # A solve is repeated on what rounding left of the first.
+_STEPS_PER_POINT = 50  # SciPy's default of 3 can end an ill-conditioned search for a vertex early.
+_FLOPS_PER_ENTRY = 20  # A rough count for each row and entry there, only to announce a long wait.
+
 # Weights that may be optimal, the values of a p with which their model can check that, and the
 # duality gap at each step so far.
 Candidate = tuple[Array, Array, list[float]]
@@ -132,7 +138,7 @@ def l1_candidates(constraints: Constraints) -> Iterator[Candidate]:
 
     def newton(d: Array) -> Splitter:
         e_u, e_v = np.split(1 / d, 2)
-        split = constraints.splitter(1 / (e_u + e_v))
+        split = _splitter(constraints, 1 / (e_u + e_v))
 
         def solve(g: Array) -> tuple[Array, Array]:
             # du − dv = e_u g_u − e_v g_v + (e_u + e_v) dp must keep the weights exact.
@@ -158,7 +164,7 @@ def l1_candidates(constraints: Constraints) -> Iterator[Candidate]:
         p -= constraints.remainder(p)  # Rounding has left p not quite a polynomial.
         # Of a slack and its multiplier, the smaller is the one that goes to zero.
         support = np.flatnonzero(np.maximum(u, v) > 1 - abs(p))
-        yield sparse_with_signs(constraints, scale * (u - v), support), p, history
+        yield _sparse_with_signs(constraints, scale * (u - v), support), p, history
 
 
 def nonnegative_candidates(
@@ -171,7 +177,7 @@ def nonnegative_candidates(
     """
 
     def newton(d: Array) -> Splitter:
-        split = constraints.splitter(1 + d)
+        split = _splitter(constraints, 1 + d)
 
         def solve(g: Array) -> tuple[Array, Array]:
             # With dz = dw − dp, the equation is (1 + d) dw − dp = g.
@@ -204,7 +210,7 @@ def raise_least_weight(
     """
 
     def newton(d: Array) -> Splitter:
-        split = constraints.splitter(d)
+        split = _splitter(constraints, d)
         w_per_t, p_per_t = split(d)
 
         def solve(g: Array) -> tuple[Array, Array]:
@@ -219,6 +225,62 @@ def raise_least_weight(
     slacks = start - 1.5 * start.min() + 0.5
     for s, p in central_path(slacks, np.ones(len(start)), newton, linear=True):
         yield s + 1 - s.mean(), s, p
+
+
+def _splitter(constraints: Constraints, d: Array) -> Splitter:
+    """Return a function that writes a vector g as ``d * step + polynomial``.
+
+    The step keeps the weights exact. Each iteration above is such a split, solved among the rows A
+    of exactness or in their null space, whichever is smaller. Write D for diag(d).
+    """
+    A = constraints.rows
+
+    def among_rows(g: Array) -> tuple[Array, Array]:
+        """Find the polynomial Aᵀλ first. A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
+        polynomial = np.zeros(len(d))
+        for _ in range(_PASSES):
+            multipliers = factor.solve(dot(A, (g - polynomial) / d))
+            polynomial += dot(A.T, multipliers)
+        return (g - polynomial) / d, polynomial
+
+    def in_null_space(g: Array) -> tuple[Array, Array]:
+        """Find the step Z y first. Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
+        step = np.zeros(len(d))
+        for _ in range(_PASSES):
+            step += null.solve(factor, g - d * step)
+        return step, g - d * step
+
+    rank, count = A.shape
+    if rank <= count - rank:
+        factor = Cholesky.nudged(weighted_gram(A, 1 / d))
+        return among_rows
+    null = constraints.null_space
+    factor = Cholesky.nudged(weighted_gram(null.coupling, d[null.bound]), shift=d[null.free])
+    return in_null_space
+
+
+def restrict(Y: Array, weights: Array, support: Mask) -> Array:
+    """Return the nearest weights that vanish off `support` and are exact, if any are."""
+    restricted = np.zeros_like(weights)
+    if support.any():
+        restricted[support] = Constraints(Y[:, support]).project(weights[support])
+    return restricted
+
+
+def _sparse_with_signs(constraints: Constraints, w: Array, support: Indices) -> Array:
+    """Return exact weights with the signs of `w`, on as few points of `support` as it takes.
+
+    With the signs moved into the matrix, the sizes solve a system in nonnegative unknowns. SciPy's
+    method for that uses independent columns only, so it ends at a vertex of the feasible set.
+    """
+    signs = np.sign(w[support])
+    columns = constraints.rows[:, support] * signs
+    vertex = np.zeros_like(w)
+    right_side = -constraints.violation(vertex)  # Weights of zero miss by exactly −b.
+    with working("finding a vertex", _FLOPS_PER_ENTRY * columns.size * len(columns)):
+        sizes, _ = scipy.optimize.nnls(columns, right_side, maxiter=_STEPS_PER_POINT * len(support))
+    vertex[support] = signs * sizes
+    return restrict(constraints.Y, vertex, vertex != 0)
 
 
 # A sum of absolute errors and a quadratic penalty, through its dual

@@ -27,10 +27,9 @@ from .._numerics.exactness import (
     ROOT_AREA,
     Constraints,
     exactness_residual,
-    restrict,
     top_degree,
 )
-from .._numerics.interior import raise_least_weight
+from .._numerics.interior import raise_least_weight, restrict
 from .._numerics.linalg import dot, inner, norm
 from .._numerics.projection import (
     EASY_STEPS,
