@@ -187,9 +187,10 @@ def moments(points: Array, weights: Array, degree: int) -> Array:
 
 def gram_extremes(points: Array, weights: Array, degree: int) -> tuple[float, float]:
     """Return the least and the greatest eigenvalue of the Gram matrix Y diag(w) Yᵀ."""
+    size = (degree + 1) ** 2
     if use_transforms(len(points), degree):
         product = GramOperator(moments(points, weights, 2 * degree), degree)
-        extremes = extreme_eigenvalues(product)
+        extremes = extreme_eigenvalues(product, size)
         if extremes is not None:
             return extremes
         if not dense_is_affordable(len(points), degree):
@@ -198,7 +199,6 @@ def gram_extremes(points: Array, weights: Array, degree: int) -> tuple[float, fl
                 f"polynomials from the points; lower {the('degree')}."
             )
 
-    size = (degree + 1) ** 2
     require_memory(2 * size**2, f"The Gram matrix of degree {degree}", f"lower {the('degree')}")
     gram = np.zeros((size, size), order="F")
     for block, Y in harmonic_blocks(points, degree):

@@ -220,7 +220,7 @@ def gauss_grid(degree: int) -> tuple[Array, Array]:
     """
     rings = as_integer(degree, "degree") // 2 + 1
     meridians = 2 * rings
-    _as_count(rings * meridians)
+    _as_count(rings * meridians)  # Refuse a grid that does not fit in memory.
     z, ring_weights = scipy.special.roots_legendre(rings)
     longitude = np.pi * np.arange(meridians) / rings
     points = _from_height(np.repeat(z, meridians), np.tile(longitude, rings))

@@ -29,6 +29,7 @@ from .voronoi import mesh_norm
 
 _SINGULAR = 1e-14  # An eigenvalue below this share of the greatest is zero, up to rounding.
 _FIRST_DEGREE_TRIED = 4  # Low degrees are cheap to test, and most weights fail at one of them.
+_UNCHANGEABLE = "A Rule cannot be changed; make a new Rule(points, weights)."
 
 
 class Rule:
@@ -114,7 +115,7 @@ class Rule:
         # Memory peaks at three copies of the coefficients: a block's, their sum, and the result.
         require_memory(3 * size, f"An expansion of degree {degree}", f"lower {the('degree')}")
         # Section 2.3 of the paper: the coefficient of a harmonic Y is Σ w_j f(x_j) Y(x_j).
-        weighted = (values.T * self.weights).T
+        weighted = (values.T * self.weights).T  # Transposed, the points are on the last axis.
         return Expansion(moments(self.points, weighted, degree))
 
     def residuals(self, degree: int) -> Array:
@@ -130,6 +131,7 @@ class Rule:
         >>> print(abs(nb.min_norm_rule(nb.halton(100), 5).residuals(5)).max() < 1e-11)
         True
         """
+        # Y w holds the coefficients that the rule finds for the function 1.
         sums = self.hyperinterpolate(np.ones(len(self.points)), degree).coefficients
         return sums - integrals_of_harmonics(self.region, degree)
 
@@ -210,7 +212,8 @@ class Rule:
     def report(self) -> Report:
         """The solver's `Report`."""
         # A solver stores its own report, so this one is for weights from elsewhere.
-        residual = float(abs(self.residuals(self.degree or 0)).max())
+        degree = 0 if self.degree is None else self.degree
+        residual = float(abs(self.residuals(degree)).max())
         return Report(objective=np.nan, gap=np.nan, exactness_residual=residual, iterations=0)
 
     @cached_property
@@ -222,10 +225,11 @@ class Rule:
         """Store what a solver has established, so that the properties above need not find it."""
         vars(self).update(known)
 
-    def __setattr__(self, name: str, value: object = None) -> None:
-        raise FrozenInstanceError("A Rule cannot be changed; make a new Rule(points, weights).")
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(_UNCHANGEABLE)
 
-    __delattr__ = __setattr__
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(_UNCHANGEABLE)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Restore a pickled rule. Pickling makes arrays writable, so they are frozen again."""

@@ -15,7 +15,6 @@ import scipy
 from .._common.progress import progress
 from .._common.types import Array
 from .linalg import inner, norm
-from .transforms import GramOperator
 
 _DIVERGENCE = 1e6  # A residual this many times the least so far is taken to mean no solution.
 
@@ -99,21 +98,21 @@ def minres(operator: Operator, b: Array) -> Iterator[tuple[Array, float]]:
         yield x, residual
 
 
-def extreme_eigenvalues(gram: GramOperator) -> tuple[float, float] | None:
-    """Return the extreme eigenvalues, or None if they do not settle.
+def extreme_eigenvalues(operator: Operator, order: int) -> tuple[float, float] | None:
+    """Return the extreme eigenvalues of a matrix of that `order`, or None if they do not settle.
 
     Lanczos's recurrence builds a tridiagonal matrix with α on its diagonal and β beside it, whose
-    extreme eigenvalues approach those of the Gram matrix.
+    extreme eigenvalues approach those of the operator.
 
     Two vectors are all it stores. They lose their orthogonality, which repeats eigenvalues that
     have converged and does the extreme ones no harm. A restarted method stalls on the cluster of
-    tiny eigenvalues that a hole in the points makes.
+    tiny eigenvalues that a hole in the points gives a Gram matrix.
     """
-    start = np.random.default_rng(0).standard_normal((gram.degree + 1) ** 2)
+    start = np.random.default_rng(0).standard_normal(order)
     alphas = []
     betas = []
     last_extremes = np.full(2, np.inf)
-    for _, alpha, beta in progress(islice(_lanczos(gram, start), _LANCZOS_STEPS), "Lanczos"):
+    for _, alpha, beta in progress(islice(_lanczos(operator, start), _LANCZOS_STEPS), "Lanczos"):
         alphas.append(alpha)
         betas.append(beta)
         exhausted = beta <= _EXHAUSTED * max(abs(entry) for entry in alphas)

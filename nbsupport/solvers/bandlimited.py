@@ -26,8 +26,6 @@ from ..kernels import as_smoothness
 from ..rule import Rule
 from .problem import Degree, Problem
 
-REGULARIZERS = ("l2", "chi-square")
-
 _BANDWIDTH_FACTOR = 0.75  # The paper's γ in L = ⌈γ √N⌉, as its table of integration rules has it.
 _RELATIVE_GAP = 1e-7  # The objective may exceed its minimum by this share,
 _ROUNDING = 1e-14  # and by this much more, which is the rounding in the errors.
@@ -81,7 +79,7 @@ def bandlimited_rule(
     """
     s = as_smoothness(smoothness, "smoothness")
     strength = as_number(regularization, "regularization", positive=True)
-    if not isinstance(regularizer, str) or regularizer not in REGULARIZERS:
+    if not isinstance(regularizer, str) or regularizer not in ("l2", "chi-square"):
         raise InputError(f"regularizer must be 'l2' or 'chi-square', not {regularizer!r}.")
     problem, bandwidth = _problem_and_bandwidth(points, degree, bandwidth)
 

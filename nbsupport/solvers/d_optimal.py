@@ -31,7 +31,7 @@ from numpy.typing import ArrayLike
 from .._common.errors import InfeasibleError, SolverError, argument, the
 from .._common.progress import progress, working
 from .._common.types import Array
-from .._numerics.exactness import EXACTNESS, exactness_residual, top_degree
+from .._numerics.exactness import EXACTNESS, exactness_residual
 from .._numerics.linalg import (
     Cholesky,
     column_products,
@@ -207,11 +207,10 @@ def _definite_start(model: GramModel) -> Array:
         if least > gap / _SURE_MARGIN:
             return w
         if least + gap < _SINGULAR:
-            degree = top_degree(len(model.constraints.Y))
             raise InfeasibleError(
                 "No exact weights have a positive definite Gram matrix at "
                 f"{argument('mz_degree')} {model.mz_degree}; lower it or {the('degree')}. Half the "
-                f"degree, {degree // 2}, always works."
+                f"degree, {model.degree // 2}, always works."
             )
     raise SolverError(
         f"Every Gram matrix is nearly singular; lower {argument('mz_degree')} or {the('degree')}."

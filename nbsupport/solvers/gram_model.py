@@ -7,9 +7,8 @@ import numpy as np
 from .._common.checks import as_integer, as_number
 from .._common.errors import InfeasibleError, argument
 from .._common.types import Array
-from .._numerics import linalg
 from .._numerics.exactness import top_degree
-from .._numerics.linalg import diagonal, inner, weighted_gram
+from .._numerics.linalg import cholesky, diagonal, inner, weighted_gram
 from ..harmonics import harmonic_matrix
 from .problem import Problem
 
@@ -27,6 +26,7 @@ class GramModel:
 
     Attributes
     ----------
+    degree, mz_degree : the degree of exactness, and that of the Gram matrix.
     strength : λ.
     v : the Voronoi areas.
     Y : the harmonic matrix of `mz_degree`. That of the degree of exactness is ``constraints.Y``.
@@ -37,6 +37,7 @@ class GramModel:
         self.strength = as_number(regularization, "regularization")
         if mz_degree is None:
             mz_degree = _default_mz_degree(problem)
+        self.degree = problem.degree
         self.mz_degree = as_integer(mz_degree, "mz_degree")
         size = (self.mz_degree + 1) ** 2
         if size > problem.count:
@@ -85,5 +86,5 @@ def _default_mz_degree(problem: Problem) -> int:
     highest = (math.isqrt(problem.count) - 1) // 2
     shifted = weighted_gram(harmonic_matrix(problem.points, highest), problem.sites.areas)
     diagonal(shifted)[:] -= _RESOLVED
-    definite_rows = linalg.cholesky(shifted)
+    definite_rows = cholesky(shifted)
     return top_degree(definite_rows)

@@ -156,7 +156,8 @@ def kernel_rule(
         solution = _without_matrix(problem, kernel, error, known, job)
     if solution is None:
         solution = _with_matrix(problem, kernel, error, known)
-    return problem.finish(*solution, shares=shares)
+    w, objective, gap, history, residual = solution
+    return problem.finish(w, objective, gap, history, residual, shares=shares)
 
 
 def _known_integrals(given: Given, problem: Problem, shares: Array) -> Known | None:

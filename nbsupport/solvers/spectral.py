@@ -24,7 +24,6 @@ from numpy.typing import ArrayLike
 from .._common.errors import SolverError, argument, the
 from .._common.progress import progress, working
 from .._common.types import Array
-from .._numerics.exactness import top_degree
 from .._numerics.interior import Side, predict_and_correct
 from .._numerics.linalg import inner
 from ..rule import Rule
@@ -87,8 +86,8 @@ def spectral_rule(
     problem = Problem(points, degree, squares=4)  # Memory for four N × N matrices.
     model = GramModel(problem, mz_degree, regularization)
 
-    # No exact weights have a smaller penalty than the χ² rule's, so their norm bounds their gap.
-    # It is zero from the degree 2m on, where only the penalty could steer an iteration.
+    # No exact weights have a smaller penalty than the χ² weights, so the gap of those is at most
+    # ‖G − I‖. That is zero if the degree is at least twice `mz_degree`, and they are the answer.
     w = model.constraints.project(model.v)
     norm = _distance_from_identity(model, w)
     if norm <= _GAP:
@@ -116,10 +115,11 @@ def _distance_from_identity(model: GramModel, w: Array) -> float:
 def _without_settled_rows(model: GramModel) -> GramModel:
     """Leave out the rows and columns of G that exactness makes those of the identity.
 
-    A harmonic of degree ℓ times any of degree m or less is integrated exactly if ℓ + m ≤ n. Its row
-    of G − I is then zero for all exact weights, and adds nothing to the norm.
+    Let n be the degree of exactness, and m the MZ degree. A harmonic of degree ℓ times any of
+    degree m or less is integrated exactly if ℓ + m ≤ n. Its row of G − I is then zero for all exact
+    weights, and adds nothing to the norm.
     """
-    n = top_degree(len(model.constraints.Y))
+    n = model.degree
     m = model.mz_degree
     first_unsettled_degree = np.clip(n - m + 1, 0, m)  # Degree m stays, so that G is never empty.
     settled_rows = first_unsettled_degree**2
