@@ -236,7 +236,7 @@ def _splitter(constraints: Constraints, d: Array) -> Splitter:
     A = constraints.rows
 
     def among_rows(g: Array) -> tuple[Array, Array]:
-        """Find the polynomial Aᵀλ first. A step = 0 gives A D⁻¹Aᵀλ = A D⁻¹g."""
+        """Find the polynomial Aᵀλ first. The step has A @ step = 0, so A D⁻¹Aᵀλ = A D⁻¹g."""
         polynomial = np.zeros(len(d))
         for _ in range(_PASSES):
             multipliers = factor.solve(dot(A, (g - polynomial) / d))
@@ -244,7 +244,7 @@ def _splitter(constraints: Constraints, d: Array) -> Splitter:
         return (g - polynomial) / d, polynomial
 
     def in_null_space(g: Array) -> tuple[Array, Array]:
-        """Find the step Z y first. Zᵀ polynomial = 0 gives ZᵀD Z y = Zᵀg."""
+        """Find the step Z y first. The polynomial has Zᵀ @ polynomial = 0, so ZᵀD Z y = Zᵀg."""
         step = np.zeros(len(d))
         for _ in range(_PASSES):
             step += null.solve(factor, g - d * step)
