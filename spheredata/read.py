@@ -210,6 +210,8 @@ class PointTable:
         The sizes and coordinates of the file's own dimensions, if it has any.
     mesh : pathlib.Path or None
         The file of the mesh, if there is one on disk.
+    located : object or None
+        What a netCDF file says about its points.
     """
 
     points: Array
@@ -225,6 +227,7 @@ class PointTable:
     groups: np.ndarray | None = None
     grid: Grid | None = None
     mesh: Path | None = None
+    located: Located | None = None
 
     def __repr__(self) -> str:
         origin = f" from {self.path.name}" if self.path else ""
@@ -444,6 +447,7 @@ def point_table(file: Opened) -> PointTable:
         groups=None if labels is None else labels[keep],
         grid=sheet.grid,
         mesh=file.mesh_path,
+        located=located,
     )
 
 

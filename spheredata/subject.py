@@ -24,7 +24,7 @@ import scipy
 from nbsupport._common.checks import as_points
 from nbsupport._common.errors import DataWarning, InputError, argument, option, warn_caller
 from nbsupport._common.fillers import find_filler, looks_like_filler
-from nbsupport._common.types import Array, Block, Dim
+from nbsupport._common.types import Array, Dim
 from nbsupport.points import to_latlon
 from nbsupport.solvers.covariates import Covariate
 
@@ -36,6 +36,7 @@ from .labels.alignment import Placement, by_index
 from .labels.missing import Missing, declared
 from .labels.names import is_dataset, is_pandas, is_xarray
 from .labels.values import (
+    Block,
     Groups,
     Labelled,
     Table,

@@ -1,7 +1,7 @@
 """The names of the arrays that pass between modules."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,11 +19,3 @@ Dim = Hashable | Sequence[Hashable] | None
 # A result that takes its kind from the caller's values: a number for one column, an array for
 # several, and a DataArray or a Dataset for one of those.
 LikeValues: TypeAlias = Any
-
-
-class Block(NamedTuple):
-    """Consecutive columns of values, in their own precision. They may be the user's: keep them."""
-
-    start: int  # The number of the first column.
-    values: np.ndarray  # Of shape (columns, points), with NaN for a gap.
-    factors: np.ndarray | None  # They multiply the areas: one for each point, or for each value.

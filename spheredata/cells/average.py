@@ -15,14 +15,14 @@ import numpy as np
 
 from nbsupport._common.errors import InputError, option
 from nbsupport._common.machine import in_parallel
-from nbsupport._common.types import Array, Block, Indices, Mask, Numbers
+from nbsupport._common.types import Array, Indices, Mask, Numbers
 from nbsupport._numerics.vectors import nearest_kept
 from nbsupport.regions import Region
 from nbsupport.voronoi import Sites
 
 from ..labels.missing import declared
 from ..labels.names import to_power
-from ..labels.values import Groups, Table
+from ..labels.values import Block, Groups, Table
 from ..request import Options
 from ..results import Means, Remarks, Results, screen
 from .geometry import NOTHING, Geometry, Nearest, Outlines, Part, Patches

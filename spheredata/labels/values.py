@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from nbsupport._common.checks import as_noise, number_or_array
 from nbsupport._common.errors import DataWarning, InputError, warn_caller
 from nbsupport._common.machine import memory_budget
-from nbsupport._common.types import Array, Block, ColumnSums, Dim, Indices, LikeValues, Numbers
+from nbsupport._common.types import Array, ColumnSums, Dim, Indices, LikeValues, Numbers
 
 from .alignment import Placement, Sizes, aligned, coordinates_in, placement, shape_of, upright
 from .missing import unpacked_array, valid
@@ -84,6 +84,14 @@ def noise_table(noise: ArrayLike, values: Table) -> Array:
         return per_value.reshape(count, -1)
     per_point = as_noise(noise, count)
     return np.broadcast_to(per_point[:, None], (count, len(values.message_names)))
+
+
+class Block(NamedTuple):
+    """Consecutive columns of values, in their own precision. They may be the user's: keep them."""
+
+    start: int  # The number of the first column.
+    values: np.ndarray  # Of shape (columns, points), with NaN for a gap.
+    factors: np.ndarray | None  # They multiply the areas: one for each point, or for each value.
 
 
 class Groups(NamedTuple):

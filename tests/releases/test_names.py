@@ -30,6 +30,10 @@ IN_PROSE = {
     "files.reading.source": ["limit_growth"],
 }
 
+# A recipe in that guide uses these two only as types in a signature. So they keep their names and
+# their required arguments, but not the optional fields that pass between the package's own readers.
+ONLY_AS_TYPES = {"nbsupport.files.reading.sheet.Sheet", "nbsupport.files.reading.source.Request"}
+
 # Where releases disagree with each other, the latest holds. The default of `mean` takes a grid as
 # cells, since a fit there gave wrong means. Notebooks only print the source of `line_search`.
 SUPERSEDED = {
@@ -72,6 +76,8 @@ result = runpy.run_path({str(PROMISED)!r})["promises"](pathlib.Path())
     promises = stored_by(each_release, code)
     samples = {"Rule.integrate", "plots.globe", "solvers.spectral.spectral_path", "site.extension"}
     assert {f"nbsupport.{name}" for name in samples} <= promises.keys()
+    for name in ONLY_AS_TYPES & promises.keys():
+        promises[name] = [(key, kind, None) for key, kind, default in promises[name] if not default]
     faults = [
         f"{name} {fault}"
         for name, parameters in sorted(promises.items())

@@ -97,7 +97,7 @@ def test_paths_that_are_no_file(tmp_path):
 
 
 def test_importing_the_package_leaves_pandas_unloaded():
-    code = "import sys, nbsupport.cli; sys.exit(bool({'pandas', 'openpyxl'} & set(sys.modules)))"
+    code = "import sys, spheredata.command; assert not {'pandas', 'openpyxl'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -155,7 +155,7 @@ def test_a_single_mean_of_cells_can_be_drawn(run):
 def test_cells_come_through_a_pipe_and_load_none_of_scipys_slow_parts():
     program = """
 import sys
-from nbsupport.cli import main
+from spheredata.command import main
 assert main(["mean", "-", "--values", "t"]) == 0
 assert {"scipy.linalg", "scipy.sparse", "scipy.spatial", "scipy.special"}.isdisjoint(sys.modules)
 """
