@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from nbsupport._common.errors import InputError, lacking, option
-from nbsupport._common.fillers import HUGE, LONG, find_fillers
+from nbsupport._common.fillers import HUGE, LONG, find_fillers, looks_like_filler
 from nbsupport._common.types import Mask, Numbers
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class _Storage:
         is_from_file = "dtype" in self._encoding and self._stored_type.kind in "iuf"
         if names_another or not is_from_file:
             return None
-        (code,) = self._as_codes(_netcdf_filler(self._stored_type))
+        (code,) = self._as_codes(self._netcdf_filler())
         if not self._reach(code):
             return None
         marked: Mask = self._codes == code
@@ -147,6 +147,19 @@ class _Storage:
         """Tell whether there are any values beside the marked ones."""
         return not (marked | np.isnan(self.values)).all()
 
+    def _netcdf_filler(self) -> float:
+        """Return what netCDF puts where nothing was written, or NaN if it cannot be here."""
+        try:
+            import netCDF4
+        except ImportError as error:  # xarray can read a file without it.
+            # Except in bytes, and under another sign, netCDF's fillers are extreme and plain.
+            ends = (np.fmin.reduce(self._codes, axis=None), np.fmax.reduce(self._codes, axis=None))
+            would_show = self._type.itemsize > 1 and self._type == self._stored_type
+            if would_show and not any(looks_like_filler(end) for end in ends):
+                return np.nan
+            raise lacking("Finding the gaps in a file's variable", error, "netcdf") from None
+        return float(netCDF4.default_fillvals.get(self._stored_type.str[1:], np.nan))
+
     def _reach(self, code: float) -> bool:
         """Tell whether the codes get as far from 0 as this one. That is quicker than a search."""
         if code > 0:
@@ -191,15 +204,6 @@ class _Storage:
                 is_mirrored = is_unpacked and self._scale < 0
                 limits[np.subtract(1, ends) if is_mirrored else ends] = codes
         return limits.tolist()
-
-
-def _netcdf_filler(stored_type: np.dtype) -> float:
-    """Return what netCDF puts where nothing was written, or NaN for a type that it lacks."""
-    try:
-        import netCDF4
-    except ImportError as error:
-        raise lacking("Finding the gaps in a file's variable", error, "netcdf") from None
-    return float(netCDF4.default_fillvals.get(stored_type.str[1:], np.nan))
 
 
 def unpacked_array(array: xr.DataArray) -> xr.DataArray:

@@ -88,7 +88,12 @@ def test_bytes_that_use_their_whole_range_are_all_real(tmp_path):
 def test_without_netcdf4_only_a_variable_that_needs_its_fillers_is_refused(tmp_path, monkeypatch):
     data = xr.load_dataset(write(tmp_path / "data.nc", "f4", {}, 7, UNWRITTEN))["map"]
     points = nb.from_latlon(data.lat.values[:, None], data.lon.values)
+    whole = [
+        xr.load_dataset(write(tmp_path / f"{kind}.nc", kind, {}, 7, 7))["map"]
+        for kind in ("f4", "i2")
+    ]
     monkeypatch.setitem(sys.modules, "netCDF4", None)
+    assert [float(nb.mean(points, one).value) for one in whole] == pytest.approx([7, 7])
     assert nb.mean(points, data.where(data < 10).drop_encoding()).value == pytest.approx(7)
     with pytest.raises(nb.InputError, match="needs netCDF4; install .* 'netcdf' extra"):
         nb.mean(points, data)
