@@ -20,6 +20,14 @@ from ._forwarding.names import (
     write_weights as write_weights,
 )
 from .fits import least_squares as least_squares
+from .functions import (
+    KnownFunction as KnownFunction,
+    f1 as f1,
+    f2 as f2,
+    f3 as f3,
+    f4 as f4,
+    f5 as f5,
+)
 from .harmonics import (
     Expansion as Expansion,
     harmonic_degrees as harmonic_degrees,
@@ -34,7 +42,6 @@ from .kernels import (
     TruncatedSobolev as TruncatedSobolev,
     Wahba as Wahba,
 )
-from .paper import KnownFunction as KnownFunction, f1 as f1, f2 as f2, f3 as f3, f4 as f4, f5 as f5
 from .points import (
     equal_area as equal_area,
     from_latlon as from_latlon,
