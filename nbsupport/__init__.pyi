@@ -19,7 +19,7 @@ from ._forwarding.names import (
     read_points as read_points,
     write_weights as write_weights,
 )
-from .fits import least_squares as least_squares
+from .fits.plain import least_squares as least_squares
 from .functions import (
     KnownFunction as KnownFunction,
     f1 as f1,

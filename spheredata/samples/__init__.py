@@ -3,5 +3,5 @@
 - `columns` sorts the columns of a table by their gaps, and averages each. Start there.
 - `survey` sees what the points with a value cover.
 - `assessment` takes one column to its weights and its standard error.
-- `model` finds the best weights for a covariance, which `likelihood` fits to the values.
+- `model` finds the best weights for a covariance, which `nbsupport.fits` fits to the values.
 """

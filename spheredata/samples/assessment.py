@@ -22,12 +22,12 @@ import numpy as np
 import scipy
 
 from nbsupport._common.types import Array, Numbers
+from nbsupport.fits._likelihood import Column
 from nbsupport.kernels import Kernel
 from nbsupport.regions.earth import height, relief
 from nbsupport.solvers.covariates import Function, Known, at_sites, nodes_of
 from nbsupport.voronoi import Sites
 
-from .likelihood import Column
 from .model import CLEAR, Check, FieldModel, Finding, Kriged, effective_count
 from .survey import Survey
 

@@ -10,6 +10,7 @@ from nbsupport._common.errors import InputError, argument, option
 from nbsupport._common.machine import fits_in_memory
 from nbsupport._common.progress import progress
 from nbsupport._common.types import Array, Indices, Numbers
+from nbsupport.fits._likelihood import FEWEST
 from nbsupport.regions import Region
 from nbsupport.solvers.covariates import Covariates, DependentError, Known
 from nbsupport.solvers.problem import hole_message
@@ -21,7 +22,6 @@ from ..labels.values import Groups, Table
 from ..request import Options
 from ..results import Means, Remarks, Results, screen
 from .assessment import WILD, Answer, Fitter
-from .likelihood import FEWEST
 from .survey import Survey, mirrored
 
 # A later piece often has the gaps of an earlier one, so surveys are kept, within these two limits.

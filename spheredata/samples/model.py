@@ -29,12 +29,12 @@ from nbsupport._numerics.kernel_weights import (
     plan_iteration,
 )
 from nbsupport._numerics.linalg import inner
+from nbsupport.fits._likelihood import FEWEST, FLOOR, Column, Fit, Likelihood, Whitening
 from nbsupport.kernels import Kernel, Prepared, require_definite
 from nbsupport.regions._integrals import kernel_integrals
 from nbsupport.rule import area_of, integrals_of_harmonics
 from nbsupport.solvers.covariates import Known, with_covariates
 
-from .likelihood import FEWEST, FLOOR, Column, Fit, Likelihood, Whitening
 from .survey import Survey
 
 # Kriging.

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import nbsupport as nb
 from benchmarks import geography
-from spheredata.samples.likelihood import Column, Likelihood
+from nbsupport.fits._likelihood import Column, Likelihood
 from spheredata.samples.model import Check
 
 X = nb.halton(400)

@@ -10,16 +10,16 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ._common.checks import as_integer, as_values
-from ._common.errors import InfeasibleError, UnresolvedDegree, the
-from ._common.machine import fits_in_memory, require_memory
-from ._common.progress import working
-from ._common.types import Array, Integrand
-from ._forwarding import points_first
-from ._numerics.projection import fit
-from ._numerics.transforms import have_transforms, use_transforms, with_ducc_first
-from .harmonics import Expansion, harmonic_matrix
-from .voronoi import Sites
+from .._common.checks import as_integer, as_values
+from .._common.errors import InfeasibleError, UnresolvedDegree, the
+from .._common.machine import fits_in_memory, require_memory
+from .._common.progress import working
+from .._common.types import Array, Integrand
+from .._forwarding import points_first
+from .._numerics.projection import fit
+from .._numerics.transforms import have_transforms, use_transforms, with_ducc_first
+from ..harmonics import Expansion, harmonic_matrix
+from ..voronoi import Sites
 
 _COPIES_OF_Y = 3  # The matrix, its weighted copy, and the factorization's workspace.
 _NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.

@@ -22,16 +22,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from nbsupport._common.types import Array, Indices, Mask, Numbers
-from nbsupport._numerics.vecchia import (
+from .._common.types import Array, Indices, Mask, Numbers
+from .._numerics.vecchia import (
     chords_below,
     coarse_to_fine,
     earlier_neighbours,
     factor_entries,
     last_columns,
 )
-from nbsupport._numerics.zonal import Profile
-from nbsupport.kernels import Kernel, Matern, Prepared
+from .._numerics.zonal import Profile
+from ..kernels import Kernel, Matern, Prepared
 
 FLOOR = 1e-10  # The least ratio that a matrix is given. Below it, rounding would pass for signal.
 _NEIGHBOURS = 16  # The earlier sites that predict each one.
@@ -143,7 +143,7 @@ class Likelihood:
         extent = np.linalg.norm(points - x[0], axis=1).max()
         self._extent = round(2 * math.log2(np.clip(extent, 1e-4, 2)))  # As a power of √2.
 
-    def fit(self, column: Column) -> Fit:
+    def fit(self, column: Column, smoothness: tuple[float, ...] = SMOOTHNESS) -> Fit:
         """Return the most likely parameters that the widest gaps do not contradict.
 
         The search starts from a rough, long kernel, which is seldom far wrong. A shorter or a
@@ -156,7 +156,7 @@ class Likelihood:
         ratio = _USUAL_RATIO
         if column.variance:
             ratio = round(math.log2(column.variance / max(spread, column.variance)))
-        best = judge(Setting(SMOOTHNESS[0], self._extent, ratio))
+        best = judge(Setting(smoothness[0], self._extent, ratio))
 
         has_enough = len(self._points) >= FEWEST
         if has_enough or column.variance or column.repeats:
@@ -165,7 +165,7 @@ class Likelihood:
             return best
 
         # Find the best length for each smoothness in turn, until one gains nothing.
-        for s in SMOOTHNESS:
+        for s in smoothness:
             start = best.setting
             if s != start.s:  # A smoother kernel needs a shorter length to vary as much.
                 start = Setting(s, min(start.length, self._extent) - 2, start.ratio)
@@ -173,7 +173,7 @@ class Likelihood:
             gains = trial.log_likelihood > best.log_likelihood
             if gains and trial.coarse_log_likelihood > best.coarse_log_likelihood - _SLACK:
                 best = trial
-            if not gains and s != SMOOTHNESS[0]:
+            if not gains and s != smoothness[0]:
                 break
         return best
 
