@@ -19,6 +19,7 @@ from ._forwarding.names import (
     read_points as read_points,
     write_weights as write_weights,
 )
+from .fits.penalized import FittedExpansion as FittedExpansion, fit as fit
 from .fits.plain import least_squares as least_squares
 from .functions import (
     KnownFunction as KnownFunction,

@@ -7,18 +7,21 @@ products without it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ._common.checks import as_array, as_integer, as_points, frozen
+from ._common.checks import as_integer, as_numbers, as_points, by_parts, frozen
 from ._common.errors import InputError, SolverError, argument, the
 from ._common.machine import require_memory, spans
+from ._common.picture import draw_maps
 from ._common.progress import working
-from ._common.types import Array, Indices
+from ._common.types import Array, Indices, Numbers
+from ._numerics import conventions
 from ._numerics.exactness import ROOT_AREA, row_degrees, sphere_integrals, top_degree
 from ._numerics.krylov import extreme_eigenvalues
 from ._numerics.linalg import dot, weighted_gram
@@ -121,7 +124,9 @@ class Expansion:
     Parameters
     ----------
     coefficients : array of shape ((degree + 1)², ...)
-        In the order of the rows of `harmonic_matrix`. Further axes hold further polynomials.
+        In the order of the rows of `harmonic_matrix`. Further axes hold further polynomials. They
+        may be complex, but the harmonics are always real: SciPy's coefficients, and those of other
+        libraries, go through `from_convention`.
 
     Examples
     --------
@@ -133,7 +138,7 @@ class Expansion:
     coefficients: Array
 
     def __post_init__(self) -> None:
-        array = as_array(self.coefficients, "coefficients")
+        array = as_numbers(self.coefficients, "coefficients")
         if array.ndim == 0 or array.size == 0 or math.isqrt(len(array)) ** 2 != len(array):
             raise InputError(f"coefficients must have (degree + 1)² rows, not shape {array.shape}.")
         object.__setattr__(self, "coefficients", frozen(array))  # A frozen class forbids "=".
@@ -151,17 +156,98 @@ class Expansion:
     @working("evaluating")
     def __call__(self, points: ArrayLike) -> Array:
         """Return the values Yᵀc at the points, with shape (N, ...)."""
-        points = as_points(points)
-        columns = self.coefficients.reshape(len(self.coefficients), -1)
-        if use_transforms(len(points), self.degree):
-            transform = Transform(points)
-            values = np.column_stack([transform.evaluate(column) for column in columns.T])
-        else:
-            values = np.vstack([dot(Y.T, columns) for _, Y in harmonic_blocks(points, self.degree)])
-        return values.reshape(len(points), *self.coefficients.shape[1:])
+        return by_parts(partial(_evaluate, as_points(points)), self.coefficients)
+
+    def spectrum(self) -> Array:
+        """Return the power in each degree. Its sum is the integral of the squared modulus.
+
+        Returns
+        -------
+        array of shape (degree + 1, ...)
+
+        Examples
+        --------
+        >>> nb.Expansion([1, 0, 3, 4]).spectrum()
+        array([ 1., 25.])
+        """
+        first_rows = np.arange(self.degree + 1) ** 2
+        return np.add.reduceat(abs(self.coefficients) ** 2, first_rows)
+
+    def to_convention(self, name: str) -> Numbers:
+        """Return the coefficients of the same function in another library's harmonics and layout.
+
+        ============= ========================= ===================================================
+        name          shape at degree n         harmonics, and the place of degree ℓ and order m
+        ============= ========================= ===================================================
+        ``scipy``     (n + 1, 2n + 1)           complex, as from ``sph_harm_y_all``: [ℓ, m]
+        ``pyshtools`` (2, n + 1, n + 1)         real, of mean square 1: [cosine or sine, ℓ, m]
+        ``healpy``    ((n + 1)(n + 2)/2,)       SciPy's with m ≥ 0, by order; real functions only
+        ``schmidt``   (2, n + 1, n + 1)         real, semi-normalized: [g or h, ℓ, m]
+        ``sn3d``      ((n + 1)²,)               Schmidt's, in Ambisonic channel order: ℓ² + ℓ + m
+        ``mrtrix``    ((n + 1)(n + 2)/2,)       real, orthonormal, even ℓ only: ℓ(ℓ + 1)/2 + m
+        ============= ========================= ===================================================
+
+        Those of SciPy, healpy and MRtrix have the Condon–Shortley phase. A function that the
+        convention cannot hold is refused.
+
+        Returns
+        -------
+        array
+            Of that shape, followed by any further axes of the coefficients.
+
+        Examples
+        --------
+        The function z has the Schmidt coefficient g₁⁰ = 1:
+
+        >>> z = nb.Expansion([0, 0, np.sqrt(4 * np.pi / 3), 0])
+        >>> print(z.to_convention("schmidt")[0, 1, 0].round(12))
+        1.0
+        """
+        return conventions.to_convention(name, self.coefficients)
+
+    @staticmethod
+    def from_convention(name: str, array: ArrayLike) -> "Expansion":
+        """Return the function that has these coefficients in a convention of `to_convention`.
+
+        Returns
+        -------
+        Expansion
+
+        Examples
+        --------
+        >>> y = nb.Expansion.from_convention("sn3d", [0, 1, 0, 0])
+        >>> y([[0, 1, 0]]).round(12)
+        array([1.])
+        """
+        return Expansion(conventions.from_convention(name, as_numbers(array, "array")))
 
     def __repr__(self) -> str:
         return f"<Expansion of degree {self.degree}>"
+
+    def _maps(self) -> dict[str, Callable[[Array], Numbers]]:
+        """Return what a picture shows, by title. That is the first of several polynomials."""
+        columns = self.coefficients.reshape(len(self.coefficients), -1)
+        which = f", first of {columns.shape[1]}" if columns.shape[1] > 1 else ""
+        return {f"Degree {self.degree}{which}": Expansion(columns[:, 0])}
+
+    def _repr_png_(self) -> bytes | None:
+        """Show a map in a notebook, unless that needs a library which is not installed."""
+        try:
+            return draw_maps(self._maps())
+        except (ImportError, InputError):
+            return None
+
+
+def _evaluate(points: Array, coefficients: Array) -> Array:
+    """Return Yᵀc for real `coefficients` of shape (rows, ...)."""
+    degree = top_degree(len(coefficients))
+    columns = coefficients.reshape(len(coefficients), -1)
+    if use_transforms(len(points), degree):
+        transform = Transform(points)
+        values = np.column_stack([transform.evaluate(column) for column in columns.T])
+    else:
+        values = np.vstack([dot(Y.T, columns) for _, Y in harmonic_blocks(points, degree)])
+    return values.reshape(len(points), *coefficients.shape[1:])
 
 
 def harmonic_blocks(points: Array, degree: int) -> Iterator[tuple[slice, Array]]:

@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import FrozenInstanceError, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._common.checks import as_integer, as_points, as_values, as_vector, frozen, is_complex
+from ._common.checks import as_integer, as_points, as_values, as_vector, by_parts, frozen
 from ._common.errors import InputError, the
 from ._common.machine import require_memory
 from ._common.progress import working
@@ -83,16 +83,14 @@ class Rule:
 
     def _weighted_sum(self, values: ArrayLike) -> Numbers:
         """Return Σ w_j f(x_j), for plain values with one row for each point."""
-        if is_complex(values):
-            numbers: np.ma.MaskedArray = np.ma.asanyarray(values)
-            return self._weighted_sum(numbers.real) + 1j * self._weighted_sum(numbers.imag)
         return np.tensordot(self.weights, as_values(values, self.points), axes=1)
 
     def hyperinterpolate(self, f: Integrand, degree: int) -> Expansion:
         """Return the expansion of `f` up to `degree`, with each coefficient found by this rule.
 
         It reproduces polynomials of that degree if the rule is exact to twice the degree. On a
-        region, it expands the function that is `f` inside and zero outside.
+        region, it expands the function that is `f` inside and zero outside. The values may be
+        complex.
 
         Returns
         -------
@@ -116,7 +114,7 @@ class Rule:
         require_memory(3 * size, f"An expansion of degree {degree}", f"lower {the('degree')}")
         # Section 2.3 of the paper: the coefficient of a harmonic Y is Σ w_j f(x_j) Y(x_j).
         weighted = (values.T * self.weights).T  # Transposed, the points are on the last axis.
-        return Expansion(moments(self.points, weighted, degree))
+        return Expansion(by_parts(partial(moments, self.points, degree=degree), weighted))
 
     def residuals(self, degree: int) -> Array:
         """Return the rule's error on each harmonic up to `degree`.

@@ -1,14 +1,16 @@
 """The input checks that every public function shares."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import DataWarning, InputError, argument, warn_caller
-from .types import Array, Integrand, LikeValues, Mask
+from .fillers import find_filler, looks_like_filler
+from .types import Array, Integrand, LikeValues, Mask, Numbers
 
 _LENGTH_SPREAD = 0.01  # Vectors whose lengths differ by more than this share may be something else.
 _LENGTH_ROUNDING = 5e-16  # How far from 1 rounding leaves the length of a unit vector.
@@ -20,19 +22,33 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 def as_array(values: ArrayLike, name: str) -> Array:
     """Return `values` as finite real numbers, or name the first row that is not."""
+    if is_complex(values):
+        raise InputError(f"{name} must be an array of real numbers, not complex ones.")
+    return as_numbers(values, name)
+
+
+def as_numbers(values: ArrayLike, name: str, *, gaps: bool = False) -> Any:
+    """Return finite numbers, real or complex as they are. With `gaps`, they may also be NaN."""
+    kind = complex if is_complex(values) else float
     try:
-        if np.iscomplexobj(values):
-            raise InputError("pass the real and imaginary parts separately")
         if np.ma.isMaskedArray(values):
-            values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-        array = np.asarray(values, dtype=float)
+            values = np.ma.filled(np.ma.asarray(values, dtype=kind), np.nan)
+        array = np.asarray(values, dtype=kind)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
-    if not np.isfinite(array).all():
-        bad = ~np.isfinite(np.atleast_1d(array))
+    bad = np.atleast_1d(np.isinf(array) if gaps else ~np.isfinite(array))
+    if bad.any():
         bad_rows = bad.reshape(len(bad), -1).any(axis=1)
-        refuse_rows(bad_rows, name, "is NaN, infinite or missing")
+        refuse_rows(bad_rows, name, "is infinite" if gaps else "is NaN, infinite or missing")
     return array
+
+
+def by_parts(linear: Callable[[Array], Array], values: Numbers) -> Any:
+    """Apply a linear map of real arrays (N, ...) to complex values too, in a single call."""
+    if not np.iscomplexobj(values):
+        return linear(values.real)
+    parts = linear(np.stack([values.real, values.imag], axis=-1))
+    return parts[..., 0] + 1j * parts[..., 1]
 
 
 def is_complex(values: ArrayLike) -> bool:
@@ -122,15 +138,32 @@ def as_vector(values: ArrayLike, count: int, name: str) -> Array:
     return array
 
 
-def as_values(f: Integrand, points: Array) -> Array:
-    """Return the values of `f`, a function or its samples, with one row for each point."""
-    values = as_array(f(points) if callable(f) else f, "f")
+def as_values(f: Integrand, points: Array, name: str = "f", *, gaps: bool = False) -> Any:
+    """Return the real or complex values of a function or its samples, a row for each point."""
+    values = as_numbers(f(points) if callable(f) else f, name, gaps=gaps)
     if values.shape[:1] != (len(points),):
         raise InputError(
-            f"f must give one value or row for each point, shape ({len(points)}, ...), "
+            f"{name} must give one value or row for each point, shape ({len(points)}, ...), "
             f"not {values.shape}."
         )
+    _warn_of_fillers(values.reshape(len(points), -1).real, name)
     return values
+
+
+def _warn_of_fillers(columns: Array, name: str) -> None:
+    """Name the first filler. Only a column that begins or ends with a suspect is searched."""
+    ranges = zip(np.fmin.reduce(columns), np.fmax.reduce(columns), strict=True)
+    for k, (least, greatest) in enumerate(ranges):
+        is_suspect = looks_like_filler(least) or looks_like_filler(greatest)
+        filler = find_filler(columns[:, k]) if is_suspect else None
+        if filler is not None:
+            warn_caller(
+                f"{name} holds {filler:.7g}, which looks like a filler for missing data and is "
+                "taken as a measurement. If it is a filler, remove those points, or write NaN "
+                "there and use `fit` or `mean`, which take gaps.",
+                DataWarning,
+            )
+            return
 
 
 def as_integer(value: object, name: str, minimum: int = 0) -> int:

@@ -59,7 +59,7 @@ def inverse_factor(
 def factor_entries(covariance: Profile, points: Array, rows: NDArray, noise: Array) -> Array:
     """Return the entries of U, for points whose `noise` has those variances.
 
-    ``rows[j]`` lists the points that predict point j, and then j itself; −1 pads it.
+    Each of the `rows` lists the points that predict one, and then that one; −1 pads it.
     """
     axes = points.T.copy()
     entries = np.empty(rows.shape)
@@ -70,10 +70,10 @@ def factor_entries(covariance: Profile, points: Array, rows: NDArray, noise: Arr
         columns = last_columns(lambda j: covariance(chords_below(x, j)), noise[sets], sets < 0)
         entries[batch] = columns.T
 
-    if len(points) <= _BATCH:  # One batch is not worth starting a thread for.
+    if len(rows) <= _BATCH:  # One batch is not worth starting a thread for.
         fill(slice(None))
     else:
-        in_parallel(fill, spans(len(points), _BATCH), "sparse factor")
+        in_parallel(fill, spans(len(rows), _BATCH), "sparse factor")
     return entries
 
 

@@ -1,0 +1,264 @@
+"""The most likely function for noisy values under a kernel, and how far it may be from the truth.
+
+The function is a random field whose covariance is the kernel K, and the noise has the variances in
+the diagonal matrix D. Given the values y, the field has the mean and the variance
+
+    m(x) = k(x)ᵀα, where (K + D) α = y,        v(x) = K(x, x) − k(x)ᵀ(K + D)⁻¹k(x),
+
+and k(x) holds the kernel between x and each point. The harmonics diagonalize the kernel, so m has
+the coefficients a_ℓ Y α. Variances here are in units of the field's amplitude.
+
+Up to a few thousand sites, K is factored. Beyond, α comes from the iteration of the chapter
+"A million points", and v(x) from a subset of the sites around x.
+"""
+
+import math
+from functools import partial
+from itertools import islice, pairwise
+from types import SimpleNamespace
+
+import numpy as np
+import scipy
+
+from .._common.errors import SolverError, option
+from .._common.machine import spans
+from .._common.progress import progress
+from .._common.types import Array, Indices
+from .._numerics.exactness import row_degrees
+from .._numerics.kernel_weights import Plan, plan_iteration
+from .._numerics.krylov import cg
+from .._numerics.linalg import Cholesky, column_products, diagonal, norm
+from .._numerics.split import Product, Split, near_pairs
+from .._numerics.vecchia import coarse_to_fine, factor_entries
+from .._numerics.vectors import unit
+from .._numerics.zonal import Profile, legendre_terms, symmetric_matrix
+from ..harmonics import moments
+from ..kernels import Kernel
+from ._likelihood import FLOOR
+
+EXACT_UP_TO = 3000  # Sites. Beyond, the exact errors on a map would take minutes.
+_ONE_PLACE = 1e-7  # Points this close are repeats. On the Earth it is 0.6 m.
+
+# What the sites can resolve.
+_SAMPLE = 2000  # Sites at which their density is measured.
+_DENSITY_FROM = 12  # Neighbours: two rings of them, so that a close pair does not count as a crowd.
+_BEYOND_SPACING = 3  # The mean has no power to speak of above this many times the sites' own limit.
+_NEGLIGIBLE = 0.01  # The share of the variance that truncating or pooling may add.
+
+# The iteration.
+_USUAL_STEPS = 30  # For comparing its cost with the matrix's.
+_MOST_STEPS = 1000
+_CUSHION = 10  # The least variance, in units of the largest error in a product.
+_TOLERANCE = 0.01  # Of the residual, in standard errors of a single prediction.
+
+# The variance.
+_BLOCK_ENTRIES = 4_000_000  # Of k(x) at a time, which take 32 MB.
+_PER_DETAIL = 3  # Pooled sites for each detail that the fit resolves.
+_SCALE_RATIO = 4  # The sites of one scale are this many times those of the next coarser.
+_PER_SCALE = 8  # The neighbours that are taken from each.
+_PLACES_AT_ONCE = 100_000  # Their lists of neighbours take 0.1 GB.
+
+
+class Pools:
+    """Points that are pooled within cubes of a given `side`, by the precision of their values.
+
+    Attributes
+    ----------
+    points, variances : the centre of each pool, and the variance of the noise in its average.
+    average : the sparse matrix that turns values at the given points into those averages.
+    """
+
+    def __init__(self, points: Array, variances: Array, side: float) -> None:
+        cubes = np.floor(points / side).astype(int)
+        _, pool = np.unique(cubes, axis=0, return_inverse=True)
+        pool = pool.ravel()
+        precisions = 1 / np.maximum(variances, FLOOR)
+        totals = np.bincount(pool, precisions)
+        shares = precisions / totals[pool]
+        self.average = scipy.sparse.csr_array((shares, (pool, np.arange(len(pool)))))
+        self.points = unit(self.average @ points)
+        self.variances = np.maximum(1 / totals, FLOOR)
+
+
+class Kriging:
+    """A field with this `kernel`, measured at `points` with noise of those `variances`.
+
+    Attributes
+    ----------
+    degree : the least at which the mean m can be cut off, or `most_degree` if that is lower.
+    is_exact : whether the sites are few enough for the variance to be exact.
+    """
+
+    def __init__(
+        self, points: Array, variances: Array, kernel: Kernel, even: bool, most_degree: int
+    ) -> None:
+        self._repeats = Pools(points, variances, _ONE_PLACE)
+        self._kernel = kernel
+        self._even = even
+        self.is_exact = len(self._repeats.points) <= EXACT_UP_TO
+
+        # Evenly spread sites recover the share a/(a + white) of a harmonic with the variance a.
+        # The white noise is that of the values, and the detail that falls between the sites.
+        density = _density(self._repeats.points) * (1 + even)
+        limit = round(math.sqrt(4 * math.pi * density))  # It has as many harmonics as sites.
+        a = self._prior(min(_BEYOND_SPACING * limit, most_degree))
+        noise = np.median(self._repeats.variances) + self.tail(min(limit, most_degree))
+        white = noise * (1 + even) / density
+        shares = a / (a + white)
+        recovered = legendre_terms(a * shares)
+        allowed = _NEGLIGIBLE * white * legendre_terms(shares).sum()
+
+        beyond = recovered.sum() - np.cumsum(recovered)
+        self.degree = int(np.count_nonzero(beyond[:-1] > allowed))
+        # An average over a square of side h takes the share (ℓh)²/24 off a harmonic of degree ℓ.
+        curvature = np.sum(recovered * (np.arange(len(a)) ** 2 / 24) ** 2)
+        self._side_for_mean = (allowed / curvature) ** 0.25
+        details = legendre_terms(shares).sum()  # For each steradian.
+        self._side_for_variance = 1 / math.sqrt(_PER_DETAIL * details)
+
+    def coefficients(self, values: Array, degree: int) -> Array:
+        """Return the coefficients of m, for real `values` of shape (N, ...) with the mean zero."""
+        columns = self._repeats.average @ values.reshape(len(values), -1)
+        sites = self._repeats
+        if not self.is_exact:
+            sites = Pools(sites.points, sites.variances, self._side_for_mean)
+            columns = sites.average @ columns
+        alpha = self._solve(sites, columns)
+        prior = self._prior(degree)[row_degrees(degree)]
+        coefficients = prior[:, None] * moments(sites.points, alpha, degree)
+        return coefficients.reshape(-1, *values.shape[1:])
+
+    def squared_error(self, x: Array, degree: int) -> Array:
+        """Return v(x), plus the variance of all that lies beyond the `degree`."""
+        if self.is_exact:
+            return self._exact_variance(x) + self.tail(degree)
+        return self._local_variance(x) + self.tail(min(degree, self.degree))  # Pools hide the rest.
+
+    def tail(self, degree: int) -> float:
+        """Return the field's variance in the harmonics beyond that degree."""
+        whole = self._covariance()(np.zeros(1)).item()
+        return max(whole - legendre_terms(self._prior(degree)).sum(), 0.0)
+
+    def _prior(self, degree: int) -> Array:
+        """Return the variance a_ℓ of each harmonic of each degree."""
+        a = self._kernel.coefficients(degree).clip(min=0)
+        a[0] = 4 * math.pi * self._constant()
+        if self._even:
+            a[1::2] = 0
+        return a
+
+    def _constant(self) -> float:
+        """The mean over the sphere may differ from that of the values as much as they vary."""
+        return self._kernel._centred()(np.zeros(1)).item()
+
+    def _covariance(self) -> Profile:
+        """Return the kernel with its constant term, as a function of the chord."""
+        centred = self._kernel._centred()
+        constant = self._constant()
+        if self._even:  # The average over a point and its antipode.
+            return lambda chord: (centred(chord) + centred(np.sqrt(4 - chord**2))) / 2 + constant
+        return lambda chord: centred(chord) + constant
+
+    def _factor(self, sites: Pools) -> Cholesky:
+        """Return the factorization of K + D."""
+        K = symmetric_matrix(partial(_between, self._covariance()), sites.points).T
+        diagonal(K)[:] += sites.variances
+        return Cholesky(K)
+
+    def _solve(self, sites: Pools, columns: Array) -> Array:
+        """Return α for each column, with the matrix or by iteration."""
+        # For an even function, a site and its mirror image hold one measurement between them.
+        copies = 1 + self._even
+        points = np.vstack([sites.points, -sites.points][:copies])
+        plan = plan_iteration(
+            SimpleNamespace(points=points),  # This iteration never asks for their areas.
+            0,
+            f"A fit to {len(sites.points):,} sites",
+            "thin the points",
+            iterate_from=copies * EXACT_UP_TO + 1,
+            usual_steps=_USUAL_STEPS * columns.shape[1],
+        )
+        if plan is None:
+            return self._factor(sites).solve(columns)
+        variances = np.tile(copies * sites.variances, copies)
+        alpha = self._iterate(plan, variances, np.tile(columns, (copies, 1)))
+        return sum(np.split(alpha, copies))
+
+    def _iterate(self, plan: Plan, variances: Array, columns: Array) -> Array:
+        """Solve Uᵀ(K + D) U x = Uᵀy for α = U x. Vecchia's factor U makes that nearly x = Uᵀy."""
+        split = Split(self._kernel, plan.level)
+        variances = np.maximum(variances[plan.order], _CUSHION * split.error)
+        U = plan.factor(split, variances)
+        pairs = near_pairs(plan.tree, split.radius)
+        product = Product(split, plan.points, pairs, 0, variances, repeatable=True)
+        constant_term = self._prior(1)[0]
+
+        def operator(x: Array) -> Array:
+            image, _ = product(U @ x, nu=np.zeros(1), hidden=constant_term)
+            return U.T @ image
+
+        alpha = np.empty_like(columns)
+        for k, y in enumerate(columns[plan.order].T):
+            b = U.T @ y
+            target = _TOLERANCE * norm(b) / math.sqrt(len(b))
+            steps = progress(islice(cg(operator, b), _MOST_STEPS), "conjugate gradients")
+            x = next((x for x, residual in steps if residual <= target), None)
+            if x is None:
+                raise SolverError(f"The fit did not converge; give a larger {option('noise')}.")
+            alpha[plan.order, k] = U @ x
+        return alpha
+
+    def _exact_variance(self, x: Array) -> Array:
+        covariance = self._covariance()
+        factor = self._factor(self._repeats)
+        sites = self._repeats.points
+        explained = np.empty(len(x))
+        for block in progress(spans(len(x), _BLOCK_ENTRIES // len(sites)), "errors"):
+            half = factor.half_solve(_between(covariance, x[block], sites).T)
+            explained[block] = column_products(half, half)
+        return np.maximum(covariance(np.zeros(1)) - explained, 0)
+
+    def _local_variance(self, x: Array) -> Array:
+        """Predict each x from its nearest sites at every scale. All the sites would do better.
+
+        They are pooled first, or a few noisy ones could not speak for a crowd.
+        """
+        sites = Pools(self._repeats.points, self._repeats.variances, self._side_for_variance)
+        points = np.vstack([sites.points, x])
+        noise = np.concatenate([sites.variances, np.zeros(len(x))])
+        own_rows = np.arange(len(sites.points), len(points))
+        variance = np.empty(len(x))
+        for block in spans(len(x), _PLACES_AT_ONCE):
+            neighbours = _at_every_scale(sites.points, x[block], self._even)
+            rows = np.column_stack([neighbours, own_rows[block]])
+            entries = factor_entries(self._covariance(), points, rows, noise)
+            variance[block] = entries[:, -1] ** -2
+        return variance
+
+
+def _between(covariance: Profile, x: Array, y: Array) -> Array:
+    """Return a covariance's matrix. Rounding must not take a chord beyond the diameter."""
+    return covariance(np.minimum(scipy.spatial.distance.cdist(x, y), 2))
+
+
+def _density(points: Array) -> float:
+    """Return the number of points for each steradian, around a typical one."""
+    count = min(_DENSITY_FROM, len(points) - 1)
+    sample = points[:: math.ceil(len(points) / _SAMPLE)]
+    chords, _ = scipy.spatial.KDTree(points, balanced_tree=False).query(sample, [count + 1])
+    return count / (math.pi * np.median(chords) ** 2)  # A cap has the area π chord².
+
+
+def _at_every_scale(sites: Array, x: Array, even: bool) -> Indices:
+    """Return, for each x, the nearest few of the coarsest sites, of the next finer, and so on."""
+    order = coarse_to_fine(sites)
+    bounds = [len(sites)]
+    while bounds[-1] >= _SCALE_RATIO * _PER_SCALE:
+        bounds.append(bounds[-1] // _SCALE_RATIO)
+    neighbours = []
+    for stop, start in pairwise([*bounds, 0]):
+        scale = order[start:stop]
+        places = np.vstack([sites[scale], -sites[scale]][: 1 + even])
+        _, found = scipy.spatial.KDTree(places).query(x, min(_PER_SCALE, len(scale)))
+        neighbours.append(scale[found.reshape(len(x), -1) % len(scale)])
+    return np.hstack(neighbours)
