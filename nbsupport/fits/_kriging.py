@@ -13,6 +13,7 @@ Up to a few thousand sites, K is factored. Beyond, α comes from the iteration o
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import islice, pairwise
 from types import SimpleNamespace
@@ -20,10 +21,11 @@ from types import SimpleNamespace
 import numpy as np
 import scipy
 
+from .._common.checks import by_parts
 from .._common.errors import SolverError, option
 from .._common.machine import spans
 from .._common.progress import progress
-from .._common.types import Array, Indices
+from .._common.types import Array, Indices, Numbers
 from .._numerics.exactness import row_degrees
 from .._numerics.kernel_weights import Plan, plan_iteration
 from .._numerics.krylov import cg
@@ -37,12 +39,14 @@ from ..kernels import Kernel
 from ._likelihood import FLOOR
 
 EXACT_UP_TO = 3000  # Sites. Beyond, the exact errors on a map would take minutes.
+MOST_DEGREE = 1000  # Unless more is asked for. It has a million coefficients for each column.
 _ONE_PLACE = 1e-7  # Points this close are repeats. On the Earth it is 0.6 m.
 
 # What the sites can resolve.
 _SAMPLE = 2000  # Sites at which their density is measured.
 _DENSITY_FROM = 12  # Neighbours: two rings of them, so that a close pair does not count as a crowd.
 _BEYOND_SPACING = 3  # The mean has no power to speak of above this many times the sites' own limit.
+_NEAR = 1.5  # Spacings. All but a thousandth of the sphere is that near to some random point.
 _NEGLIGIBLE = 0.01  # The share of the variance that truncating or pooling may add.
 
 # The iteration.
@@ -85,13 +89,11 @@ class Kriging:
 
     Attributes
     ----------
-    degree : the least at which the mean m can be cut off, or `most_degree` if that is lower.
+    degree : the least at which the mean m can be cut off, up to `MOST_DEGREE`.
     is_exact : whether the sites are few enough for the variance to be exact.
     """
 
-    def __init__(
-        self, points: Array, variances: Array, kernel: Kernel, even: bool, most_degree: int
-    ) -> None:
+    def __init__(self, points: Array, variances: Array, kernel: Kernel, even: bool) -> None:
         self._repeats = Pools(points, variances, _ONE_PLACE)
         self._kernel = kernel
         self._even = even
@@ -99,11 +101,12 @@ class Kriging:
 
         # Evenly spread sites recover the share a/(a + white) of a harmonic with the variance a.
         # The white noise is that of the values, and the detail that falls between the sites.
-        density = _density(self._repeats.points) * (1 + even)
+        self._density = _density(self._repeats.points)
+        density = self._density * (1 + even)
         limit = round(math.sqrt(4 * math.pi * density))  # It has as many harmonics as sites.
-        a = self._prior(min(_BEYOND_SPACING * limit, most_degree))
-        noise = np.median(self._repeats.variances) + self.tail(min(limit, most_degree))
-        white = noise * (1 + even) / density
+        a = self._prior(min(_BEYOND_SPACING * limit, MOST_DEGREE))
+        noise = np.median(self._repeats.variances) + self.tail(min(limit, MOST_DEGREE))
+        white = noise / self._density
         shares = a / (a + white)
         recovered = legendre_terms(a * shares)
         allowed = _NEGLIGIBLE * white * legendre_terms(shares).sum()
@@ -116,17 +119,23 @@ class Kriging:
         details = legendre_terms(shares).sum()  # For each steradian.
         self._side_for_variance = 1 / math.sqrt(_PER_DETAIL * details)
 
-    def coefficients(self, values: Array, degree: int) -> Array:
-        """Return the coefficients of m, for real `values` of shape (N, ...) with the mean zero."""
-        columns = self._repeats.average @ values.reshape(len(values), -1)
+    def coefficients(self, values: Numbers, degree: int) -> Numbers:
+        """Return the coefficients of m, for `values` whose mean is zero."""
         sites = self._repeats
+        averages = sites.average @ values
         if not self.is_exact:
             sites = Pools(sites.points, sites.variances, self._side_for_mean)
-            columns = sites.average @ columns
-        alpha = self._solve(sites, columns)
-        prior = self._prior(degree)[row_degrees(degree)]
-        coefficients = prior[:, None] * moments(sites.points, alpha, degree)
-        return coefficients.reshape(-1, *values.shape[1:])
+            averages = sites.average @ averages
+        alpha = by_parts(partial(self._solve, sites), averages)
+        sums = by_parts(partial(moments, sites.points, degree=degree), alpha)
+        return self._prior(degree)[row_degrees(degree)] * sums
+
+    def nearness(self, x: Array) -> Array:
+        """Return 1 among the sites and 0 in a hole, with a smooth step between."""
+        sites = _with_mirror_images(self._repeats.points, self._even)
+        distances, _ = scipy.spatial.KDTree(sites, balanced_tree=False).query(x)
+        spacings = distances * math.sqrt(self._density)
+        return np.exp(-((spacings / _NEAR) ** 4))
 
     def squared_error(self, x: Array, degree: int) -> Array:
         """Return v(x), plus the variance of all that lies beyond the `degree`."""
@@ -165,27 +174,28 @@ class Kriging:
         diagonal(K)[:] += sites.variances
         return Cholesky(K)
 
-    def _solve(self, sites: Pools, columns: Array) -> Array:
-        """Return α for each column, with the matrix or by iteration."""
+    def _solve(self, sites: Pools, y: Array) -> Array:
+        """Return α for one column y or several, with the matrix or by iteration."""
         # For an even function, a site and its mirror image hold one measurement between them.
         copies = 1 + self._even
-        points = np.vstack([sites.points, -sites.points][:copies])
+        points = _with_mirror_images(sites.points, self._even)
         plan = plan_iteration(
             SimpleNamespace(points=points),  # This iteration never asks for their areas.
             0,
             f"A fit to {len(sites.points):,} sites",
             "thin the points",
             iterate_from=copies * EXACT_UP_TO + 1,
-            usual_steps=_USUAL_STEPS * columns.shape[1],
+            usual_steps=_USUAL_STEPS,
         )
         if plan is None:
-            return self._factor(sites).solve(columns)
+            return self._factor(sites).solve(y)
         variances = np.tile(copies * sites.variances, copies)
-        alpha = self._iterate(plan, variances, np.tile(columns, (copies, 1)))
+        solve = self._iteration(plan, variances)
+        alpha = np.apply_along_axis(solve, 0, np.concatenate([y] * copies))
         return sum(np.split(alpha, copies))
 
-    def _iterate(self, plan: Plan, variances: Array, columns: Array) -> Array:
-        """Solve Uᵀ(K + D) U x = Uᵀy for α = U x. Vecchia's factor U makes that nearly x = Uᵀy."""
+    def _iteration(self, plan: Plan, variances: Array) -> Callable[[Array], Array]:
+        """Return a function from y to α = U x. Vecchia's factor U makes Uᵀ(K + D) U nearly I."""
         split = Split(self._kernel, plan.level)
         variances = np.maximum(variances[plan.order], _CUSHION * split.error)
         U = plan.factor(split, variances)
@@ -197,16 +207,15 @@ class Kriging:
             image, _ = product(U @ x, nu=np.zeros(1), hidden=constant_term)
             return U.T @ image
 
-        alpha = np.empty_like(columns)
-        for k, y in enumerate(columns[plan.order].T):
-            b = U.T @ y
+        def solve(y: Array) -> Array:
+            b = U.T @ y[plan.order]
             target = _TOLERANCE * norm(b) / math.sqrt(len(b))
-            steps = progress(islice(cg(operator, b), _MOST_STEPS), "conjugate gradients")
-            x = next((x for x, residual in steps if residual <= target), None)
-            if x is None:
-                raise SolverError(f"The fit did not converge; give a larger {option('noise')}.")
-            alpha[plan.order, k] = U @ x
-        return alpha
+            for x, residual in progress(islice(cg(operator, b), _MOST_STEPS), "iterating"):
+                if residual <= target:
+                    return (U @ x)[np.argsort(plan.order)]
+            raise SolverError(f"The fit did not converge; give a larger {option('noise')}.")
+
+        return solve
 
     def _exact_variance(self, x: Array) -> Array:
         covariance = self._covariance()
@@ -241,6 +250,10 @@ def _between(covariance: Profile, x: Array, y: Array) -> Array:
     return covariance(np.minimum(scipy.spatial.distance.cdist(x, y), 2))
 
 
+def _with_mirror_images(points: Array, even: bool) -> Array:
+    return np.vstack([points, -points]) if even else points
+
+
 def _density(points: Array) -> float:
     """Return the number of points for each steradian, around a typical one."""
     count = min(_DENSITY_FROM, len(points) - 1)
@@ -258,7 +271,7 @@ def _at_every_scale(sites: Array, x: Array, even: bool) -> Indices:
     neighbours = []
     for stop, start in pairwise([*bounds, 0]):
         scale = order[start:stop]
-        places = np.vstack([sites[scale], -sites[scale]][: 1 + even])
+        places = _with_mirror_images(sites[scale], even)
         _, found = scipy.spatial.KDTree(places).query(x, min(_PER_SCALE, len(scale)))
         neighbours.append(scale[found.reshape(len(x), -1) % len(scale)])
     return np.hstack(neighbours)

@@ -143,12 +143,15 @@ class Likelihood:
         extent = np.linalg.norm(points - x[0], axis=1).max()
         self._extent = round(2 * math.log2(np.clip(extent, 1e-4, 2)))  # As a power of √2.
 
-    def fit(self, column: Column, smoothness: tuple[float, ...] = SMOOTHNESS) -> Fit:
+    def fit(
+        self, column: Column, smoothness: tuple[float, ...] = SMOOTHNESS, slack: float = _SLACK
+    ) -> Fit:
         """Return the most likely parameters that the widest gaps do not contradict.
 
         The search starts from a rough, long kernel, which is seldom far wrong. A shorter or a
         smoother one replaces it only if it is better on the whole sample and about as good on the
-        coarsest sites. Real fields are often smooth between close neighbours and rough beyond.
+        coarsest sites, where it may lose the `slack`. Real fields are often smooth between close
+        neighbours and rough beyond.
         """
         values = column.values[self._sampled]
         judge = cache(partial(self._judge, column, values))
@@ -171,7 +174,7 @@ class Likelihood:
                 start = Setting(s, min(start.length, self._extent) - 2, start.ratio)
             trial = self._climb(judge, start, column, lengths=True)
             gains = trial.log_likelihood > best.log_likelihood
-            if gains and trial.coarse_log_likelihood > best.coarse_log_likelihood - _SLACK:
+            if gains and trial.coarse_log_likelihood > best.coarse_log_likelihood - slack:
                 best = trial
             if not gains and s != smoothness[0]:
                 break

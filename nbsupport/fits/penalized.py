@@ -6,14 +6,17 @@ Here c holds the coefficients of p, and σ_j is the noise. The a_ℓ are those o
 fall like ℓ^(−2s). Read as the variances of the coefficients, they make p the most likely function
 and give it a standard error. The kernel and the noise are those under which the values are most
 likely. The chapter "Fits that can be trusted" explains each step.
+
+Real functions are often smooth between close points, and rougher across a wide gap. So the kernel
+must also suit the widest gaps, and the error is that of this cautious kernel. If a smoother one
+suits the close points better, the fit follows that near the points, and only there.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,34 +26,26 @@ from .._common.checks import (
     as_noise,
     as_points,
     as_values,
-    by_parts,
     number_or_array,
 )
 from .._common.errors import DataWarning, InputError, the, warn_caller
 from .._common.machine import require_memory
 from .._common.progress import progress, working
-from .._common.types import Array, Integrand, LikeValues, Mask, Numbers
+from .._common.types import Array, Integrand, LikeValues, Numbers
 from .._forwarding import points_first
 from .._numerics.exactness import ROOT_AREA, top_degree
 from .._numerics.transforms import DENSE_UP_TO, have_transforms, with_ducc_first
 from ..harmonics import Expansion
 from ..kernels import Matern
-from ._kriging import Kriging
-from ._likelihood import FEWEST, Column, Fit, Likelihood
+from ..points import gauss_grid
+from ..rule import Rule
+from ._kriging import MOST_DEGREE, Kriging
+from ._likelihood import FEWEST, Column, Likelihood
 
 # The values of s that are tried. Means stop at 5.5, but some fields are smoother than any of them.
 _SMOOTHNESS = (1.5, 2.5, 3.5, 5.5, 9.5)
-_MOST_DEGREE = 1000  # Unless more is asked for. It has a million coefficients for each column.
 _SKEW = np.sqrt([2, 3, 5])  # Distinct points all but surely have distinct products with this.
 _COPIES = 3  # Of the coefficients, on their way into the result.
-
-
-class _Group(NamedTuple):
-    """Columns with the same gaps, whose covariances differ only by a factor."""
-
-    kriging: Kriging
-    known: Mask  # The rows that have a value.
-    sizes: dict[int, float]  # For the number of each column, the root of that factor.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,11 +75,11 @@ class FittedExpansion(Expansion):
     noise: LikeValues
     smoothness: LikeValues
     length: LikeValues
-    _groups: list[_Group]
+    _columns: list[_ColumnFit]
 
     @property
     def error_is_estimated(self) -> bool:
-        return not all(group.kriging.is_exact for group in self._groups)
+        return not all(column.cautious.is_exact for column in self._columns)
 
     @working("errors")
     def error(self, points: ArrayLike) -> Array:
@@ -109,10 +104,8 @@ class FittedExpansion(Expansion):
         True
         """
         points = as_points(points)
-        errors = np.empty((len(points), self.coefficients[0].size))
-        for group in progress(self._groups, "errors", unit="kernels"):
-            unit_error = np.sqrt(group.kriging.squared_error(points, self.degree))
-            errors[:, list(group.sizes)] = np.outer(unit_error, list(group.sizes.values()))
+        columns = progress(self._columns, "errors", unit="columns")
+        errors = np.column_stack([column.error(points, self.degree) for column in columns])
         return errors.reshape(len(points), *self.coefficients.shape[1:])
 
     def __repr__(self) -> str:
@@ -121,14 +114,9 @@ class FittedExpansion(Expansion):
         return f"<Fit of degree {self.degree}: {chosen}{estimated}>"
 
     def _maps(self) -> dict[str, Callable[[Array], Numbers]]:
-        """Add the error of the first column, which is in the first group."""
-        kriging, _, sizes = self._groups[0]
-
-        def first_error(points: Array) -> Array:
-            return sizes[0] * np.sqrt(kriging.squared_error(points, self.degree))
-
-        title = "Standard error" if kriging.is_exact else "Standard error, estimated from subsets"
-        return super()._maps() | {title: first_error}
+        """Add the error of the first column."""
+        title = "Standard error, estimated" if self.error_is_estimated else "Standard error"
+        return super()._maps() | {title: partial(self._columns[0].error, degree=self.degree)}
 
 
 def _span(numbers: ArrayLike) -> str:
@@ -190,109 +178,119 @@ def fit(
     points = as_points(points)
     values = as_values(points_first(values, points), points, "values", gaps=True)
     columns = values.reshape(len(points), -1)
-    noises = None if noise is None else _noise_of_each(noise, values).reshape(columns.shape)
+    noises = _noise_of_each(noise, values).reshape(columns.shape)
     tried = _SMOOTHNESS if smoothness is None else (Matern(smoothness, 1).s,)
-    most_degree = _MOST_DEGREE
-    if not have_transforms():
-        most_degree = min(most_degree, top_degree(int(DENSE_UP_TO) // len(points)))
     if degree is not None:
         degree = as_integer(degree, "degree")
 
-    groups: dict[tuple, _Group] = {}
-    chosen = []
-    for k, choice in enumerate(_choose(points, columns, noises, even, tried)):
-        best = choice.best
-        key = choice.sites, best.setting
-        if key not in groups:
-            variances = best.ratio * choice.relative
-            kriging = Kriging(points[choice.known], variances, best.kernel, even, most_degree)
-            groups[key] = _Group(kriging, choice.known, {})
-        size = choice.scale * best.amplitude**0.5
-        groups[key].sizes[k] = size
-        chosen.append((size * best.ratio**0.5, best.setting.s, 2 ** (best.setting.length / 2)))
+    fits: list[_ColumnFit] = []
+    likelihoods: dict[bytes, Likelihood] = {}
+    for k in progress(range(columns.shape[1]), "choosing the penalty", unit="columns"):
+        fits.append(_ColumnFit(points, columns[:, k], noises[:, k], even, tried, likelihoods))
 
     if degree is None:
-        degree = max(group.kriging.degree for group in groups.values())
-        if degree == most_degree:
-            cure = with_ducc_first(f"raise {the('degree')}")
-            warn_caller(
-                f"The points resolve more detail than the degree {degree} can hold, and the fit's "
-                f"error includes what is lost; to keep it, {cure}.",
-                DataWarning,
-            )
-    coefficients = _coefficients(list(groups.values()), columns, degree)
+        degree = _least_degree(fits, len(points))
+    size = (degree + 1) ** 2 * len(fits)
+    require_memory(_COPIES * size, f"A fit of degree {degree}", f"lower {the('degree')}")
+    solved = [one.coefficients(degree) for one in progress(fits, "solving", unit="columns")]
 
-    shape = values.shape[1:]
-    found_noise, s, length = (number_or_array(np.reshape(x, shape)) for x in np.transpose(chosen))
+    def like_a_row(numbers: list[float]) -> LikeValues:
+        return number_or_array(np.reshape(numbers, values.shape[1:]))
+
     return FittedExpansion(
-        coefficients.reshape(-1, *shape),
-        noise=found_noise if noise is None else number_or_array(np.array(noise, dtype=float)),
-        smoothness=s,
-        length=length,
-        _groups=list(groups.values()),
+        np.column_stack(solved).reshape(-1, *values.shape[1:]),
+        noise=like_a_row([one.noise for one in fits]) if noise is None else noise,
+        smoothness=like_a_row([one.setting.s for one in fits]),
+        length=like_a_row([2 ** (one.setting.length / 2) for one in fits]),
+        _columns=fits,
     )
 
 
-def _noise_of_each(noise: ArrayLike, values: Numbers) -> Array:
-    """Return a standard deviation for each value. That of a gap is not looked at."""
+def _noise_of_each(noise: ArrayLike | None, values: Numbers) -> Array:
+    """Return a standard deviation for each value, or NaN. That of a gap is not looked at."""
+    if noise is None:
+        return np.broadcast_to(np.nan, values.shape)
     if np.shape(noise) == values.shape:
-        each = np.where(np.isnan(values), 0, noise)
-        return as_noise(each.ravel(), each.size)
+        return as_noise(np.where(np.isnan(values), 0, noise).ravel(), values.size)
     return np.repeat(as_noise(noise, len(values)), values[0].size)
 
 
-class _Choice(NamedTuple):
-    """The most likely covariance for a column, once that is divided by its `scale`."""
+def _least_degree(fits: list[_ColumnFit], count: int) -> int:
+    """Return the degree that every column needs, or say that it is out of reach."""
+    needed = max(kriging.degree for one in fits for kriging in (one.cautious, one.bold))
+    most = MOST_DEGREE if have_transforms() else top_degree(int(DENSE_UP_TO) // count)
+    if needed >= min(most, MOST_DEGREE):
+        cure = with_ducc_first(f"raise {the('degree')}")
+        warn_caller(
+            f"The points resolve more detail than the degree {min(needed, most)} can hold, and the "
+            f"fit's error includes what is lost; to keep it, {cure}.",
+            DataWarning,
+        )
+    return min(needed, most)
 
-    best: Fit
-    scale: float
-    known: Mask
-    relative: Array  # The variance of each known value's noise, up to a common factor.
-    sites: int  # A number that is shared by columns with the same gaps and relative noise.
 
+class _ColumnFit:
+    """The two kernels that a column chooses. Its noise is NaN if that is to be chosen too.
 
-def _choose(
-    points: Array, columns: Numbers, noises: Array | None, even: bool, tried: tuple[float, ...]
-) -> Iterator[_Choice]:
-    """Yield the choice for each column. Neighbours with the same sites share their likelihood."""
-    last_sites = None
-    for k in progress(range(columns.shape[1]), "choosing the penalty", unit="columns"):
-        known = ~np.isnan(columns[:, k])
-        count = len(np.unique(points[known] @ _SKEW))
-        if count < FEWEST:
+    The last of the `likelihoods` is kept, since the next column often has the same gaps and noise.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        values: Numbers,
+        noise: Array,
+        even: bool,
+        smoothness: tuple[float, ...],
+        likelihoods: dict[bytes, Likelihood],
+    ) -> None:
+        known = ~np.isnan(values)
+        points = points[known]
+        if len(np.unique(points @ _SKEW)) < FEWEST:
             raise InputError(
-                f"Column {k} (counting from 0) has values at {count} distinct points, and a fit "
-                f"needs {FEWEST} to choose its penalty; leave it out, or use least_squares."
+                f"A fit needs values at {FEWEST} distinct points in every column, to choose its "
+                "penalty; leave out the columns that have fewer, or use least_squares."
             )
-        centred = columns[known, k] - columns[known, k].mean()
-        scale = abs(centred).max() or 1.0  # So that no square overflows.
+        self._mean = values[known].mean()
+        self._values = values[known] - self._mean
+        scale = abs(self._values).max() or 1.0  # So that no square overflows.
 
-        relative = np.ones(len(centred))
+        # The variances are a common factor, which may be unknown, times the relative ones.
         variance = None
-        if noises is not None:
-            variances = (noises[known, k] / scale) ** 2
+        relative = np.ones(len(points))
+        if not np.isnan(noise).any():
+            variances = (noise[known] / scale) ** 2
             variance = float(np.median(variances) or variances.max())
             relative = variances / (variance or 1.0)
 
-        sites = hash((known.tobytes(), relative.astype(np.float32).tobytes()))
-        if sites != last_sites:
-            likelihood = Likelihood(points[known], relative, None, even)
-            last_sites = sites
-        best = likelihood.fit(Column(centred / scale, variance, 0.0, 0), tried)
-        yield _Choice(best, scale, known, relative, sites)
+        key = known.tobytes() + relative.astype(np.float32).tobytes()
+        if key not in likelihoods:
+            likelihoods.clear()
+            likelihoods[key] = Likelihood(points, relative, None, even)
+        column = Column(self._values / scale, variance, scatter=0.0, repeats=0)
+        cautious = likelihoods[key].fit(column, smoothness)
+        bold = likelihoods[key].fit(column, smoothness, slack=np.inf)
 
+        self.setting = cautious.setting
+        self._size = scale * cautious.amplitude**0.5  # The field's standard deviation.
+        self.noise = self._size * cautious.ratio**0.5
+        self.cautious = Kriging(points, cautious.ratio * relative, cautious.kernel, even)
+        self.bold = self.cautious
+        if bold.setting != cautious.setting:
+            self.bold = Kriging(points, bold.ratio * relative, bold.kernel, even)
 
-def _coefficients(groups: list[_Group], columns: Numbers, degree: int) -> Numbers:
-    """Return the coefficients of each column, from one solve for each group."""
-    shape = ((degree + 1) ** 2, columns.shape[1])
-    job = f"A fit of degree {degree}"
-    require_memory(_COPIES * shape[0] * shape[1], job, f"lower {the('degree')}")
-    coefficients = np.zeros(shape, dtype=columns.dtype)
-    for kriging, known, sizes in progress(groups, "solving", unit="kernels"):
-        members = list(sizes)
-        values = columns[np.ix_(known, members)]
-        means = values.mean(axis=0)
-        solve = partial(kriging.coefficients, degree=degree)
-        coefficients[:, members] = by_parts(solve, values - means)
-        coefficients[0, members] += ROOT_AREA * means
-    return coefficients
+    def coefficients(self, degree: int) -> Numbers:
+        """Return those of the bold fit near the points, and of the cautious one elsewhere."""
+        # The two are joined at their own degree, so that a lower one only cuts the result off.
+        full = degree if self.bold is self.cautious else max(degree, self.cautious.degree)
+        coefficients = self.cautious.coefficients(self._values, full)
+        if self.bold is not self.cautious:
+            change = Expansion(self.bold.coefficients(self._values, full) - coefficients)
+            grid = Rule(*gauss_grid(2 * full))
+            near_points = self.cautious.nearness(grid.points) * change(grid.points)
+            coefficients += grid.hyperinterpolate(near_points, full).coefficients
+        coefficients[0] += ROOT_AREA * self._mean
+        return coefficients[: (degree + 1) ** 2]
+
+    def error(self, x: Array, degree: int) -> Array:
+        return self._size * np.sqrt(self.cautious.squared_error(x, degree))
