@@ -9,7 +9,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, lapack
+from scipy.linalg import blas, cho_solve, eigh, lapack
 from scipy.optimize import nnls
 from scipy.spatial import SphericalVoronoi
 
@@ -126,3 +126,28 @@ def xarray_means(points: Array, path: Path) -> Array:
     areas = xr.DataArray(nb.voronoi_areas(points), dims="cell")
     with xr.open_dataset(path) as data:
         return data["t"].weighted(areas).mean("cell").values
+
+
+def cross_validated_tikhonov(points: Array, values: Array) -> nb.Expansion:
+    """Fit with the penalty λ Σ (ℓ(ℓ + 1))ᵖ c², where p is 1 or 2, as acousticians do.
+
+    Both λ and p are those that best predict each value from all the others. With the kernel matrix
+    K that the penalty defines, that error is α_j / (K + λI)⁻¹_jj, where α = (K + λI)⁻¹ values.
+    """
+    degree = min(round(2 * len(points) ** 0.5), 60)  # A higher one gains little, and is slow.
+    Y = nb.harmonic_matrix(points, degree)
+    ell = nb.harmonic_degrees(degree)
+    mean = values.mean()
+    best = np.inf
+    for power in (1, 2):
+        variances = np.maximum(ell * (ell + 1.0), 1) ** -power
+        eigenvalues, V = eigh(Y.T @ (variances[:, None] * Y))
+        squares = V**2
+        for penalty in np.logspace(-10, 2, 37):
+            alpha = V @ ((values - mean) @ V / (eigenvalues + penalty))
+            left_out = alpha / (squares @ (1 / (eigenvalues + penalty)))
+            if left_out @ left_out < best:
+                best = left_out @ left_out
+                coefficients = variances * (Y @ alpha)
+    coefficients[0] += np.sqrt(4 * np.pi) * mean
+    return nb.Expansion(coefficients)

@@ -172,15 +172,26 @@ def region_lines(source: PointTable, names: list[str], weights: Iterable[Array])
 
 def means_file(output: str, means: pd.DataFrame, method: str | None) -> bytes:
     """Return the table of an estimate as the content of a file that is called `output`."""
-    if not _is_netcdf(output):
-        return as_csv(means).encode()
-    return _as_netcdf(means[_OF_MEANS].to_xarray().assign_attrs(method=method))
+    return table_file(output, means[_OF_MEANS], method)
 
 
 def as_csv(means: pd.DataFrame) -> str:
     """Return a header, and a line for each mean."""
-    lines = [_csv_line(name, numbers) for name, *numbers in means[_OF_MEANS].itertuples()]
-    return f"name,{','.join(_OF_MEANS)}\n" + "".join(lines)
+    return table_text(means[_OF_MEANS])
+
+
+def table_file(output: str, table: pd.DataFrame, method: str | None) -> bytes:
+    """Return a table as CSV or netCDF. Its index holds a name, and then perhaps numbers."""
+    if not _is_netcdf(output):
+        return table_text(table).encode()
+    return _as_netcdf(table.to_xarray().assign_attrs(method=method))
+
+
+def table_text(table: pd.DataFrame) -> str:
+    """Return such a table as CSV."""
+    flat = table.reset_index()
+    lines = [_csv_line(name, numbers) for name, *numbers in flat.itertuples(index=False)]
+    return f"{','.join(flat.columns)}\n" + "".join(lines)
 
 
 def _csv_line(name: str, numbers: Iterable[complex]) -> str:

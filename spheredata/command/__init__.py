@@ -1,9 +1,9 @@
 """The ``nbsupport`` command.
 
 It turns flags into arguments, calls the library, and prints. `arguments` declares the flags, and
-`inputs` understands those that name files, regions and covariates. Then `mean` or `weights` makes
-the calls, writes the result, and returns the lines of a summary. Nothing is printed or written
-until the result exists, so an error stands alone.
+`inputs` understands those that name files, regions and covariates. Then `mean`, `fit` or
+`weights` makes the calls, writes the result, and returns the lines of a summary. Nothing is printed
+or written until the result exists, so an error stands alone.
 """
 
 import gc
@@ -17,6 +17,7 @@ from typing import NoReturn
 from nbsupport._common.errors import InfeasibleError, InputError, SolverError, spelled_by
 
 from .arguments import parse
+from .fit import run_fit
 from .mean import run_mean
 from .messages import flag, relayed_warnings, say
 from .weights import run_weights
@@ -34,7 +35,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, or 2 after one line on standard error."""
     try:
         options = parse(argv)
-        commands = {"mean": run_mean, "weights": run_weights, "copy-book": _run_copy_book}
+        commands = {
+            "mean": run_mean,
+            "fit": run_fit,
+            "weights": run_weights,
+            "copy-book": _run_copy_book,
+        }
         with relayed_warnings():
             summary = commands[options.command](options)
             sys.stdout.flush()

@@ -81,6 +81,10 @@ _MEAN_EXAMPLES = """examples:
   nbsupport mean model.nc --values gpp --weights sftlf.nc:sftlf --region bands:10
   nbsupport mean model.nc --values tas --region countries.geojson --each
   nbsupport mean monthly.csv --values t --by month --missing -999.9 --gaps fill"""
+_FIT_EXAMPLES = """examples:
+  nbsupport fit track.csv --values radial --degree 13 -o coefficients.csv
+  nbsupport fit stations.csv --values anomaly --grid 5 -o map.nc --plot map.png
+  nbsupport fit directions.csv --values signal --noise sigma --even"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -110,9 +114,10 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {nbsupport.__version__}")
     commands = parser.add_subparsers(
-        dest="command", required=True, metavar="{mean,weights,copy-book}"
+        dest="command", required=True, metavar="{mean,fit,weights,copy-book}"
     )
     _add_mean(commands)
+    _add_fit(commands)
     _add_weights(commands)
     _add_copy_book(commands)
     return parser
@@ -131,14 +136,9 @@ def _add_mean(commands: argparse._SubParsersAction) -> None:
         allow_abbrev=False,
     )
     _add_shared(mean)
+    _add_values(mean)
+    _add_regions(mean)
     add = mean.add_argument
-    add(
-        "--values",
-        metavar="A[,B,...|A:B]",
-        action="append",
-        required=True,
-        help="the columns or variables",
-    )
     add("--by", metavar="COLUMN", help="give one mean for each label in this column")
     add(
         "--gaps",
@@ -165,6 +165,36 @@ def _add_mean(commands: argparse._SubParsersAction) -> None:
     _add_reading(mean)
 
 
+def _add_fit(commands: argparse._SubParsersAction) -> None:
+    fit = commands.add_parser(
+        "fit",
+        help="fit a function to measurements, with its error",
+        usage="%(prog)s FILE --values A[,B,...|A:B] [options]",
+        description="Write the CSV name,degree,order,coefficient for columns of FILE, and a\n"
+        "summary to standard error. The harmonics are real and orthonormal, without the\n"
+        "Condon-Shortley phase; a negative order is a sine. An empty entry in FILE is a gap.",
+        epilog=_FIT_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _add_shared(fit)
+    _add_values(fit)
+    add = fit.add_argument
+    add(
+        "--grid",
+        metavar="DEGREES",
+        type=float,
+        help="write name,latitude,longitude,value,error on a grid of about this spacing instead",
+    )
+    add("--plot", metavar="FILE.png", help="draw the first column's fit and its standard error")
+    add = fit.add_argument_group("the fit (by default, chosen from the data)").add_argument
+    add("--degree", metavar="N", type=int, help="the last degree of the expansion")
+    add("--noise", metavar="SIGMA|COLUMN", type=_noise, help="the standard deviation of a value")
+    add("--smoothness", metavar="S", type=float, help="the Sobolev index s of the penalty")
+    _add_reading(fit)
+    fit.set_defaults(region=None, covariate=[], weights=None)
+
+
 def _add_weights(commands: argparse._SubParsersAction) -> None:
     weights = commands.add_parser(
         "weights",
@@ -177,6 +207,7 @@ def _add_weights(commands: argparse._SubParsersAction) -> None:
         allow_abbrev=False,
     )
     _add_shared(weights)
+    _add_regions(weights)
     weights.add_argument(
         "--integrate",
         metavar="COLUMN",
@@ -206,7 +237,7 @@ def _add_copy_book(commands: argparse._SubParsersAction) -> None:
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
-    """Add the first flags of both ``mean`` and ``weights``."""
+    """Add the first flags of every command that reads a file."""
     add = parser.add_argument
     add(
         "file",
@@ -222,6 +253,28 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     )
     add("--mesh", metavar="FILE", help="a netCDF file with the positions of FILE's variables")
     add(
+        "--missing",
+        metavar="VALUE",
+        action="append",
+        help="a filler that stands for no value; 'none' if every number is real",
+    )
+    add("--even", action="store_true", help="the function is the same at x and -x")
+
+
+def _add_values(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--values",
+        metavar="A[,B,...|A:B]",
+        action="append",
+        required=True,
+        help="the columns or variables",
+    )
+
+
+def _add_regions(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say over what ``mean`` and ``weights`` integrate."""
+    add = parser.add_argument
+    add(
         "--region",
         action="append",
         help=f"{FORMS}; R is in degrees, or like 1200km; if repeated, their overlap",
@@ -232,13 +285,6 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         metavar="VARIABLE|FILE.nc:VARIABLE",
         help="multiply the cells' areas by this field, such as a land fraction",
     )
-    add(
-        "--missing",
-        metavar="VALUE",
-        action="append",
-        help="a filler that stands for no value; 'none' if every number is real",
-    )
-    add("--even", action="store_true", help="the function is the same at x and -x")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -303,6 +349,14 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 def _output(text: str) -> str | None:
     """Return the name of a file, or None for standard output."""
     return None if text == "-" else text
+
+
+def _noise(text: str) -> float | str:
+    """Return a number, or else the name of a column."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _degree(text: str) -> int | str:

@@ -43,10 +43,7 @@ _DOTS_PER_INCH = 150  # Sharp on a screen, in a file that stays small.
 
 def run_mean(options: Namespace) -> list[str]:
     """Write the means, and return the summary."""
-    if options.output is not None:
-        check_target(options.output, options)
-    if options.plot:
-        _check_plot(options)
+    check_outputs(options)
 
     # With covariates the values are samples. If cells were asked for, `average` says so.
     are_samples = options.covariate or (options.even and not options.method)
@@ -118,8 +115,12 @@ def _summary(estimate: Estimate, means: pd.DataFrame, options: Namespace) -> lis
 # The picture of ``--plot``: a series of means, or the weights of a single one.
 
 
-def _check_plot(options: Namespace) -> None:
-    """Refuse ``--plot`` before any work is done, if it cannot succeed."""
+def check_outputs(options: Namespace) -> None:
+    """Refuse ``--output`` or ``--plot`` before any work is done, if it cannot succeed."""
+    if options.output is not None:
+        check_target(options.output, options)
+    if not options.plot:
+        return
     path = Path(options.plot)
     if path.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot must name a file that ends in {', '.join(_PICTURES)}.")
