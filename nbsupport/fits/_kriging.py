@@ -6,7 +6,7 @@ the diagonal matrix D. Given the values y, the field has the mean and the varian
     m(x) = k(x)ᵀα, where (K + D) α = y,        v(x) = K(x, x) − k(x)ᵀ(K + D)⁻¹k(x),
 
 and k(x) holds the kernel between x and each point. The harmonics diagonalize the kernel, so m has
-the coefficients a_ℓ Y α. Variances here are in units of the field's amplitude.
+the coefficients a_ℓ Y α.
 
 Up to a few thousand sites, K is factored. Beyond, α comes from the iteration of the chapter
 "A million points", and v(x) from a subset of the sites around x.
@@ -36,6 +36,7 @@ from .._numerics.vectors import unit
 from .._numerics.zonal import Profile, legendre_terms, symmetric_matrix
 from ..harmonics import moments
 from ..kernels import Kernel
+from ..points import spiral
 from ._likelihood import FLOOR
 
 EXACT_UP_TO = 3000  # Sites. Beyond, the exact errors on a map would take minutes.
@@ -46,7 +47,10 @@ _ONE_PLACE = 1e-7  # Points this close are repeats. On the Earth it is 0.6 m.
 _SAMPLE = 2000  # Sites at which their density is measured.
 _DENSITY_FROM = 12  # Neighbours: two rings of them, so that a close pair does not count as a crowd.
 _BEYOND_SPACING = 3  # The mean has no power to speak of above this many times the sites' own limit.
-_NEAR = 1.5  # Spacings. All but a thousandth of the sphere is that near to some random point.
+_NEAR = 1.2  # Spacings. All but a hundredth of the sphere is that near to some random point.
+_STEEPNESS = 8  # The step from near to far then lies between 0.9 and 1.4 spacings.
+_PLACES_TRIED = 10_000  # In the search for holes. They are 2° apart.
+_HOLE = 2.2  # Spacings. Random points leave one of those places that far away once in 400 times.
 _NEGLIGIBLE = 0.01  # The share of the variance that truncating or pooling may add.
 
 # The iteration.
@@ -87,15 +91,20 @@ class Pools:
 class Kriging:
     """A field with this `kernel`, measured at `points` with noise of those `variances`.
 
+    Both are in units of the field's own variance, whose square root is its `size`.
+
     Attributes
     ----------
     degree : the least at which the mean m can be cut off, up to `MOST_DEGREE`.
     is_exact : whether the sites are few enough for the variance to be exact.
     """
 
-    def __init__(self, points: Array, variances: Array, kernel: Kernel, even: bool) -> None:
+    def __init__(
+        self, points: Array, variances: Array, kernel: Kernel, size: float, even: bool
+    ) -> None:
         self._repeats = Pools(points, variances, _ONE_PLACE)
         self._kernel = kernel
+        self._size = size
         self._even = even
         self.is_exact = len(self._repeats.points) <= EXACT_UP_TO
 
@@ -130,18 +139,26 @@ class Kriging:
         sums = by_parts(partial(moments, sites.points, degree=degree), alpha)
         return self._prior(degree)[row_degrees(degree)] * sums
 
-    def nearness(self, x: Array) -> Array:
-        """Return 1 among the sites and 0 in a hole, with a smooth step between."""
+    def leaves_holes(self) -> bool:
+        """Tell whether the sites leave wider gaps than random points would."""
+        return bool(self._spacings_away(spiral(_PLACES_TRIED)).max() > _HOLE)
+
+    def remoteness(self, x: Array) -> Array:
+        """Return 0 among the sites and 1 in a hole, with a smooth step between."""
+        return 1 - np.exp(-((self._spacings_away(x) / _NEAR) ** _STEEPNESS))
+
+    def _spacings_away(self, x: Array) -> Array:
         sites = _with_mirror_images(self._repeats.points, self._even)
         distances, _ = scipy.spatial.KDTree(sites, balanced_tree=False).query(x)
-        spacings = distances * math.sqrt(self._density)
-        return np.exp(-((spacings / _NEAR) ** 4))
+        return distances * math.sqrt(self._density)
 
-    def squared_error(self, x: Array, degree: int) -> Array:
-        """Return v(x), plus the variance of all that lies beyond the `degree`."""
+    def error(self, x: Array, degree: int) -> Array:
+        """Return the standard error, from v(x) and from all that lies beyond the `degree`."""
         if self.is_exact:
-            return self._exact_variance(x) + self.tail(degree)
-        return self._local_variance(x) + self.tail(min(degree, self.degree))  # Pools hide the rest.
+            variance = self._exact_variance(x) + self.tail(degree)
+        else:  # The pools hide what lies beyond the fit's own degree.
+            variance = self._local_variance(x) + self.tail(min(degree, self.degree))
+        return self._size * np.sqrt(variance)
 
     def tail(self, degree: int) -> float:
         """Return the field's variance in the harmonics beyond that degree."""

@@ -7,9 +7,9 @@ fall like ℓ^(−2s). Read as the variances of the coefficients, they make p th
 and give it a standard error. The kernel and the noise are those under which the values are most
 likely. The chapter "Fits that can be trusted" explains each step.
 
-Real functions are often smooth between close points, and rougher across a wide gap. So the kernel
-must also suit the widest gaps, and the error is that of this cautious kernel. If a smoother one
-suits the close points better, the fit follows that near the points, and only there.
+Real functions are often smooth between close points, and rougher across a wide gap. So the most
+likely kernel is trusted only near the points. In a hole the fit and its error follow a rough kernel
+with a long reach, unless the widest gaps in the data speak clearly for another.
 """
 
 from __future__ import annotations
@@ -40,10 +40,11 @@ from ..kernels import Matern
 from ..points import gauss_grid
 from ..rule import Rule
 from ._kriging import MOST_DEGREE, Kriging
-from ._likelihood import FEWEST, Column, Likelihood
+from ._likelihood import FEWEST, Column, Fit, Likelihood
 
 # The values of s that are tried. Means stop at 5.5, but some fields are smoother than any of them.
 _SMOOTHNESS = (1.5, 2.5, 3.5, 5.5, 9.5)
+_CLEARLY = 15  # The log-likelihood that a kernel must gain on the widest gaps, to serve in holes.
 _SKEW = np.sqrt([2, 3, 5])  # Distinct points all but surely have distinct products with this.
 _COPIES = 3  # Of the coefficients, on their way into the result.
 
@@ -60,7 +61,7 @@ class FittedExpansion(Expansion):
         The standard deviation of a value, as given or as chosen. One that is chosen includes any
         detail too fine for the points to tell from noise.
     smoothness, length : float or array
-        Those of the `Matern` kernel in the penalty.
+        Those of the most likely `Matern` kernel, which is the penalty near the points.
     error_is_estimated : bool
         True above 3,000 distinct points. `error` then works from a subset of them around each
         place, which makes it somewhat too large.
@@ -79,7 +80,7 @@ class FittedExpansion(Expansion):
 
     @property
     def error_is_estimated(self) -> bool:
-        return not all(column.cautious.is_exact for column in self._columns)
+        return not all(column.near.is_exact for column in self._columns)
 
     @working("errors")
     def error(self, points: ArrayLike) -> Array:
@@ -217,7 +218,7 @@ def _noise_of_each(noise: ArrayLike | None, values: Numbers) -> Array:
 
 def _least_degree(fits: list[_ColumnFit], count: int) -> int:
     """Return the degree that every column needs, or say that it is out of reach."""
-    needed = max(kriging.degree for one in fits for kriging in (one.cautious, one.bold))
+    needed = max(kriging.degree for one in fits for kriging in (one.near, one.far))
     most = MOST_DEGREE if have_transforms() else top_degree(int(DENSE_UP_TO) // count)
     if needed >= min(most, MOST_DEGREE):
         cure = with_ducc_first(f"raise {the('degree')}")
@@ -227,6 +228,14 @@ def _least_degree(fits: list[_ColumnFit], count: int) -> int:
             DataWarning,
         )
     return min(needed, most)
+
+
+def _for_holes(likelihood: Likelihood, column: Column, smoothness: tuple[float, ...]) -> Fit:
+    """Return the rough kernel that the search starts from, or one that wide gaps much prefer."""
+    rough = likelihood.fit(column, smoothness[:1], slack=-np.inf)
+    other = likelihood.fit(column, smoothness)
+    gain = other.coarse_log_likelihood - rough.coarse_log_likelihood
+    return other if gain > _CLEARLY else rough
 
 
 class _ColumnFit:
@@ -268,29 +277,35 @@ class _ColumnFit:
             likelihoods.clear()
             likelihoods[key] = Likelihood(points, relative, None, even)
         column = Column(self._values / scale, variance, scatter=0.0, repeats=0)
-        cautious = likelihoods[key].fit(column, smoothness)
-        bold = likelihoods[key].fit(column, smoothness, slack=np.inf)
+        likeliest = likelihoods[key].fit(column, smoothness, slack=np.inf)
+        cautious = _for_holes(likelihoods[key], column, smoothness)
 
-        self.setting = cautious.setting
-        self._size = scale * cautious.amplitude**0.5  # The field's standard deviation.
-        self.noise = self._size * cautious.ratio**0.5
-        self.cautious = Kriging(points, cautious.ratio * relative, cautious.kernel, even)
-        self.bold = self.cautious
-        if bold.setting != cautious.setting:
-            self.bold = Kriging(points, bold.ratio * relative, bold.kernel, even)
+        def kriging(chosen: Fit) -> Kriging:
+            size = scale * chosen.amplitude**0.5
+            return Kriging(points, chosen.ratio * relative, chosen.kernel, size, even)
+
+        self.setting = likeliest.setting
+        self.noise = scale * (likeliest.amplitude * likeliest.ratio) ** 0.5
+        self.near = self.far = kriging(likeliest)
+        if cautious.setting != likeliest.setting and self.near.leaves_holes():
+            self.far = kriging(cautious)
 
     def coefficients(self, degree: int) -> Numbers:
-        """Return those of the bold fit near the points, and of the cautious one elsewhere."""
+        """Return those of one fit near the points, and of the other in the holes."""
         # The two are joined at their own degree, so that a lower one only cuts the result off.
-        full = degree if self.bold is self.cautious else max(degree, self.cautious.degree)
-        coefficients = self.cautious.coefficients(self._values, full)
-        if self.bold is not self.cautious:
-            change = Expansion(self.bold.coefficients(self._values, full) - coefficients)
+        full = degree if self.far is self.near else max(degree, self.near.degree)
+        coefficients = self.near.coefficients(self._values, full)
+        if self.far is not self.near:
+            change = Expansion(self.far.coefficients(self._values, full) - coefficients)
             grid = Rule(*gauss_grid(2 * full))
-            near_points = self.cautious.nearness(grid.points) * change(grid.points)
-            coefficients += grid.hyperinterpolate(near_points, full).coefficients
+            in_holes = self.near.remoteness(grid.points) * change(grid.points)
+            coefficients += grid.hyperinterpolate(in_holes, full).coefficients
         coefficients[0] += ROOT_AREA * self._mean
         return coefficients[: (degree + 1) ** 2]
 
     def error(self, x: Array, degree: int) -> Array:
-        return self._size * np.sqrt(self.cautious.squared_error(x, degree))
+        """Pass from one error to the other in the same way."""
+        errors = self.near.error(x, degree)
+        if self.far is not self.near:
+            errors += self.near.remoteness(x) * (self.far.error(x, degree) - errors)
+        return errors
