@@ -41,7 +41,6 @@ from ._likelihood import FLOOR
 
 EXACT_UP_TO = 3000  # Sites. Beyond, the exact errors on a map would take minutes.
 MOST_DEGREE = 1000  # Unless more is asked for. It has a million coefficients for each column.
-_ONE_PLACE = 1e-7  # Points this close are repeats. On the Earth it is 0.6 m.
 
 # What the sites can resolve.
 _SAMPLE = 2000  # Sites at which their density is measured.
@@ -73,13 +72,14 @@ class Pools:
     Attributes
     ----------
     points, variances : the centre of each pool, and the variance of the noise in its average.
+    pool : the pool of each given point.
     average : the sparse matrix that turns values at the given points into those averages.
     """
 
     def __init__(self, points: Array, variances: Array, side: float) -> None:
         cubes = np.floor(points / side).astype(int)
         _, pool = np.unique(cubes, axis=0, return_inverse=True)
-        pool = pool.ravel()
+        self.pool = pool = pool.ravel()
         precisions = 1 / np.maximum(variances, FLOOR)
         totals = np.bincount(pool, precisions)
         shares = precisions / totals[pool]
@@ -89,7 +89,7 @@ class Pools:
 
 
 class Kriging:
-    """A field with this `kernel`, measured at `points` with noise of those `variances`.
+    """A field with this `kernel`, measured at distinct `points` with noise of those `variances`.
 
     Both are in units of the field's own variance, whose square root is its `size`.
 
@@ -102,19 +102,20 @@ class Kriging:
     def __init__(
         self, points: Array, variances: Array, kernel: Kernel, size: float, even: bool
     ) -> None:
-        self._repeats = Pools(points, variances, _ONE_PLACE)
+        self._points = points
+        self._variances = np.maximum(variances, FLOOR)
         self._kernel = kernel
         self._size = size
         self._even = even
-        self.is_exact = len(self._repeats.points) <= EXACT_UP_TO
+        self.is_exact = len(self._points) <= EXACT_UP_TO
 
         # Evenly spread sites recover the share a/(a + white) of a harmonic with the variance a.
         # The white noise is that of the values, and the detail that falls between the sites.
-        self._density = _density(self._repeats.points)
+        self._density = _density(self._points)
         density = self._density * (1 + even)
         limit = round(math.sqrt(4 * math.pi * density))  # It has as many harmonics as sites.
         a = self._prior(min(_BEYOND_SPACING * limit, MOST_DEGREE))
-        noise = np.median(self._repeats.variances) + self.tail(min(limit, MOST_DEGREE))
+        noise = np.median(self._variances) + self.tail(min(limit, MOST_DEGREE))
         white = noise / self._density
         shares = a / (a + white)
         recovered = legendre_terms(a * shares)
@@ -130,13 +131,12 @@ class Kriging:
 
     def coefficients(self, values: Numbers, degree: int) -> Numbers:
         """Return the coefficients of m, for `values` whose mean is zero."""
-        sites = self._repeats
-        averages = sites.average @ values
+        points, variances = self._points, self._variances
         if not self.is_exact:
-            sites = Pools(sites.points, sites.variances, self._side_for_mean)
-            averages = sites.average @ averages
-        alpha = by_parts(partial(self._solve, sites), averages)
-        sums = by_parts(partial(moments, sites.points, degree=degree), alpha)
+            pools = Pools(points, variances, self._side_for_mean)
+            points, variances, values = pools.points, pools.variances, pools.average @ values
+        alpha = by_parts(partial(self._solve, points, variances), values)
+        sums = by_parts(partial(moments, points, degree=degree), alpha)
         return self._prior(degree)[row_degrees(degree)] * sums
 
     def leaves_holes(self) -> bool:
@@ -148,7 +148,7 @@ class Kriging:
         return 1 - np.exp(-((self._spacings_away(x) / _NEAR) ** _STEEPNESS))
 
     def _spacings_away(self, x: Array) -> Array:
-        sites = _with_mirror_images(self._repeats.points, self._even)
+        sites = _with_mirror_images(self._points, self._even)
         distances, _ = scipy.spatial.KDTree(sites, balanced_tree=False).query(x)
         return distances * math.sqrt(self._density)
 
@@ -185,29 +185,28 @@ class Kriging:
             return lambda chord: (centred(chord) + centred(np.sqrt(4 - chord**2))) / 2 + constant
         return lambda chord: centred(chord) + constant
 
-    def _factor(self, sites: Pools) -> Cholesky:
+    def _factor(self, sites: Array, variances: Array) -> Cholesky:
         """Return the factorization of K + D."""
-        K = symmetric_matrix(partial(_between, self._covariance()), sites.points).T
-        diagonal(K)[:] += sites.variances
+        K = symmetric_matrix(partial(_between, self._covariance()), sites).T
+        diagonal(K)[:] += variances
         return Cholesky(K)
 
-    def _solve(self, sites: Pools, y: Array) -> Array:
+    def _solve(self, sites: Array, variances: Array, y: Array) -> Array:
         """Return α for one column y or several, with the matrix or by iteration."""
         # For an even function, a site and its mirror image hold one measurement between them.
         copies = 1 + self._even
-        points = _with_mirror_images(sites.points, self._even)
+        points = _with_mirror_images(sites, self._even)
         plan = plan_iteration(
             SimpleNamespace(points=points),  # This iteration never asks for their areas.
             0,
-            f"A fit to {len(sites.points):,} sites",
+            f"A fit to {len(sites):,} sites",
             "thin the points",
             iterate_from=copies * EXACT_UP_TO + 1,
             usual_steps=_USUAL_STEPS,
         )
         if plan is None:
-            return self._factor(sites).solve(y)
-        variances = np.tile(copies * sites.variances, copies)
-        solve = self._iteration(plan, variances)
+            return self._factor(sites, variances).solve(y)
+        solve = self._iteration(plan, np.tile(copies * variances, copies))
         alpha = np.apply_along_axis(solve, 0, np.concatenate([y] * copies))
         return sum(np.split(alpha, copies))
 
@@ -236,8 +235,8 @@ class Kriging:
 
     def _exact_variance(self, x: Array) -> Array:
         covariance = self._covariance()
-        factor = self._factor(self._repeats)
-        sites = self._repeats.points
+        factor = self._factor(self._points, self._variances)
+        sites = self._points
         explained = np.empty(len(x))
         for block in progress(spans(len(x), _BLOCK_ENTRIES // len(sites)), "errors"):
             half = factor.half_solve(_between(covariance, x[block], sites).T)
@@ -249,7 +248,7 @@ class Kriging:
 
         They are pooled first, or a few noisy ones could not speak for a crowd.
         """
-        sites = Pools(self._repeats.points, self._repeats.variances, self._side_for_variance)
+        sites = Pools(self._points, self._variances, self._side_for_variance)
         points = np.vstack([sites.points, x])
         noise = np.concatenate([sites.variances, np.zeros(len(x))])
         own_rows = np.arange(len(sites.points), len(points))

@@ -39,13 +39,14 @@ from ..harmonics import Expansion
 from ..kernels import Matern
 from ..points import gauss_grid
 from ..rule import Rule
-from ._kriging import MOST_DEGREE, Kriging
+from ._kriging import MOST_DEGREE, Kriging, Pools
 from ._likelihood import FEWEST, Column, Fit, Likelihood
 
 # The values of s that are tried. Means stop at 5.5, but some fields are smoother than any of them.
 _SMOOTHNESS = (1.5, 2.5, 3.5, 5.5, 9.5)
 _CLEARLY = 15  # The log-likelihood that a kernel must gain on the widest gaps, to serve in holes.
-_SKEW = np.sqrt([2, 3, 5])  # Distinct points all but surely have distinct products with this.
+_ONE_PLACE = 1e-7  # Points this close are repeats. On the Earth it is 0.6 m.
+_MOST_WITHOUT_TRANSFORMS = 80  # A degree. Its matrix on Gauss's grid takes about a second.
 _COPIES = 3  # Of the coefficients, on their way into the result.
 
 
@@ -64,7 +65,7 @@ class FittedExpansion(Expansion):
         Those of the most likely `Matern` kernel, which is the penalty near the points.
     error_is_estimated : bool
         True above 3,000 distinct points. `error` then works from a subset of them around each
-        place, which makes it somewhat too large.
+        place, and may be a fifth too small or a half too large.
 
     Examples
     --------
@@ -190,7 +191,7 @@ def fit(
         fits.append(_ColumnFit(points, columns[:, k], noises[:, k], even, tried, likelihoods))
 
     if degree is None:
-        degree = _least_degree(fits, len(points))
+        degree = _least_degree(fits)
     size = (degree + 1) ** 2 * len(fits)
     require_memory(_COPIES * size, f"A fit of degree {degree}", f"lower {the('degree')}")
     solved = [one.coefficients(degree) for one in progress(fits, "solving", unit="columns")]
@@ -216,18 +217,26 @@ def _noise_of_each(noise: ArrayLike | None, values: Numbers) -> Array:
     return np.repeat(as_noise(noise, len(values)), values[0].size)
 
 
-def _least_degree(fits: list[_ColumnFit], count: int) -> int:
+def _least_degree(fits: list[_ColumnFit]) -> int:
     """Return the degree that every column needs, or say that it is out of reach."""
-    needed = max(kriging.degree for one in fits for kriging in (one.near, one.far))
-    most = MOST_DEGREE if have_transforms() else top_degree(int(DENSE_UP_TO) // count)
-    if needed >= min(most, MOST_DEGREE):
+    most = min(one.most_degree for one in fits)
+    needed = max(one.needed_degree for one in fits)
+    if needed >= most:
         cure = with_ducc_first(f"raise {the('degree')}")
         warn_caller(
-            f"The points resolve more detail than the degree {min(needed, most)} can hold, and the "
-            f"fit's error includes what is lost; to keep it, {cure}.",
+            f"The points resolve more detail than the degree {most} can hold, and the fit's error "
+            f"includes what is lost; to keep it, {cure}.",
             DataWarning,
         )
     return min(needed, most)
+
+
+def _require_enough(sites: int) -> None:
+    if sites < FEWEST:
+        raise InputError(
+            f"A fit needs values at {FEWEST} distinct points in every column, to choose its "
+            "penalty; leave out the columns that have fewer, or use least_squares."
+        )
 
 
 def _for_holes(likelihood: Likelihood, column: Column, smoothness: tuple[float, ...]) -> Fit:
@@ -254,46 +263,53 @@ class _ColumnFit:
         likelihoods: dict[bytes, Likelihood],
     ) -> None:
         known = ~np.isnan(values)
-        points = points[known]
-        if len(np.unique(points @ _SKEW)) < FEWEST:
-            raise InputError(
-                f"A fit needs values at {FEWEST} distinct points in every column, to choose its "
-                "penalty; leave out the columns that have fewer, or use least_squares."
-            )
+        _require_enough(np.count_nonzero(known))
         self._mean = values[known].mean()
-        self._values = values[known] - self._mean
-        scale = abs(self._values).max() or 1.0  # So that no square overflows.
+        centred = values[known] - self._mean
+        scale = abs(centred).max() or 1.0  # So that no square overflows.
 
         # The variances are a common factor, which may be unknown, times the relative ones.
         variance = None
-        relative = np.ones(len(points))
+        relative = np.ones(len(centred))
         if not np.isnan(noise).any():
             variances = (noise[known] / scale) ** 2
             variance = float(np.median(variances) or variances.max())
             relative = variances / (variance or 1.0)
 
+        # Repeats are averaged, and their scatter tells of the noise.
+        sites = Pools(points[known], relative, _ONE_PLACE)
+        _require_enough(len(sites.points))
+        self._values = sites.average @ centred
+        scatter = np.sum(abs((centred - self._values[sites.pool]) / scale) ** 2)
+        column = Column(self._values / scale, variance, scatter, len(centred) - len(sites.points))
+
         key = known.tobytes() + relative.astype(np.float32).tobytes()
         if key not in likelihoods:
             likelihoods.clear()
-            likelihoods[key] = Likelihood(points, relative, None, even)
-        column = Column(self._values / scale, variance, scatter=0.0, repeats=0)
+            likelihoods[key] = Likelihood(sites.points, sites.variances, None, even)
         likeliest = likelihoods[key].fit(column, smoothness, slack=np.inf)
         cautious = _for_holes(likelihoods[key], column, smoothness)
 
         def kriging(chosen: Fit) -> Kriging:
             size = scale * chosen.amplitude**0.5
-            return Kriging(points, chosen.ratio * relative, chosen.kernel, size, even)
+            return Kriging(sites.points, chosen.ratio * sites.variances, chosen.kernel, size, even)
 
         self.setting = likeliest.setting
         self.noise = scale * (likeliest.amplitude * likeliest.ratio) ** 0.5
         self.near = self.far = kriging(likeliest)
         if cautious.setting != likeliest.setting and self.near.leaves_holes():
             self.far = kriging(cautious)
+        self.needed_degree = max(self.near.degree, self.far.degree)
+        self.most_degree = MOST_DEGREE
+        if not have_transforms():
+            affordable = top_degree(int(DENSE_UP_TO) // len(points))
+            self.most_degree = min(affordable, _MOST_WITHOUT_TRANSFORMS)
 
     def coefficients(self, degree: int) -> Numbers:
         """Return those of one fit near the points, and of the other in the holes."""
         # The two are joined at their own degree, so that a lower one only cuts the result off.
-        full = degree if self.far is self.near else max(degree, self.near.degree)
+        own = min(self.needed_degree, self.most_degree)
+        full = degree if self.far is self.near else max(degree, own)
         coefficients = self.near.coefficients(self._values, full)
         if self.far is not self.near:
             change = Expansion(self.far.coefficients(self._values, full) - coefficients)
