@@ -35,10 +35,11 @@ parts:
     chapters:
       - file: notebooks/15_error_bars
       - file: notebooks/16_regions
-  - caption: Outlook
+  - caption: Going further
     numbered: true
     chapters:
       - file: notebooks/17_beyond
+      - file: notebooks/18_fits
   - caption: Reference
     chapters:
       - file: book/notation

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser
 
-from . import calibration, geography, grids, page
+from . import calibration, fits, geography, grids, page
 from .jobs import JOBS
 
 if __name__ == "__main__":
@@ -10,7 +10,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=3, choices=range(1, 100), metavar="N")
     parser.add_argument(
         "--only",
-        choices=[*JOBS, "grids", "calibration", "geography"],
+        choices=[*JOBS, "grids", "calibration", "geography", "fits"],
         help="run one job; the page then gets only a table that this job fills by itself",
     )
     options = parser.parse_args()
@@ -45,5 +45,15 @@ if __name__ == "__main__":
             page.replace(text, "the geography")
         else:
             print("geography: left out, since its fields or its networks are missing")
+
+    if options.only in (None, "fits"):
+        rows = list(fits.speeds(options.runs))
+        print(*map(page.line, rows), sep="\n", flush=True)
+        page.write(rows, options.runs, part="the speed of fits")
+        if geography.is_possible():
+            print(text := fits.report())
+            page.replace(text, "the accuracy of fits")
+        else:
+            print("fits: their accuracy is left out, since the real data are missing")
     if not options.only:
         print("The tables are in book/performance.md.")
