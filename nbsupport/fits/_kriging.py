@@ -126,7 +126,9 @@ class Kriging:
         # An average over a square of side h takes the share (ℓh)²/24 off a harmonic of degree ℓ.
         curvature = np.sum(recovered * (np.arange(len(a)) ** 2 / 24) ** 2)
         self._side_for_mean = (allowed / curvature) ** 0.25
-        details = legendre_terms(shares).sum()  # For each steradian.
+        details = legendre_terms(shares).sum() * (
+            1 + even
+        )  # For each steradian, with mirror images.
         self._side_for_variance = 1 / math.sqrt(_PER_DETAIL * details)
 
     def coefficients(self, values: Numbers, degree: int) -> Numbers:

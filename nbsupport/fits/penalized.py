@@ -65,7 +65,7 @@ class FittedExpansion(Expansion):
         Those of the most likely `Matern` kernel, which is the penalty near the points.
     error_is_estimated : bool
         True above 3,000 distinct points. `error` then works from a subset of them around each
-        place, and may be a fifth too small or a half too large.
+        place, and lies between about 0.9 and 1.6 times the exact one.
 
     Examples
     --------

@@ -110,8 +110,9 @@ def _checked(points: Array, weights: Array, values: Array, degree: int) -> Array
     columns = values.reshape(len(values), -1)
     coefficients, factor = _solve(points, weights, columns, degree)
     if factor > _MOST_AMPLIFICATION:
+        rounded = float(f"{factor:.2g}")
         warn_caller(
-            f"At degree {degree}, these points amplify noise about {factor:.2g} times where they "
+            f"At degree {degree}, these points amplify noise about {rounded:,.0f} times where they "
             f"leave a hole. Degree {_safe_degree(points, weights, degree)} is safe, and `fit` "
             "stays tame at any degree.",
             CoverageWarning,

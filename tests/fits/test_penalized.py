@@ -183,7 +183,7 @@ def test_the_iteration_and_the_subsets_agree_with_the_matrix(even, monkeypatch):
     errors = exact.error(EVERYWHERE)
     assert rms((large(EVERYWHERE) - exact(EVERYWHERE)) / errors) < 0.2
     # A subset makes the error larger. Pooling moves the sites, which can also make it smaller.
-    assert np.min(estimated / errors) > 0.8 and np.max(estimated / errors) < 1.5
+    assert np.min(estimated / errors) > 0.9 and np.max(estimated / errors) < 1.6
     assert np.median(estimated / errors) == pytest.approx(1, abs=0.1)
 
 

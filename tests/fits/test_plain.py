@@ -69,7 +69,9 @@ def test_a_hole_draws_a_warning_with_the_factor_and_a_safe_degree(lowest, fast, 
         nb.least_squares(points, nb.f1, 10)
     factor, safe = re.search(r"about (\S+) times.*Degree (\d+)", str(caught[0].message)).groups()
     # The iteration measures it with one column of noise, and the matrix with sixteen.
-    assert abs(np.log(float(factor) / amplification(points, 10))) < np.log(5 if fast else 1.5)
+    assert abs(np.log(float(factor.replace(",", "")) / amplification(points, 10))) < np.log(
+        5 if fast else 1.5
+    )
     assert amplification(points, int(safe)) < 30
     with warnings.catch_warnings(action="error"):
         nb.least_squares(points, nb.f1, int(safe))
