@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
 _MISLEADING_SUFFIXES = (".xlsx", ".xls", ".npy", ".mat")  # CSV under such a name would not open.
 _COPIES = 2  # Of the weights of all the regions, on their way into a netCDF file.
-_OF_MEANS = ["mean", "error", "integral", "points"]  # The columns that are written.
+OF_MEANS = ["mean", "error", "integral", "points"]  # The columns that are written.
 
 # What steers a terminal or breaks a line, and the marks that turn the direction of writing.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -170,14 +170,9 @@ def region_lines(source: PointTable, names: list[str], weights: Iterable[Array])
             yield _csv_line(name, numbers)
 
 
-def means_file(output: str, means: pd.DataFrame, method: str | None) -> bytes:
-    """Return the table of an estimate as the content of a file that is called `output`."""
-    return table_file(output, means[_OF_MEANS], method)
-
-
 def as_csv(means: pd.DataFrame) -> str:
     """Return a header, and a line for each mean."""
-    return table_text(means[_OF_MEANS])
+    return table_text(means[OF_MEANS])
 
 
 def table_file(output: str, table: pd.DataFrame, method: str | None) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import DataWarning, InputError, argument, warn_caller
-from .fillers import find_filler, looks_like_filler
+from .fillers import find_fillers, looks_like_filler
 from .types import Array, Integrand, LikeValues, Mask, Numbers
 
 _LENGTH_SPREAD = 0.01  # Vectors whose lengths differ by more than this share may be something else.
@@ -151,19 +151,17 @@ def as_values(f: Integrand, points: Array, name: str = "f", *, gaps: bool = Fals
 
 
 def _warn_of_fillers(columns: Array, name: str) -> None:
-    """Name the first filler. Only a column that begins or ends with a suspect is searched."""
+    """Name the first filler. Only a column whose range ends at a suspect is searched."""
     ranges = zip(np.fmin.reduce(columns), np.fmax.reduce(columns), strict=True)
-    for k, (least, greatest) in enumerate(ranges):
-        is_suspect = looks_like_filler(least) or looks_like_filler(greatest)
-        filler = find_filler(columns[:, k]) if is_suspect else None
-        if filler is not None:
-            warn_caller(
-                f"{name} holds {filler:.7g}, which looks like a filler for missing data and is "
-                "taken as a measurement. If it is a filler, remove those points, or write NaN "
-                "there and use `fit` or `mean`, which take gaps.",
-                DataWarning,
-            )
-            return
+    suspects = [k for k, ends in enumerate(ranges) if any(map(looks_like_filler, ends))]
+    fillers = [filler for k in suspects for filler in find_fillers(columns[:, k])]
+    if fillers:
+        warn_caller(
+            f"{name} holds {fillers[0]:.7g}, which looks like a filler for missing data and is "
+            "taken as a measurement. If it is a filler, remove those points, or write NaN there "
+            "and use `fit` or `mean`, which take gaps.",
+            DataWarning,
+        )
 
 
 def as_integer(value: object, name: str, minimum: int = 0) -> int:

@@ -8,8 +8,7 @@ import numpy as np
 from .types import Array, Numbers
 
 _ROWS = 90  # Of pixels, each two degrees high. More would make a notebook wait for the errors.
-_WIDTH = 4.0  # Inches, for each map.
-_HEIGHT = 2.9
+_WIDTH, _HEIGHT = 4.0, 2.9  # Inches, for each map.
 _DOTS_PER_INCH = 120
 
 
@@ -34,8 +33,9 @@ def draw_maps(
         if np.iscomplexobj(values):
             values = abs(values)
             title = f"{title} (modulus)"
-        ax = figure.add_subplot(1, len(functions), place, projection="mollweide")
-        ax.set(xticks=[], yticks=[])
+        ax = figure.add_subplot(
+            1, len(functions), place, projection="mollweide", xticks=[], yticks=[]
+        )
         ax.set_title(title, parse_math=False)
         mesh = ax.pcolormesh(lon_edges, lat_edges, values, rasterized=True)
         figure.colorbar(mesh, location="bottom", shrink=0.8)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from .._common.errors import InputError
-from .._common.types import Array, Indices, Numbers
+from .._common.types import Indices, Numbers
 from .exactness import row_degrees, top_degree
 
 _ROUNDING = 1e-6  # Of the largest coefficient. Many files hold single precision.
@@ -48,32 +48,22 @@ def _cosines_and_sines(ell: Indices, m: Indices, n: int) -> Placement:
 class Convention(NamedTuple):
     """A library's harmonics, and the layout of its coefficients."""
 
-    squared_norm: Callable[[Indices], Array | float]  # The integral of |Y|², for each degree.
-    has_phase: bool  # Whether they carry Condon and Shortley's sign (−1)ᵐ.
-    is_complex: bool
     layout: Callable[[Indices, Indices, int], Placement]
+    squared_norm: float = 1.0  # The integral of |Y|².
+    is_shared: bool = False  # Whether that is the sum over the 2ℓ + 1 harmonics of a degree.
+    has_phase: bool = False  # Whether they carry Condon and Shortley's sign (−1)ᵐ.
+    is_complex: bool = False
     holds: str = "any function"
 
 
-def _orthonormal(ell: Indices) -> float:
-    return 1.0
-
-
-def _unit_mean_square(ell: Indices) -> float:
-    return 4 * math.pi
-
-
-def _schmidt(ell: Indices) -> Array:
-    return 4 * math.pi / (2 * ell + 1)
-
-
+# Schmidt's harmonics have the mean square 1/(2ℓ + 1), and those of pyshtools 1.
 CONVENTIONS = {
-    "scipy": Convention(_orthonormal, True, True, _degree_and_order),
-    "pyshtools": Convention(_unit_mean_square, False, False, _cosines_and_sines),
-    "healpy": Convention(_orthonormal, True, True, _by_order, holds="real functions"),
-    "schmidt": Convention(_schmidt, False, False, _cosines_and_sines),
-    "sn3d": Convention(_schmidt, False, False, _by_degree),
-    "mrtrix": Convention(_orthonormal, True, False, _even_degrees, holds="even functions"),
+    "scipy": Convention(_degree_and_order, has_phase=True, is_complex=True),
+    "pyshtools": Convention(_cosines_and_sines, squared_norm=4 * math.pi),
+    "healpy": Convention(_by_order, has_phase=True, is_complex=True, holds="real functions"),
+    "schmidt": Convention(_cosines_and_sines, squared_norm=4 * math.pi, is_shared=True),
+    "sn3d": Convention(_by_degree, squared_norm=4 * math.pi, is_shared=True),
+    "mrtrix": Convention(_even_degrees, has_phase=True, holds="even functions"),
 }
 
 
@@ -81,7 +71,7 @@ def to_convention(name: str, coefficients: Numbers) -> Numbers:
     """Return our coefficients, of shape (rows, ...), as that convention writes them."""
     conversion = _Conversion(_named(name), top_degree(len(coefficients)))
     ours = coefficients.reshape(len(coefficients), -1)
-    theirs = conversion.forth(ours)
+    theirs = conversion.matrix @ ours
     if _differ(conversion.back(theirs), ours):
         raise InputError(
             f"The convention {name!r} holds only {_named(name).holds}, and this is not one; "
@@ -95,7 +85,7 @@ def from_convention(name: str, array: Numbers) -> Numbers:
     conversion = _Conversion(_named(name), _degree_of(name, array.shape))
     theirs = array.reshape(math.prod(conversion.shape), -1)
     ours = conversion.back(theirs)
-    if _differ(conversion.forth(ours), theirs):
+    if _differ(conversion.matrix @ ours, theirs):
         raise InputError(
             f"The array has numbers where the convention {name!r} has none; check its layout."
         )
@@ -134,7 +124,8 @@ class _Conversion:
         rows = np.arange(len(ell))
         m = rows - ell * (ell + 1)
         signs = (-1.0) ** m if convention.has_phase else np.ones(len(m))
-        matrix = scipy.sparse.diags_array(signs / np.sqrt(convention.squared_norm(ell)))
+        sharers = 2 * ell + 1 if convention.is_shared else 1
+        matrix = scipy.sparse.diags_array(signs * np.sqrt(sharers / convention.squared_norm))
         if convention.is_complex:
             # With c and s for the coefficients of cos mφ and sin mφ, that of exp(imφ) is
             # (c − is)/√2, and that of its conjugate is (c + is)/√2, without the phase.
@@ -147,16 +138,14 @@ class _Conversion:
         kept = places >= 0
         entries = np.ones(np.count_nonzero(kept)), (places[kept], rows[kept])
         placing = scipy.sparse.csr_array(entries, shape=(math.prod(self.shape), len(rows)))
-        self._matrix = placing @ matrix
+        self.matrix = placing @ matrix
         self._is_real = convention.holds == "real functions"
 
-    def forth(self, ours: Numbers) -> Numbers:
-        return self._matrix @ ours
-
     def back(self, theirs: Numbers) -> Numbers:
-        squares = (abs(self._matrix) ** 2).sum(axis=0)
+        """Return our coefficients, which are real unless the function is not."""
+        squares = (abs(self.matrix) ** 2).sum(axis=0)
         squares[squares == 0] = 1  # These coefficients have no place, and come back as zero.
-        ours = self._matrix.conj().T @ theirs / squares[:, None]
+        ours = self.matrix.conj().T @ theirs / squares[:, None]
         if self._is_real or abs(ours.imag).max() <= _REAL * abs(ours).max():
             return ours.real
         return ours

@@ -33,7 +33,7 @@ from .._numerics.linalg import Cholesky, column_products, diagonal, norm
 from .._numerics.split import Product, Split, near_pairs
 from .._numerics.vecchia import coarse_to_fine, factor_entries
 from .._numerics.vectors import unit
-from .._numerics.zonal import Profile, legendre_terms, symmetric_matrix
+from .._numerics.zonal import legendre_terms, symmetric_matrix
 from ..harmonics import moments
 from ..kernels import Kernel
 from ..points import spiral
@@ -78,8 +78,7 @@ class Pools:
 
     def __init__(self, points: Array, variances: Array, side: float) -> None:
         cubes = np.floor(points / side).astype(int)
-        _, pool = np.unique(cubes, axis=0, return_inverse=True)
-        self.pool = pool = pool.ravel()
+        self.pool = pool = np.unique(cubes, axis=0, return_inverse=True)[1].ravel()
         precisions = 1 / np.maximum(variances, FLOOR)
         totals = np.bincount(pool, precisions)
         shares = precisions / totals[pool]
@@ -89,7 +88,7 @@ class Pools:
 
 
 class Kriging:
-    """A field with this `kernel`, measured at distinct `points` with noise of those `variances`.
+    """A field with a Matérn `kernel`, measured at distinct `points` with noise of those `variances`.
 
     Both are in units of the field's own variance, whose square root is its `size`.
 
@@ -107,29 +106,30 @@ class Kriging:
         self._kernel = kernel
         self._size = size
         self._even = even
+        # The mean over the sphere may differ from that of the values as much as they vary.
+        self._constant = kernel._centred()(np.zeros(1)).item()
         self.is_exact = len(self._points) <= EXACT_UP_TO
 
         # Evenly spread sites recover the share a/(a + white) of a harmonic with the variance a.
         # The white noise is that of the values, and the detail that falls between the sites.
         self._density = _density(self._points)
-        density = self._density * (1 + even)
-        limit = round(math.sqrt(4 * math.pi * density))  # It has as many harmonics as sites.
+        # The degree `limit` has as many harmonics as there would be sites at that density.
+        limit = round(math.sqrt(4 * math.pi * self._density * (1 + even)))
         a = self._prior(min(_BEYOND_SPACING * limit, MOST_DEGREE))
         noise = np.median(self._variances) + self.tail(min(limit, MOST_DEGREE))
         white = noise / self._density
         shares = a / (a + white)
         recovered = legendre_terms(a * shares)
-        allowed = _NEGLIGIBLE * white * legendre_terms(shares).sum()
+        resolved = legendre_terms(shares).sum()  # Harmonics, for each steradian.
+        allowed = _NEGLIGIBLE * white * resolved
 
         beyond = recovered.sum() - np.cumsum(recovered)
         self.degree = int(np.count_nonzero(beyond[:-1] > allowed))
         # An average over a square of side h takes the share (ℓh)²/24 off a harmonic of degree ℓ.
         curvature = np.sum(recovered * (np.arange(len(a)) ** 2 / 24) ** 2)
         self._side_for_mean = (allowed / curvature) ** 0.25
-        details = legendre_terms(shares).sum() * (
-            1 + even
-        )  # For each steradian, with mirror images.
-        self._side_for_variance = 1 / math.sqrt(_PER_DETAIL * details)
+        # An even harmonic has each of its details twice.
+        self._side_for_variance = 1 / math.sqrt(_PER_DETAIL * resolved * (1 + even))
 
     def coefficients(self, values: Numbers, degree: int) -> Numbers:
         """Return the coefficients of m, for `values` whose mean is zero."""
@@ -137,8 +137,7 @@ class Kriging:
         if not self.is_exact:
             pools = Pools(points, variances, self._side_for_mean)
             points, variances, values = pools.points, pools.variances, pools.average @ values
-        alpha = by_parts(partial(self._solve, points, variances), values)
-        sums = by_parts(partial(moments, points, degree=degree), alpha)
+        sums = by_parts(partial(self._moments, points, variances, degree=degree), values)
         return self._prior(degree)[row_degrees(degree)] * sums
 
     def leaves_holes(self) -> bool:
@@ -164,37 +163,36 @@ class Kriging:
 
     def tail(self, degree: int) -> float:
         """Return the field's variance in the harmonics beyond that degree."""
-        whole = self._covariance()(np.zeros(1)).item()
+        whole = self._covariance(np.zeros(1)).item()
         return max(whole - legendre_terms(self._prior(degree)).sum(), 0.0)
 
     def _prior(self, degree: int) -> Array:
         """Return the variance a_ℓ of each harmonic of each degree."""
         a = self._kernel.coefficients(degree).clip(min=0)
-        a[0] = 4 * math.pi * self._constant()
+        a[0] = 4 * math.pi * self._constant
         if self._even:
             a[1::2] = 0
         return a
 
-    def _constant(self) -> float:
-        """The mean over the sphere may differ from that of the values as much as they vary."""
-        return self._kernel._centred()(np.zeros(1)).item()
-
-    def _covariance(self) -> Profile:
-        """Return the kernel with its constant term, as a function of the chord."""
-        centred = self._kernel._centred()
-        constant = self._constant()
+    def _covariance(self, chord: Array) -> Array:
+        """Return the kernel, with our constant term in place of its own, which is 1 minus ours."""
+        values = self._kernel.profile(chord)
         if self._even:  # The average over a point and its antipode.
-            return lambda chord: (centred(chord) + centred(np.sqrt(4 - chord**2))) / 2 + constant
-        return lambda chord: centred(chord) + constant
+            values = (values + self._kernel.profile(np.sqrt(4 - chord**2))) / 2
+        return values - (1 - self._constant) + self._constant
+
+    def _between(self, x: Array, y: Array) -> Array:
+        """Return its matrix. Rounding must not take a chord beyond the diameter."""
+        return self._covariance(np.minimum(scipy.spatial.distance.cdist(x, y), 2))
 
     def _factor(self, sites: Array, variances: Array) -> Cholesky:
         """Return the factorization of K + D."""
-        K = symmetric_matrix(partial(_between, self._covariance()), sites).T
+        K = symmetric_matrix(self._between, sites).T
         diagonal(K)[:] += variances
         return Cholesky(K)
 
-    def _solve(self, sites: Array, variances: Array, y: Array) -> Array:
-        """Return α for one column y or several, with the matrix or by iteration."""
+    def _moments(self, sites: Array, variances: Array, y: Array, degree: int) -> Array:
+        """Return Y α for one column y or several, with the matrix or by iteration."""
         # For an even function, a site and its mirror image hold one measurement between them.
         copies = 1 + self._even
         points = _with_mirror_images(sites, self._even)
@@ -207,10 +205,9 @@ class Kriging:
             usual_steps=_USUAL_STEPS,
         )
         if plan is None:
-            return self._factor(sites, variances).solve(y)
+            return moments(sites, self._factor(sites, variances).solve(y), degree)
         solve = self._iteration(plan, np.tile(copies * variances, copies))
-        alpha = np.apply_along_axis(solve, 0, np.concatenate([y] * copies))
-        return sum(np.split(alpha, copies))
+        return moments(points, np.apply_along_axis(solve, 0, np.concatenate([y] * copies)), degree)
 
     def _iteration(self, plan: Plan, variances: Array) -> Callable[[Array], Array]:
         """Return a function from y to α = U x. Vecchia's factor U makes Uᵀ(K + D) U nearly I."""
@@ -219,10 +216,9 @@ class Kriging:
         U = plan.factor(split, variances)
         pairs = near_pairs(plan.tree, split.radius)
         product = Product(split, plan.points, pairs, 0, variances, repeatable=True)
-        constant_term = self._prior(1)[0]
 
         def operator(x: Array) -> Array:
-            image, _ = product(U @ x, nu=np.zeros(1), hidden=constant_term)
+            image, _ = product(U @ x, nu=np.zeros(1), hidden=4 * math.pi * self._constant)
             return U.T @ image
 
         def solve(y: Array) -> Array:
@@ -236,14 +232,12 @@ class Kriging:
         return solve
 
     def _exact_variance(self, x: Array) -> Array:
-        covariance = self._covariance()
         factor = self._factor(self._points, self._variances)
-        sites = self._points
-        explained = np.empty(len(x))
-        for block in progress(spans(len(x), _BLOCK_ENTRIES // len(sites)), "errors"):
-            half = factor.half_solve(_between(covariance, x[block], sites).T)
-            explained[block] = column_products(half, half)
-        return np.maximum(covariance(np.zeros(1)) - explained, 0)
+        variance = self._covariance(np.zeros(len(x)))
+        for block in progress(spans(len(x), _BLOCK_ENTRIES // len(self._points)), "errors"):
+            half = factor.half_solve(self._between(x[block], self._points).T)
+            variance[block] -= column_products(half, half)
+        return np.maximum(variance, 0)
 
     def _local_variance(self, x: Array) -> Array:
         """Predict each x from its nearest sites at every scale. All the sites would do better.
@@ -253,19 +247,14 @@ class Kriging:
         sites = Pools(self._points, self._variances, self._side_for_variance)
         points = np.vstack([sites.points, x])
         noise = np.concatenate([sites.variances, np.zeros(len(x))])
-        own_rows = np.arange(len(sites.points), len(points))
+        own_rows = len(sites.points) + np.arange(len(x))
         variance = np.empty(len(x))
         for block in spans(len(x), _PLACES_AT_ONCE):
             neighbours = _at_every_scale(sites.points, x[block], self._even)
             rows = np.column_stack([neighbours, own_rows[block]])
-            entries = factor_entries(self._covariance(), points, rows, noise)
+            entries = factor_entries(self._covariance, points, rows, noise)
             variance[block] = entries[:, -1] ** -2
         return variance
-
-
-def _between(covariance: Profile, x: Array, y: Array) -> Array:
-    """Return a covariance's matrix. Rounding must not take a chord beyond the diameter."""
-    return covariance(np.minimum(scipy.spatial.distance.cdist(x, y), 2))
 
 
 def _with_mirror_images(points: Array, even: bool) -> Array:

@@ -185,16 +185,27 @@ def fit(
     if degree is not None:
         degree = as_integer(degree, "degree")
 
-    fits: list[_ColumnFit] = []
     likelihoods: dict[bytes, Likelihood] = {}
-    for k in progress(range(columns.shape[1]), "choosing the penalty", unit="columns"):
-        fits.append(_ColumnFit(points, columns[:, k], noises[:, k], even, tried, likelihoods))
+    fits = [
+        _ColumnFit(points, columns[:, k], noises[:, k], even, tried, likelihoods)
+        for k in progress(range(columns.shape[1]), "choosing the penalty", unit="columns")
+    ]
 
+    most = MOST_DEGREE
+    if not have_transforms():
+        most = min(top_degree(int(DENSE_UP_TO) // len(points)), _MOST_WITHOUT_TRANSFORMS)
     if degree is None:
-        degree = _least_degree(fits)
-    size = (degree + 1) ** 2 * len(fits)
-    require_memory(_COPIES * size, f"A fit of degree {degree}", f"lower {the('degree')}")
-    solved = [one.coefficients(degree) for one in progress(fits, "solving", unit="columns")]
+        degree = min(max(one.degree for one in fits), most)
+        if degree == most:
+            cure = with_ducc_first(f"raise {the('degree')}")
+            warn_caller(
+                f"The points resolve more detail than the degree {most} can hold, and the fit's "
+                f"error includes what is lost; to keep it, {cure}.",
+                DataWarning,
+            )
+    size = _COPIES * (degree + 1) ** 2 * len(fits)
+    require_memory(size, f"A fit of degree {degree}", f"lower {the('degree')}")
+    solved = [one.coefficients(degree, most) for one in progress(fits, "solving", unit="columns")]
 
     def like_a_row(numbers: list[float]) -> LikeValues:
         return number_or_array(np.reshape(numbers, values.shape[1:]))
@@ -217,20 +228,6 @@ def _noise_of_each(noise: ArrayLike | None, values: Numbers) -> Array:
     return np.repeat(as_noise(noise, len(values)), values[0].size)
 
 
-def _least_degree(fits: list[_ColumnFit]) -> int:
-    """Return the degree that every column needs, or say that it is out of reach."""
-    most = min(one.most_degree for one in fits)
-    needed = max(one.needed_degree for one in fits)
-    if needed >= most:
-        cure = with_ducc_first(f"raise {the('degree')}")
-        warn_caller(
-            f"The points resolve more detail than the degree {most} can hold, and the fit's error "
-            f"includes what is lost; to keep it, {cure}.",
-            DataWarning,
-        )
-    return min(needed, most)
-
-
 def _require_enough(sites: int) -> None:
     if sites < FEWEST:
         raise InputError(
@@ -243,8 +240,7 @@ def _for_holes(likelihood: Likelihood, column: Column, smoothness: tuple[float, 
     """Return the rough kernel that the search starts from, or one that wide gaps much prefer."""
     rough = likelihood.fit(column, smoothness[:1], slack=-np.inf)
     other = likelihood.fit(column, smoothness)
-    gain = other.coarse_log_likelihood - rough.coarse_log_likelihood
-    return other if gain > _CLEARLY else rough
+    return other if other.coarse_log_likelihood > rough.coarse_log_likelihood + _CLEARLY else rough
 
 
 class _ColumnFit:
@@ -299,17 +295,15 @@ class _ColumnFit:
         self.near = self.far = kriging(likeliest)
         if cautious.setting != likeliest.setting and self.near.leaves_holes():
             self.far = kriging(cautious)
-        self.needed_degree = max(self.near.degree, self.far.degree)
-        self.most_degree = MOST_DEGREE
-        if not have_transforms():
-            affordable = top_degree(int(DENSE_UP_TO) // len(points))
-            self.most_degree = min(affordable, _MOST_WITHOUT_TRANSFORMS)
+        self.degree = max(self.near.degree, self.far.degree)
 
-    def coefficients(self, degree: int) -> Numbers:
-        """Return those of one fit near the points, and of the other in the holes."""
-        # The two are joined at their own degree, so that a lower one only cuts the result off.
-        own = min(self.needed_degree, self.most_degree)
-        full = degree if self.far is self.near else max(degree, own)
+    def coefficients(self, degree: int, most: int) -> Numbers:
+        """Return those of one fit near the points, and of the other in the holes.
+
+        The two are joined at their own degree, up to the `most` that is affordable, so that a
+        lower `degree` only cuts the result off.
+        """
+        full = degree if self.far is self.near else max(degree, min(self.degree, most))
         coefficients = self.near.coefficients(self._values, full)
         if self.far is not self.near:
             change = Expansion(self.far.coefficients(self._values, full) - coefficients)

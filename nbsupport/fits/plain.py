@@ -145,8 +145,7 @@ def _solve(points: Array, weights: Array, columns: Array, degree: int) -> tuple[
         both = _with_matrix(points, weights, with_noise(_PROBES), degree)
     coefficients, of_noise = np.hsplit(both, [columns.shape[1]])
     fitted_noise = Expansion(of_noise)(spiral(_PLACES_PER_HARMONIC * size))
-    variances = np.mean(fitted_noise**2, axis=1)
-    return coefficients, float(np.sqrt(variances.max()))
+    return coefficients, float(np.sqrt(np.mean(fitted_noise**2, axis=1).max()))
 
 
 def _with_matrix(points: Array, weights: Array, columns: Array, degree: int) -> Array:

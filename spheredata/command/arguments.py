@@ -172,7 +172,8 @@ def _add_fit(commands: argparse._SubParsersAction) -> None:
         usage="%(prog)s FILE --values A[,B,...|A:B] [options]",
         description="Write the CSV name,degree,order,coefficient for columns of FILE, and a\n"
         "summary to standard error. The harmonics are real and orthonormal, without the\n"
-        "Condon-Shortley phase; a negative order is a sine. An empty entry in FILE is a gap.",
+        "Condon-Shortley phase; a negative order is a sine. An empty entry in FILE is a gap.\n"
+        "The degree, the noise and the smoothness are chosen from the data, unless they are given.",
         epilog=_FIT_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -187,7 +188,6 @@ def _add_fit(commands: argparse._SubParsersAction) -> None:
         help="write name,latitude,longitude,value,error on a grid of about this spacing instead",
     )
     add("--plot", metavar="FILE.png", help="draw the first column's fit and its standard error")
-    add = fit.add_argument_group("the fit (by default, chosen from the data)").add_argument
     add("--degree", metavar="N", type=int, help="the last degree of the expansion")
     add("--noise", metavar="SIGMA|COLUMN", type=_noise, help="the standard deviation of a value")
     add("--smoothness", metavar="S", type=float, help="the Sobolev index s of the penalty")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -94,11 +94,15 @@ def _on_grid(fitted: FittedExpansion, names: list[str], spacing: float) -> pd.Da
     import pandas as pd
 
     bands = round(180 / spacing)
-    size = _NUMBERS_PER_ROW * len(names) * 2 * bands**2
-    require_memory(size, "This grid", "choose a wider --grid")
+    require_memory(
+        _NUMBERS_PER_ROW * len(names) * 2 * bands**2, "This grid", "choose a wider --grid"
+    )
     centres = (np.arange(2 * bands) + 0.5) * 180 / bands
-    axes = {"name": names, "latitude": centres[:bands] - 90, "longitude": centres - 180}
-    lat, lon = np.meshgrid(axes["latitude"], axes["longitude"], indexing="ij")
-    x = from_latlon(lat.ravel(), lon.ravel())
+    axes: dict[str, Any] = {
+        "name": names,
+        "latitude": centres[:bands] - 90,
+        "longitude": centres - 180,
+    }
+    x = from_latlon(axes["latitude"][:, None], axes["longitude"])
     rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({"value": fitted(x).T.ravel(), "error": fitted.error(x).T.ravel()}, rows)

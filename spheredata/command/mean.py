@@ -21,7 +21,7 @@ from ..means import average
 from ..read import PointTable
 from ..samples.survey import mirrored
 from ..subject import Subject, read_subject
-from ..write import as_csv, means_file, printable, write_together
+from ..write import OF_MEANS, as_csv, printable, table_file, write_together
 from .inputs import (
     Regions,
     check_target,
@@ -74,7 +74,7 @@ def run_mean(options: Namespace) -> list[str]:
 
     files = {}
     if options.output is not None:
-        files[options.output] = [means_file(options.output, means, estimate.method)]
+        files[options.output] = [table_file(options.output, means[OF_MEANS], estimate.method)]
     if options.plot:
         files[options.plot] = [_draw(subject, estimate, means, region, options)]
     write_together(files)
