@@ -88,7 +88,7 @@ class Pools:
 
 
 class Kriging:
-    """A field with a Matérn `kernel`, measured at distinct `points` with noise of those `variances`.
+    """A field with a Matérn `kernel`, at distinct `points` whose noise has those `variances`.
 
     Both are in units of the field's own variance, whose square root is its `size`.
 
