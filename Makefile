@@ -3,7 +3,8 @@ PYTHON ?= python3
 SCALE ?= paper
 BIN := .venv/bin
 READY := .venv/installed
-BUILD = NBSUPPORT_SCALE=$(SCALE) $(BIN)/jupyter-book build . --all --warningiserror --keep-going
+TASK := $(BIN)/python tasks.py
+BUILD = NBSUPPORT_SCALE=$(SCALE) $(TASK) book
 TEX_PACKAGES := texlive-xetex texlive-fonts-recommended latexmk fonts-lmodern fonts-freefont-otf
 
 .PHONY: help book pdf tex test lab bench sync lint clean
@@ -19,13 +20,8 @@ help:
 	@echo "make clean   delete the site and all cached results"
 
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Python 3.11 or newer is needed; name one with PYTHON=python3.11." >&2; exit 1; }
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
-	touch $@
+	$(PYTHON) tasks.py install
 
-# --all reads every page again, so no warning is forgotten. Execution stays cached.
 book: $(READY)
 	$(BUILD)
 
@@ -45,12 +41,10 @@ tex:
 		{ echo "The PDF needs TeX. On Debian or Ubuntu: sudo apt-get install $(TEX_PACKAGES)" >&2; exit 1; }
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 \
-		$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(TASK) test $(ARGS)
 
 lab: $(READY)
-	PATH="$(CURDIR)/$(BIN):$$PATH" NBSUPPORT_CACHE="$(CURDIR)/_build/results" \
-		$(BIN)/jupyter-lab notebooks $(ARGS)
+	$(TASK) lab $(ARGS)
 
 # The peers that the means are measured against are installed for this target alone.
 bench: $(READY)

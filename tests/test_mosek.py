@@ -1,4 +1,4 @@
-"""The real MOSEK without a licence. `.ci/install` runs this with the `mosek` extra."""
+"""The real MOSEK without a licence. The pinned versions and the `mosek` extra both bring it."""
 
 import os
 import subprocess
@@ -24,9 +24,9 @@ except nb.SolverError as error:
 """
 
 
-def run(home, **variables):
+def run(home, prelude="", **variables):
     done = subprocess.run(
-        [sys.executable, "-c", PROGRAM],
+        [sys.executable, "-c", prelude + PROGRAM],
         cwd=home,
         env=os.environ | {"HOME": str(home)} | variables,
         capture_output=True,
@@ -47,6 +47,6 @@ def test_open_solvers_take_over_and_asking_for_mosek_names_the_cure(content, tmp
     assert message.startswith("MOSEK has no working licence") and "open one" in message
 
 
-@pytest.mark.skipif(find_spec("mosek") is not None, reason="the mosek extra is installed")
 def test_asking_for_a_mosek_that_is_absent_names_the_extra(tmp_path):
-    assert "install the 'mosek' extra" in run(tmp_path)[2]
+    without_mosek = "import sys; sys.modules['mosek'] = None"
+    assert "install the 'mosek' extra" in run(tmp_path, without_mosek)[2]
