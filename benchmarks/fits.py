@@ -167,7 +167,7 @@ def figures(case: Callable[[Random], Trial], trials: int = TRIALS) -> dict[str, 
             errors = fit(points) - truth
             band = 1.96 * np.hypot(fit.error(points), fit.noise)
             rival = baselines.cross_validated_tikhonov(*trial.given)
-            held = np.mean(abs(errors) <= band)
+            held = float(np.mean(abs(errors) <= band))
             rows.append([rms(errors), _best_plain_error(trial), rms(rival(points) - truth), held])
     ours, plain, tikhonov, held = np.mean(rows, axis=0)
     return {"plain": ours / plain, "Tikhonov": ours / tikhonov, "held": held}

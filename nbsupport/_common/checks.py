@@ -38,7 +38,7 @@ def as_numbers(values: ArrayLike, name: str, *, gaps: bool = False) -> Any:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
     bad = np.atleast_1d(np.isinf(array) if gaps else ~np.isfinite(array))
     if bad.any():
-        bad_rows = bad.reshape(len(bad), -1).any(axis=1)
+        bad_rows = np.asarray(bad.reshape(len(bad), -1).any(axis=1))
         refuse_rows(bad_rows, name, "is infinite" if gaps else "is NaN, infinite or missing")
     return array
 

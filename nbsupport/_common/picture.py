@@ -31,7 +31,7 @@ def draw_maps(
     for place, (title, function) in enumerate(functions.items(), start=1):
         values = function(x.reshape(-1, 3)).reshape(lat.shape)
         if np.iscomplexobj(values):
-            values = abs(values)
+            values = np.abs(values)
             title = f"{title} (modulus)"
         ax = figure.add_subplot(
             1, len(functions), place, projection="mollweide", xticks=[], yticks=[]

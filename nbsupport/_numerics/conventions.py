@@ -80,7 +80,7 @@ def to_convention(name: str, coefficients: Numbers) -> Numbers:
     return theirs.reshape(*conversion.shape, *coefficients.shape[1:])
 
 
-def from_convention(name: str, array: Numbers) -> Numbers:
+def from_convention(name: str, array: Numbers) -> np.ndarray:
     """Return our coefficients, from an array in that convention."""
     conversion = _Conversion(_named(name), _degree_of(name, array.shape))
     theirs = array.reshape(math.prod(conversion.shape), -1)
@@ -113,7 +113,7 @@ def _degree_of(name: str, shape: tuple[int, ...]) -> int:
 
 
 def _differ(found: Numbers, given: Numbers) -> bool:
-    return bool(np.any(abs(found - given) > _ROUNDING * abs(given).max(axis=0)))
+    return bool(np.any(np.abs(found - given) > _ROUNDING * np.abs(given).max(axis=0)))
 
 
 class _Conversion:

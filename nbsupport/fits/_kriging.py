@@ -131,7 +131,7 @@ class Kriging:
         # An even harmonic has each of its details twice.
         self._side_for_variance = 1 / math.sqrt(_PER_DETAIL * resolved * (1 + even))
 
-    def coefficients(self, values: Numbers, degree: int) -> Numbers:
+    def coefficients(self, values: Numbers, degree: int) -> np.ndarray:
         """Return the coefficients of m, for `values` whose mean is zero."""
         points, variances = self._points, self._variances
         if not self.is_exact:

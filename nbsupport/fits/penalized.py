@@ -259,7 +259,7 @@ class _ColumnFit:
         likelihoods: dict[bytes, Likelihood],
     ) -> None:
         known = ~np.isnan(values)
-        _require_enough(np.count_nonzero(known))
+        _require_enough(int(known.sum()))
         self._mean = values[known].mean()
         centred = values[known] - self._mean
         scale = abs(centred).max() or 1.0  # So that no square overflows.
@@ -297,7 +297,7 @@ class _ColumnFit:
             self.far = kriging(cautious)
         self.degree = max(self.near.degree, self.far.degree)
 
-    def coefficients(self, degree: int, most: int) -> Numbers:
+    def coefficients(self, degree: int, most: int) -> np.ndarray:
         """Return those of one fit near the points, and of the other in the holes.
 
         The two are joined at their own degree, up to the `most` that is affordable, so that a
