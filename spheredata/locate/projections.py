@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -43,6 +43,15 @@ _TRUE_ANGLE = {"x": "longitude", "y": "latitude"}
 _METRES = {r"m|met(er|re)s?": 1.0, r"km|kilomet(er|re)s?": 1000.0}
 _EARTH_IN_KM = (6300, 6400)  # A radius in this range is the Earth's, in the wrong unit.
 _NUMBERS_PER_POINT = 6  # x and y, the two angles, and pyproj's copies.
+
+# Files call the central meridian by any of these names, and pyproj looks for one in each mapping.
+_MERIDIANS = (
+    "longitude_of_projection_origin",
+    "longitude_of_central_meridian",
+    "straight_vertical_longitude_from_pole",
+)
+# How WKT begins to state the skew of an oblique Mercator map. CF has no attribute for it.
+_SKEW = '"Angle from Rectified to Skew Grid",'
 
 
 @dataclass(frozen=True)
@@ -95,20 +104,25 @@ class GridMapping:
             return 1.0
         of_system = self._crs.axis_info[0].unit_conversion_factor  # In metres, or in radians.
         degrees = degrees_in(unit)
-        metres = size_of(unit, _METRES)
-        height = self.mapping.attrs.get("perspective_point_height")
+        metres = self._metres_in(unit)
         if self._crs.is_geographic and degrees:
             return math.radians(degrees) / of_system
         if self._crs.is_projected and metres:
             return metres / of_system
-        if degrees and height:  # A geostationary satellite's angles of view.
-            return math.radians(degrees) * float(height)
         if unit.lower() == self._crs.axis_info[0].unit_name.lower():
             return 1.0
         raise InputError(
             f"{name!r} has the unit {unit!r}, which does not suit the grid mapping {self.name!r}; "
             f"correct one of them, or {_true_positions()}."
         )
+
+    def _metres_in(self, unit: str) -> float | None:
+        """Return the length of a unit on the map, if it has one."""
+        degrees = degrees_in(unit)
+        height = self.mapping.attrs.get("perspective_point_height")
+        if degrees and height:  # A geostationary satellite's angles of view.
+            return math.radians(degrees) * float(height)
+        return size_of(unit, _METRES)
 
     @cached_property
     def _crs(self) -> pyproj.CRS:
@@ -117,7 +131,7 @@ class GridMapping:
         except ImportError as error:
             raise lacking(f"the grid mapping {self.name!r}", error, "netcdf") from None
         try:
-            system = pyproj.CRS.from_cf(self._parameters())
+            system = pyproj.CRS.from_cf(_spelled_out(self._parameters()))
         except (pyproj.exceptions.CRSError, LookupError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
             raise InputError(
@@ -128,7 +142,7 @@ class GridMapping:
             system = system.sub_crs_list[0]
         return system.source_crs if system.is_bound and system.source_crs else system
 
-    def _parameters(self) -> dict[str, object]:
+    def _parameters(self) -> dict[str, Any]:
         """Return the mapping's attributes, with its lengths in metres as pyproj expects them."""
         parameters = {
             name: np.asarray(value).tolist() for name, value in self.mapping.attrs.items()
@@ -136,7 +150,7 @@ class GridMapping:
         y, x = self.axes.parts.values()
         for name, axis in (("false_northing", y), ("false_easting", x)):
             if isinstance(parameters.get(name), int | float):  # CF gives it the unit of its axis.
-                parameters[name] *= size_of(attribute(axis, "units"), _METRES) or 1
+                parameters[name] *= self._metres_in(attribute(axis, "units")) or 1
         radius = parameters.get("earth_radius")
         if isinstance(radius, int | float) and _EARTH_IN_KM[0] < radius < _EARTH_IN_KM[1]:
             parameters["earth_radius"] = 1000 * radius
@@ -156,6 +170,39 @@ class GridMapping:
             math.degrees(base.axis_info[0].unit_conversion_factor),
             math.degrees(meridian.longitude * float(meridian.unit_conversion_factor)),
         )
+
+
+def _spelled_out(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Write out what CF leaves implied, wherever pyproj would assume something else in silence."""
+    import pyproj
+
+    for meridian in [name for name in _MERIDIANS if name in parameters]:
+        parameters = dict.fromkeys(_MERIDIANS, parameters[meridian]) | parameters
+    if not parameters.keys() & {
+        "semi_minor_axis",
+        "inverse_flattening",
+        "reference_ellipsoid_name",
+    }:
+        parameters.setdefault("earth_radius", parameters.pop("semi_major_axis", None))  # A sphere.
+
+    stated = parameters.get("standard_parallel", [])
+    parallels = np.ravel(stated.split(",") if isinstance(stated, str) else stated).astype(float)
+    match parameters.get("grid_mapping_name"), parallels.tolist():
+        case "albers_conical_equal_area" | "lambert_conformal_conic", [parallel]:
+            parameters["standard_parallel"] = [parallel, parallel]  # The cone touches there.
+            parameters.setdefault("latitude_of_projection_origin", parallel)
+        case "polar_stereographic", [parallel]:  # The origin chooses the pole.
+            pole = float(parameters.get("latitude_of_projection_origin", 0)) or parallel
+            parameters["standard_parallel"] = math.copysign(parallel, pole)
+        case "mercator" | "lambert_cylindrical_equal_area", [parallel] if parallel:
+            parameters.pop("scale_factor_at_projection_origin", None)  # The parallel sets it.
+        case "oblique_mercator", _ if not parameters.keys() & {"crs_wkt", "spatial_ref"}:
+            # pyproj assumes no skew. That of the azimuth puts north at the top, as PROJ does.
+            upright = f"{_SKEW}{parameters['azimuth_of_central_line']},"
+            return {
+                "crs_wkt": pyproj.CRS.from_cf(parameters).to_wkt().replace(f"{_SKEW}0,", upright)
+            }
+    return parameters
 
 
 def mapping_of(variables: Variables, targets: Variables) -> GridMapping | None:
