@@ -216,13 +216,22 @@ class Near(Region):
 
 _LIMITS = np.array([360, 90])  # Of a corner's longitude and latitude, on either side of zero.
 _OVERSHOOT = 1e-6  # Degrees. A corner that is no farther beyond them is put down to rounding.
+# Degrees. Only an edge that spans more than this may be a jump at the date line although its ring
+# makes sense as drawn. The short way round is then under a fifth of the long one.
+_LEAST_JUMP = 300
 
 
 class Polygons(Region):
     """The union of the polygons in a GeoJSON source, less their holes.
 
-    Edges are straight in longitude and latitude. A ring may cross the date line, with or without a
-    jump in its longitudes, and may go around a pole, in which case it holds the smaller side.
+    As in RFC 7946, edges are straight in longitude and latitude however long they are, and a ring
+    may run either way round. Longitudes may go on beyond the date line, as from 170 to 190.
+
+    Many files jump at the date line instead, as from 170 to −170. An edge of over 180° is taken for
+    such a jump if its ring would otherwise cross itself. So is one of over 300° in a file or a
+    dict, if its ring would otherwise run against the standard: clockwise, or anticlockwise for a
+    hole. Where there is a doubt, a warning says which reading was taken. A ring that jumps may go
+    around a pole, and then holds the smaller side.
 
     Parameters
     ----------
@@ -244,7 +253,7 @@ class Polygons(Region):
         where = _geojson.title(source)
         self._name = f"Polygons({name or where})"
         with _errors_about(where):
-            parts = [_polygon(rings) for rings in _geojson.polygons_in(source, name)]
+            parts = [_polygon(rings, source) for rings in _geojson.polygons_in(source, name)]
         if not parts:
             raise InputError(f"{where} holds no polygon; for places around points, use Near.")
         self._shape = polygons(shapely.union_all(parts))
@@ -259,7 +268,7 @@ def each_feature(source: object, name: str | None = None) -> dict[str, Region]:
     with _errors_about(where):
         features = _geojson.features_in(source, name)
         for own_name, feature in zip(_geojson.names_of(features), features, strict=True):
-            parts = [_polygon(rings) for rings in _geojson.polygons_in(feature, None)]
+            parts = [_polygon(rings, source) for rings in _geojson.polygons_in(feature, None)]
             regions[own_name] = Drawn(shapely.union_all(parts))
             regions[own_name]._name = f"Polygons({own_name})"
     if all(region._shape.is_empty for region in regions.values()):
@@ -281,16 +290,18 @@ def _errors_about(where: str) -> Iterator[None]:
         ) from None
 
 
-def _polygon(rings: Sequence[_geojson.Ring]) -> Shape:
+def _polygon(rings: Sequence[_geojson.Ring], source: object) -> Shape:
     """Return what the first ring encloses, less the holes that the others make."""
     import shapely
 
-    outer, *holes = (_inside(_geojson.corners(ring)) for ring in rings)
+    is_flat = hasattr(source, "__geo_interface__")  # shapely knows no date line, and no winding.
+    outer = _inside(_geojson.corners(rings[0]), None, is_flat)
+    holes = [_inside(_geojson.corners(ring), outer, is_flat) for ring in rings[1:]]
     return polygons(outer - shapely.union_all(holes)) if holes else outer
 
 
-def _inside(ring: Array) -> Shape:
-    """Return what one ring encloses."""
+def _inside(ring: Array, outer: Shape | None, is_flat: bool) -> Shape:
+    """Return what one ring encloses. A hole has an `outer` shape around it."""
     import shapely
 
     if not (abs(ring) <= _LIMITS + _OVERSHOOT).all():
@@ -300,15 +311,15 @@ def _inside(ring: Array) -> Shape:
             f"({lon:g}, {lat:g}) is no position; give degrees, with the longitude first."
         )
     closed = np.vstack([ring, ring[:1]]).clip(-_LIMITS, _LIMITS)
-    filled = shapely.make_valid(shapely.Polygon(_unwrapped(closed)))
+    filled = shapely.make_valid(shapely.Polygon(_unwrapped(closed, outer, is_flat)))
     return wrapped(polygons(filled))
 
 
-def _unwrapped(ring: Array) -> Array:
+def _unwrapped(ring: Array, outer: Shape | None, is_flat: bool) -> Array:
     """Remove the jumps at the date line, and close the ring over a pole if it goes around one.
 
     An edge that spans more than 180° is either as long as it is drawn, or a jump that stands for
-    the short way round.
+    the short way round. `Polygons` states the rule.
     """
     import shapely
 
@@ -318,17 +329,19 @@ def _unwrapped(ring: Array) -> Array:
     along_pole = (abs(lat[1:]) == 90) & (lat[1:] == lat[:-1])
     turns = np.where(along_pole, 0, np.round(step / 360))
     jumps = np.flatnonzero(turns)
-    if len(jumps) == 0 or (as_drawn.is_valid and np.allclose(abs(step[jumps]), 360)):
-        return ring  # Any long edges run right across the map, as those of a band do.
+    meridians = lon[1:][(abs(step) <= _OVERSHOOT) & (lat[1:] != lat[:-1])]  # Of upright edges.
+    is_band = len(meridians) > 0 and np.isclose(np.ptp(meridians), 360)  # It has both borders.
+    if is_band or not len(jumps) or (as_drawn.is_valid and np.allclose(abs(step[jumps]), 360)):
+        return ring  # Any long edges run right across the map.
 
-    turns_so_far = np.append(0, np.cumsum(turns))
-    short = np.column_stack([lon - 360 * turns_so_far, lat])
-    around_pole = turns.sum() != 0
-    if as_drawn.is_valid:
-        # Both readings make sense. GeoJSON asks for anticlockwise rings, which may settle it.
-        long_way = (
-            not around_pole and as_drawn.exterior.is_ccw and not shapely.LinearRing(short).is_ccw
-        )
+    short = np.column_stack([lon - 360 * np.append(0, np.cumsum(turns)), lat])
+    # A ring may touch itself. If it crosses itself, the signed areas of its loops cancel in part.
+    filled = polygons(shapely.make_valid(as_drawn))
+    is_in_place = outer is None or (outer & wrapped(filled)).area > filled.area / 2
+    makes_sense = is_in_place and filled.area > 0 and math.isclose(as_drawn.area, filled.area)
+    is_standard = as_drawn.is_valid and (is_flat or as_drawn.exterior.is_ccw == (outer is None))
+    long_way = makes_sense and (is_standard or abs(step[jumps]).min() <= _LEAST_JUMP)
+    if makes_sense or not shapely.LineString(short).is_simple:
         first = jumps[0]
         way = "long way round" if long_way else "short way round"
         warn_caller(
@@ -337,9 +350,9 @@ def _unwrapped(ring: Array) -> Array:
             "as 190 rather than -170.",
             UserWarning,
         )
-        if long_way:
-            return ring
-    return _closed_over_pole(short) if around_pole else short
+    if long_way:
+        return ring
+    return _closed_over_pole(short) if turns.sum() else short
 
 
 def _closed_over_pole(ring: Array) -> Array:

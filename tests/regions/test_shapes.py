@@ -124,6 +124,57 @@ def test_a_ring_that_can_be_read_in_two_ways_says_which_was_taken():
     assert polygon(rectangle(-30, 30, -180, 180)).area == pytest.approx(2 * np.pi)
 
 
+def area_as_drawn(shape):
+    """RFC 7946's area: that of a fine polygon in longitude and the sine of latitude."""
+    fine = shapely.segmentize(shapely.make_valid(shape), 0.02)
+    flat = shapely.transform(
+        fine, lambda c: np.c_[np.radians(c[:, 0]), np.sin(np.radians(c[:, 1]))]
+    )
+    return flat.area
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(
+    "rings",
+    [
+        [rectangle(-90, 90, -180, 180), rectangle(-30, 30, -100, 100)],
+        [[[-100, -20], [100, -20], [100, 20], [0, 20], [-100, 20]]],
+        [[[-140, 0], [140, 10], [0, 50]]],
+        [[[-100, 0], [100, 0], [100, 20], [0, 20], [1, 21], [-1, 21], [0, 20], [-100, 20]]],
+    ],
+)
+def test_a_long_edge_is_straight_whichever_way_its_ring_runs(rings, way):
+    with pytest.warns(UserWarning, match="long way round"):
+        region = polygon(*(ring[::way] for ring in rings))
+    assert region.area == pytest.approx(area_as_drawn(shapely.Polygon(rings[0], rings[1:])))
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("loop", [[[1, 21], [-1, 21]], [[-1, 21], [1, 21]], [[1, 19], [-1, 19]]])
+def test_a_band_that_touches_itself_stays_a_band(loop, way):
+    ring = [[-180, -20], [180, -20], [180, 20], [0, 20], *loop, [0, 20], [-180, 20]]
+    region = polygon(ring[::way])
+    assert region.area == pytest.approx(area_as_drawn(shapely.Polygon(ring)))
+    assert region.contains(nb.from_latlon([0, 80], 10)).tolist() == [True, False]
+
+
+def test_an_edge_of_nearly_a_full_turn():
+    wide = shapely.box(-170, 0, 170, 10)
+    world = rectangle(-90, 90, -180, 180)
+    with pytest.warns(UserWarning, match="long way round"):
+        for shape in (wide, wide.reverse(), wide.__geo_interface__):
+            assert nb.Polygons(shape).area == pytest.approx(area_as_drawn(wide))
+        holed = polygon(world, wide.reverse().exterior.coords[:])
+    assert holed.area == pytest.approx(4 * np.pi - area_as_drawn(wide))
+
+    for way in (1, -1):  # A hole lies in its polygon, here across the date line.
+        with pytest.warns(UserWarning, match="short way round"):
+            holed = polygon(rectangle(0, 30, 170, -170), rectangle(10, 20, 175, -175)[::way])
+        assert holed.area == pytest.approx(
+            nb.Box(0, 30, 170, 190).area - nb.Box(10, 20, 175, 185).area
+        )
+
+
 def test_every_kind_of_source(tmp_path):
     shapes = {"North": shapely.box(0, 0, 20, 20), "South": shapely.box(0, -20, 20, 10)}
     features = [
