@@ -128,10 +128,11 @@ class _Storage:
 
     def out_of_range(self) -> Mask | None:
         """Mark what lies outside the valid range."""
-        low, high = self._limits()
-        if low == -np.inf and high == np.inf:
+        if self._limits() == [-np.inf, np.inf]:
             return None
-        marked: Mask = (self._codes < low) | (self._codes > high)
+        marked = self._outside(*self._limits())
+        if self._limits(unpacked=True) != self._limits():
+            return self._by_likelier_range(marked, self._limits(unpacked=True))
         if "dtype" in self._encoding or not marked.any():
             return marked
         if self._has_others(marked) and len(np.unique(self.values[marked])) <= _FEW_CODES:
@@ -142,6 +143,32 @@ class _Storage:
             "arithmetic, so they are kept; mask them with `where`, or delete that attribute."
         )
         return None
+
+    def _by_likelier_range(self, as_stored: Mask, unpacked: list[float]) -> Mask:
+        """Mark what is outside a range that is given in floats, for packed integers.
+
+        By the standard it counts in the stored numbers, but many files state it unpacked. A reading
+        is not meant if it leaves no value, or rules out most of the measurements.
+        """
+        as_unpacked = self._outside(*unpacked)
+        disputed = self.values[as_stored != as_unpacked]
+        are_codes = len(np.unique(disputed[:: 1 + len(disputed) // _SAMPLE_SIZE])) <= _FEW_CODES
+        is_too_wide = any(np.iinfo(self._type).max < abs(limit) < np.inf for limit in unpacked)
+        if not len(disputed) or not self._has_others(as_unpacked) or (is_too_wide and are_codes):
+            return as_stored
+        takes_most = 2 * as_stored.sum() > np.isfinite(self.values).sum()
+        if not self._has_others(as_stored) or (takes_most and not are_codes):
+            return as_unpacked
+        self.doubts.append(
+            "has a valid range of another type than its stored numbers, so it may be meant for "
+            "those or for the unpacked values. Where that matters, the values are "
+            f"{'judged as stored' if are_codes else 'kept'}; to settle it, state the range as "
+            f"stored numbers of the type {self._stored_type}."
+        )
+        return as_stored if are_codes else as_stored & as_unpacked
+
+    def _outside(self, low: float, high: float) -> Mask:
+        return (self._codes < low) | (self._codes > high)
 
     def _has_others(self, marked: Mask) -> bool:
         """Tell whether there are any values beside the marked ones."""
@@ -192,13 +219,17 @@ class _Storage:
             return np.where((-wrap / 2 <= numbers) & (numbers < 0), numbers + wrap, numbers)
         return np.where((wrap / 2 <= numbers) & (numbers < wrap), numbers - wrap, numbers)
 
-    def _limits(self) -> list[float]:
-        """Return the least and the greatest valid code. One that is not stated is infinite."""
+    def _limits(self, *, unpacked: bool = False) -> list[float]:
+        """Return the least and the greatest valid code. One that is not stated is infinite.
+
+        A limit in floats for packed integers is taken for an unpacked value if it has a fraction,
+        or if `unpacked` says so.
+        """
         limits = np.array([-np.inf, np.inf])
         for name, ends in _RANGES.items():
             stated = np.ravel(self._attrs.get(name, []))
-            # A limit of the stored kind is packed like the data. Many files state it unpacked.
-            is_unpacked = self._is_packed and (stated.dtype.kind == "f") != (self._type.kind == "f")
+            is_foreign = self._is_packed and stated.dtype.kind == "f" and self._type.kind in "iu"
+            is_unpacked = is_foreign and (unpacked or np.modf(stated)[0].any())
             codes = self._packed(stated) if is_unpacked else self._as_codes(stated)
             if len(codes) == len(ends):
                 is_mirrored = is_unpacked and self._scale < 0

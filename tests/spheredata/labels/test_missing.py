@@ -28,7 +28,22 @@ CASES = {
     "range": ("f4", {"valid_range": np.float32([0, 50])}, 50, 51, 50),
     "minimum": ("i2", {"valid_min": np.int16(0), "scale_factor": 0.5}, 0, -1, 0),
     "unpacked range": ("i2", {"valid_max": 20.0, "scale_factor": 0.1}, 200, 201, 20),
-    "mirrored range": ("i2", {"valid_max": 20.0, "scale_factor": -0.1}, -200, -201, 20),
+    "mirrored range": ("i2", {"valid_min": 20.0, "scale_factor": -0.1}, -200, -199, 20),
+    "stored range in floats": ("u1", {"valid_range": [0.0, 100], "scale_factor": 0.1}, 50, 254, 5),
+    "high stored range": (
+        "u2",
+        {"valid_range": [7500.0, 65535], "scale_factor": 0.02},
+        15000,
+        0,
+        300,
+    ),
+    "range in integers": (
+        "f4",
+        {"valid_range": np.int32([0, 100]), "scale_factor": 0.1},
+        50,
+        254,
+        5,
+    ),
     "unwritten beside a filler": ("i2", {"missing_value": np.int16(-9)}, 4, UNWRITTEN, 4),
     "unwritten, unsigned": ("i2", UNSIGNED | {"add_offset": 1.0}, 4, UNWRITTEN, 5),
 }
@@ -122,3 +137,25 @@ def test_a_rule_refuses_what_is_out_of_range():
     values = xr.DataArray(np.r_[500.0, np.ones(49)], attrs={"valid_max": 100})
     with pytest.raises(nb.InputError, match="row 0 .* NaN"):
         nb.voronoi_rule(nb.halton(50)).integrate(values)
+
+
+def packed(codes, **attributes):
+    axes = {"lat": np.r_[-75:90:30], "lon": np.r_[0:360:30]}
+    return xr.DataArray(np.resize(np.int16(codes), (6, 12)), axes, attrs=attributes)
+
+
+def test_an_unpacked_range_keeps_the_measurements():
+    codes = np.r_[-3500:3600:100]  # From 263 to 277. Only three are within the range as stored.
+    for scale in (0.002, 0.01):
+        field = packed(
+            [*codes, 0], scale_factor=scale, add_offset=270.0, valid_range=[150.0, 400.0]
+        )
+        assert nb.mean(field).points == 72
+
+
+def test_a_range_that_can_be_read_in_two_ways_says_which_was_taken():
+    about = {"scale_factor": 0.1, "valid_range": [0.0, 100.0]}
+    with pytest.warns(nb.DataWarning, match="judged as stored"):
+        assert nb.mean(packed([50, 254], **about)).value == pytest.approx(5)
+    with pytest.warns(nb.DataWarning, match="the values are kept"):
+        assert nb.mean(packed(np.r_[0:144:2], **about)).points == 72
