@@ -34,7 +34,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
-_MISLEADING_SUFFIXES = (".xlsx", ".xls", ".npy", ".mat")  # CSV under such a name would not open.
+# CSV under such a name would not open. Names such as .txt, .dat or .v2 promise nothing.
+_OTHER_FORMAT = re.compile(
+    r"""\.(
+      np[yz] | mat | sav | rds | rda(ta)? | dta | pkl | pickle | pt                   # arrays
+    | xls[xmb]? | ods | parquet | pq | feather | arrow | orc | db | sqlite3?          # tables
+    | nc3 | netcdf | h[45] | he5 | hdf[45]? | zarr | sofa | fits? | gri?b2? | nii     # science
+    | (geo|nd)?jsonl? | xml | ya?ml | toml | html? | km[lz] | gpx | shp | gpkg        # text, maps
+    | gz | tgz | bz2 | xz | zst | zip | 7z | rar | tar                                # archives
+    | png | jpe?g | gif | tiff? | svg | pdf | eps | docx?                             # pictures
+    )""",
+    re.VERBOSE | re.IGNORECASE,
+)
 _COPIES = 2  # Of the weights of all the regions, on their way into a netCDF file.
 _OF_MEANS = ["mean", "error", "integral", "points"]  # The columns that are written.
 
@@ -59,7 +70,8 @@ def write_weights(
     ----------
     output : path or text stream
         A file that exists is replaced only once the new one is complete. The file that `source`
-        was read from is refused, under any name.
+        was read from is refused, under any name, and so is a name that promises another format,
+        such as .npz or .csv.gz.
     source : PointTable
         What `read_points` returned.
     weights : (N,) array_like
@@ -245,10 +257,14 @@ def write_together(files: Mapping[Any, Iterable[bytes]]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def check_output(output: str | os.PathLike[str], *sources: Path | None) -> None:
+def check_output(
+    output: str | os.PathLike[str], *sources: Path | None, is_picture: bool = False
+) -> None:
     """Refuse a path that is not to be written. This is cheap, so ask before a long solve."""
     target = Path(os.path.expanduser(output))
     fault = _obstacle(output, target, sources)
+    if fault is None and not is_picture and _OTHER_FORMAT.fullmatch(target.suffix):
+        fault = "the result is written as CSV or netCDF; end the name in .csv or .nc"
     if fault is not None:
         raise InputError(f"cannot write {target}: {fault}.")
     if _is_netcdf(target):
@@ -266,8 +282,6 @@ def _obstacle(
     inputs = [source for source in sources if source is not None and os.path.exists(source)]
     if os.path.isfile(target) and any(target.samefile(source) for source in inputs):
         return "it is the input file; choose another name"
-    if target.suffix.lower() in _MISLEADING_SUFFIXES:
-        return "the result is written as CSV or netCDF; end the name in .csv or .nc"
     if os.path.exists(target):
         return None if os.access(target, os.W_OK) else "it is read-only"
     if not os.path.isdir(folder):

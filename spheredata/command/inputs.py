@@ -66,13 +66,13 @@ def describe(source: PointTable | Located, sites: int | None = None) -> list[str
     return [points_line, f"columns: {columns}", *(f"note: {note}" for note in notes)]
 
 
-def check_target(target: str, options: Namespace) -> None:
+def check_target(target: str, options: Namespace, *, is_picture: bool = False) -> None:
     """Refuse a file that cannot be written, or that the command reads."""
     paths = [as_origin(name, "path").path for name in (options.file, options.mesh) if name]
     parts = [_polygon_file(text) for text in options.region or ()]
     parts += [_field_file(text, "--covariate") for text in options.covariate]
     parts.append(_field_file(options.weights, "--weights"))
-    check_output(target, *paths, *(part.path for part in parts if part is not None))
+    check_output(target, *paths, *(part.path for part in parts if part), is_picture=is_picture)
 
 
 def given_weights(text: str | None) -> Any:

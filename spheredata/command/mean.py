@@ -125,7 +125,7 @@ def _check_plot(options: Namespace) -> None:
         raise InputError(f"--plot must name a file that ends in {', '.join(_PICTURES)}.")
     if options.output and Path(options.output).resolve() == path.resolve():
         raise InputError("--plot and --output name the same file; choose two names.")
-    check_target(options.plot, options)
+    check_target(options.plot, options, is_picture=True)
     try:
         import matplotlib.pyplot  # noqa: F401
 
