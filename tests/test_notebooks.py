@@ -194,6 +194,19 @@ def test_the_report_keeps_a_name_with_dollar_signs_as_text(run_notebook, tmp_pat
     assert any("standard error" in output.get("text", "") for output in outputs)
 
 
+def test_the_report_averages_the_power_of_levels(run_notebook, tmp_path):
+    path, points = tmp_path / "antenna.csv", nb.spiral(100)
+    lat, lon = nb.to_latlon(points)
+    gain = 10 * np.log10(2 + 1.9 * points[:, 2])  # The mean power is 2, or 3.0103 dB.
+    pd.DataFrame({"lat": lat, "lon": lon, "gain_dB": gain}).to_csv(path, index=False)
+    options = {"path": str(path), "integrate": "gain_dB", "decibels": True}
+    report = run_notebook(ROOT / "notebooks" / "13_your_data.md", **options)
+    outputs = [output for cell in report.cells for output in cell.get("outputs", [])]
+    assert "3.0103" in "".join(output.get("data", {}).get("text/html", "") for output in outputs)
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert "mean 3.01" in printed and "decibels" not in printed
+
+
 def test_the_report_runs_on_the_swarm_file(run_notebook, data, tmp_path):
     path, output = data / "SW_A_AprilMayJune18_dark_quiet_NEC.txt", tmp_path / "swarm.csv"
     options = {"path": str(path), "columns": "3,4", "coordinates": "colatlon"}

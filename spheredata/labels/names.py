@@ -227,7 +227,8 @@ def are_directions(name: str, unit: str, low: float, high: float) -> bool:
     (False, False)
     """
     name = name.lower().strip("'\"")
-    is_named = bool(_DIRECTION.search(name))
+    # In decibels, "Dir." is an antenna's directivity.
+    is_named = bool(_DIRECTION.search(name)) and not in_decibels(f"{name} {unit}")
     stated = unit.lower() or name
     if _RADIANS.search(stated):
         return is_named and high - low > math.pi

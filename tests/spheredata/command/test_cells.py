@@ -173,6 +173,7 @@ assert {"scipy.linalg", "scipy.sparse", "scipy.spatial", "scipy.special"}.isdisj
         ("angle (deg)", (5, 355), True),
         ("heading [rad]", (0.1, 6.2), True),
         ("height", (5, 355), False),
+        ("Abs(Dir.)[dBi]", (-200, 8), False),
         ("slope (deg)", (0, 60), False),
     ],
 )
