@@ -8,7 +8,7 @@ file until they are needed.
 import math
 import posixpath
 from collections.abc import Hashable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -217,7 +217,7 @@ class _Rows(BackendArray):
 
     def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
         *of_others, of_rows = key
-        with reading_errors("netCDF"):
+        with reading_errors("netCDF"), self._variable.encoding.get("reopened", nullcontext)():
             part = self._variable.isel(dict(zip(self.others, of_others, strict=True))).compute()
         stored = part.transpose(..., *self._point_dims).values
         values = valid(

@@ -11,7 +11,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
@@ -269,9 +269,9 @@ def opened(path: object, request: Request, *, zonal: bool = False) -> Iterator[O
     origin = as_origin(path, "path")
     mesh = Origin(None, "", None) if request.mesh is None else as_origin(request.mesh, "mesh")
     request = _checked(request)
-    with errors_about(origin.name):
+    with errors_about(origin.name), ExitStack() as files:
         if mesh.file is not None:
-            request = replace(request, mesh=open_netcdf(mesh.file, "mesh"))
+            request = replace(request, mesh=files.enter_context(open_netcdf(mesh.file, "mesh")))
         contents = load(origin.file, request)
         if isinstance(contents, Sheet):
             yield Opened(contents, origin.path, mesh.path, request, {})
@@ -594,5 +594,5 @@ def _doubts_about_sum(sheet: Sheet, index: int, column: Numbers, missing: Missin
     if in_decibels(f"{name} {unit}"):
         yield (
             f"{label} seems to be in decibels, and the levels are summed as they "
-            f"stand; to average the power, use nbsupport mean with {option('decibels', True)}."
+            f"stand; to average the power, use `mean`, which takes {option('decibels', True)}."
         )

@@ -169,14 +169,19 @@ def load(file: Any, request: Request) -> Sheet | netcdf.Contents:
 
 
 def open_netcdf(file: Any, keyword: str) -> xr.Dataset:
-    """Open a second file, which was given as that `keyword`, such as "mesh" or "weights"."""
+    """Open a second file, which was given as that `keyword`, such as "mesh" or "weights".
+
+    To close the result closes that file, unless it is a dataset that the caller opened.
+    """
     if is_xarray(file):
         return netcdf.decoded(file)
     with errors_about(option(keyword)):
         source, file_format, _ = _identify(file)
         if file_format.reader() is not netcdf.read:
             raise InputError(f"this is {file_format.name}; give the {keyword} as netCDF.")
-        return netcdf.contents_of(source).data
+        contents = netcdf.contents_of(source)
+    contents.data.set_close(contents.stored.close)
+    return contents.data
 
 
 def _identify(file: Any, member: str | None = None) -> tuple[Source, Format, list[str]]:

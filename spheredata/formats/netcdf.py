@@ -1,13 +1,18 @@
 """netCDF 3 and 4, SOFA among them, through xarray.
 
 This module only opens a file, after checking that it holds what it claims. No value is read yet.
+xarray opens the file again whenever one is, and HDF5 lets nobody overwrite a file that is open. So
+each variable's encoding holds "reopened", a context in which to read it later.
 """
 
 from __future__ import annotations
 
 import math
 import posixpath
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +35,6 @@ _MOST_GROUPS = 1000  # Each is opened by itself, which takes time.
 
 # Times stay numbers until they label a result, and nothing is read or kept before it is needed.
 _LAZILY: dict[str, Any] = {
-    "engine": "netcdf4",
     "mask_and_scale": False,
     "decode_times": False,
     "decode_timedelta": False,
@@ -94,14 +98,32 @@ def contents_of(source: Source) -> Contents:
         with file:
             groups = _groups(file)
             _check_sizes(groups, source)
-            paths = [group.path for group in groups[1:]]
-        stored = xr.open_dataset(source.data, **_LAZILY)
-        for path in paths:
-            inner = xr.open_dataset(source.data, group=path, **_LAZILY)
+        place = source.data.absolute() if isinstance(source.data, Path) else source.data
+        store = xr.backends.NetCDF4DataStore.open(place)  # It serves all the groups.
+        stored = xr.open_dataset(store, **_LAZILY)
+        for path in (group.path for group in groups[1:]):
+            inner = xr.open_dataset(store.get_child_store(path), **_LAZILY)
             _add_group(stored, inner, path.removeprefix("/"))
-        if not isinstance(source.data, Path):
+        if isinstance(place, Path):
+            for variable in stored.variables.values():
+                variable.encoding["reopened"] = partial(
+                    _reopened, store, place, place.stat().st_mtime
+                )
+        else:
             stored.set_close(None)  # xarray could not open bytes in memory again.
         return Contents(decoded(stored), stored, source.size)
+
+
+@contextmanager
+def _reopened(store: xr.backends.NetCDF4DataStore, path: Path, modified: float) -> Iterator[None]:
+    """Let a block read more of a file, if it is still the same, and then close it."""
+    if path.stat().st_mtime != modified:
+        raise InputError(
+            f"{path.name} has changed since its points were read; read it again, or call `load` "
+            "on the measurements before you overwrite their file."
+        )
+    with store:
+        yield
 
 
 def _groups(file: netCDF4.Dataset) -> list[netCDF4.Dataset]:
