@@ -156,7 +156,7 @@ def mean(
     if method is None and (even or known or noise is not None or kernel is not None):
         method = "fitted"
     return average(
-        subject_of(points, values, dim, method),
+        subject_of(points, values, dim, method, by),
         region,
         method,
         by=by,

@@ -33,7 +33,7 @@ from .formats.source import Request, Selection, errors_about, opening, places
 from .labels.missing import Missing, declared, filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, as_text, in_decibels, is_pandas, is_xarray
 from .locate.angles import read_angles, read_vectors
-from .locate.columns import KINDS, choose, select
+from .locate.columns import KINDS, about_gradients, choose, select
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -401,6 +401,8 @@ def point_table(file: Opened) -> PointTable:
     columns = {index: _read_measurements(sheet, index, gaps=gaps) for index in chosen}
     fillers = _blank_fillers(sheet, columns, request)
     labels = None if request.by is None else _read_labels(sheet, sheet.find(request.by))
+    if kind == "xyz" and labels is None:
+        sheet.doubts += about_gradients(sheet, indices, chosen)
 
     _settle_faults(sheet, request.drop_invalid)
     faults = sheet.faults | _settle_fillers(sheet, fillers)

@@ -82,12 +82,12 @@ class Subject:
         return points[is_measured if is_measured.any() else is_placed]
 
 
-def subject_of(points: Any, values: Any, dim: Dim, method: str | None) -> Subject:
+def subject_of(points: Any, values: Any, dim: Dim, method: str | None, by: Any = None) -> Subject:
     """Understand the first two arguments of `mean`: points and values, or a dataset and names."""
     if is_xarray(points) and (values is None or _are_names(values)):
         if dim is not None:
             raise InputError(f"{argument('dim')} is for values with points; a dataset has its own.")
-        return _of_dataset(points, values, method)
+        return _of_dataset(points, values, method, by)
     if values is None or isinstance(values, str):
         raise InputError(
             "mean takes points and their values, or an xarray Dataset and the name of a variable; "
@@ -167,7 +167,10 @@ def _are_names(values: object) -> bool:
 
 
 def _of_dataset(
-    given: xr.Dataset | xr.DataArray, names: str | Sequence[str] | None, method: str | None
+    given: xr.Dataset | xr.DataArray,
+    names: str | Sequence[str] | None,
+    method: str | None,
+    by: Any = None,
 ) -> Subject:
     from .fields import with_coordinates
     from .locate.variables import locate
@@ -176,7 +179,7 @@ def _of_dataset(
         raise InputError(f"Name the variable to average: {', '.join(map(repr, given))}.")
     data = decoded(given)
     request = Request(values=[str(name) for name in data.data_vars] if names is None else names)
-    located = locate(data, None, request, zonal=method in _OF_CELLS)
+    located = locate(data, None, replace(request, by=by), zonal=method in _OF_CELLS)
     values: xr.Dataset | xr.DataArray = with_coordinates(located)
     if len(located.wanted) == 1 and (isinstance(names, str) or not is_dataset(given)):
         values = values[next(iter(located.wanted))]
@@ -384,7 +387,7 @@ def named(subject: Subject, given: Any, keyword: str) -> Any:
         raise InputError(
             f"{argument(keyword)} may be a name only for a dataset; give the numbers themselves."
         )
-    from .fields import field_in
+    from .fields import field_in, with_coordinates
     from .locate import variables
 
     if located.mesh is not None and given in located.mesh and given not in located.data:
@@ -392,6 +395,8 @@ def named(subject: Subject, given: Any, keyword: str) -> Any:
     (name, variable), *others = variables.named(located.variables, given).items()
     if others:
         raise InputError(f"{argument(keyword)} must be one variable.")
+    if name not in located.data or variable.dims != located.data[name].dims:  # It was derived.
+        return with_coordinates(replace(located, wanted={name: variable}))[name]
     if set(located.position.sizes).isdisjoint(variable.dims) or "/" in name:
         return field_in(located.data, name)  # It has points of its own.
     return located.data[name]

@@ -183,6 +183,9 @@ def _add_weights(commands: argparse._SubParsersAction) -> None:
         action="append",
         help="also report this column's integral and mean; it may be repeated",
     )
+    weights.add_argument(
+        "--by", metavar="COLUMN", help="give the rows of each label their own rule"
+    )
     _add_reading(weights)
     _add_model(weights)
     weights.set_defaults(covariate=[])

@@ -6,13 +6,14 @@ from argparse import Namespace
 
 import numpy as np
 
-from nbsupport._common.errors import InputError
+from nbsupport._common.errors import InfeasibleError, InputError, SolverError
 from nbsupport._common.progress import working
-from nbsupport._common.types import Array
+from nbsupport._common.types import Array, Indices
 from nbsupport.rule import Rule, area_of, degree_limit
 from nbsupport.solvers import degrees
 from nbsupport.voronoi import Sites
 
+from ..labels.values import as_groups
 from ..means import cell_weights
 from ..read import PointTable, opened, point_table
 from ..samples.survey import folded, mirrored
@@ -41,7 +42,35 @@ def run_weights(options: Namespace) -> list[str]:
 
     with working("reading"), opened(options.file, request_of(options)) as file:
         source = point_table(file)
-    points = mirrored(source.points) if options.even else source.points
+    weights = np.empty(len(source.points))
+    lines, attributes = [], []
+    for rows in as_groups(source.groups, len(source.points)).rows:
+        group = [] if source.groups is None else [f"group: {source.groups[rows[0]]}"]
+        try:
+            used, rule, sites = _solve(source.points[rows], method, dict(keywords), options)
+        except (InputError, InfeasibleError, SolverError) as error:
+            raise type(error)(": ".join([*group, str(error)])) from None
+        weights[rows] = folded(rule.weights) if options.even else rule.weights
+        lines += [
+            *group,
+            *describe_regions(rule.region),
+            *_summary(used, rule, weights[rows], options),
+            *_integrals(source, rows, rule, weights[rows]),
+        ]
+        attributes.append(_attributes(used, rule, options))
+
+    if options.method is None and source.grid is not None and len(source.grid.sizes) > 1:
+        lines.append("note: for the areas of this grid's own cells, use --method cells")
+    shared = {k: x for k, x in attributes[0].items() if all(a.get(k) == x for a in attributes)}
+    _write(source, weights, shared, options)
+    return [*describe(source, None if options.by else sites), *lines]
+
+
+def _solve(
+    points: Array, method: str | None, keywords: dict[str, object], options: Namespace
+) -> tuple[str, Rule, int]:
+    """Return the method for some points, its rule, and the number of their distinct sites."""
+    points = mirrored(points) if options.even else points
     sites = Sites(points)
     method = method or degrees.default_method(sites)
     if options.region:
@@ -51,18 +80,7 @@ def run_weights(options: Namespace) -> list[str]:
         if large and _limits_degree(method, options) and not options.region:
             keywords["degree"] = degrees.default_degree(sites)
         rule = arguments.METHODS[method].solver(points, **keywords)
-    weights = folded(rule.weights) if options.even else rule.weights
-
-    lines = [
-        *describe(source, len(sites) // 2 if options.even else len(sites)),
-        *describe_regions(rule.region),
-        *_summary(method, rule, weights, options),
-        *_integrals(source, rule, weights),
-    ]
-    if options.method is None and source.grid is not None and len(source.grid.sizes) > 1:
-        lines.append("note: for the areas of this grid's own cells, use --method cells")
-    _write(source, weights, _attributes(method, rule, options), options)
-    return lines
+    return method, rule, len(sites) // 2 if options.even else len(sites)
 
 
 def _write(source: PointTable, weights: Array, attributes: dict, options: Namespace) -> None:
@@ -80,7 +98,7 @@ def _limits_degree(method: str, options: Namespace) -> bool:
 
 def _attributes(method: str, rule: Rule, options: Namespace) -> dict[str, str | float]:
     """Return the method, and the options that shaped its weights."""
-    given = {name: getattr(options, name) for name in arguments.METHODS[method].options}
+    given = {name: getattr(options, name) for name in (*arguments.METHODS[method].options, "by")}
     given["degree"] = rule.degree
     given["region"] = str(rule.region or "the whole sphere")
     if method == "kernel":
@@ -116,13 +134,13 @@ def _summary(method: str, rule: Rule, weights: Array, options: Namespace) -> lis
     return lines
 
 
-def _integrals(source: PointTable, rule: Rule, weights: Array) -> list[str]:
+def _integrals(source: PointTable, rows: Indices, rule: Rule, weights: Array) -> list[str]:
     """Return the lines about each column of ``--integrate``."""
     if source.measurements is None:
         return []
     lines = []
     for name, column in source.measurements.items():
-        values = column.to_numpy()
+        values = column.to_numpy()[rows]
         integral = weights @ values
         title = repr(name) if isinstance(name, str) else f"column {name}"
         lines += [
@@ -145,8 +163,10 @@ def _range_of(values: np.ndarray) -> str:
 
 
 def _run_cells(options: Namespace) -> list[str]:
-    if options.even or options.integrate:
-        raise InputError("--method cells takes no --even, and for --integrate use nbsupport mean.")
+    if options.even or options.integrate or options.by:
+        raise InputError(
+            "--method cells takes no --even or --by, and for --integrate use nbsupport mean."
+        )
     with working("reading"):
         source, subject = read_cells(options.file, request_of(options))
     region = parse_regions(options.region, lambda: source.points, each=options.each)

@@ -6,7 +6,7 @@ last their entries. The answer is a `Way`: a key of `KINDS`, and the columns in 
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -270,6 +270,37 @@ def _settle() -> str:
         f"{option('columns')}, the latitude or colatitude first, and {option('coordinates')} "
         "(latlon, colatlon or xyz)"
     )
+
+
+# Directions on several spheres, which one rule would mix.
+
+_SAME_SHELL = 1.1  # Radii within this factor are one, which a rig or a scanner did not quite keep.
+_B_VALUE = re.compile(r"b([\W_]?val(ue)?s?)?(\W+s\W+mm.*)?", re.IGNORECASE)  # bval, b (s/mm²)
+_LEAST_B = 100  # In s/mm². Images with less count as unweighted.
+_FEWEST_IN_SHELL = 6  # A diffusion tensor needs so many directions.
+
+
+def about_shells(radii: Array, what: str, column: str) -> Iterator[str]:
+    """Say so if the directions have several `radii`, which the `column` holds."""
+    if radii.max() > _SAME_SHELL * radii.min():
+        yield (
+            f"The directions have {what} from {radii.min():g} to {radii.max():g}, and are taken "
+            f"as one sphere, which mixes those; take each by itself with {option('by', column)}, "
+            "after rounding that column if it scatters."
+        )
+
+
+def about_gradients(sheet: Sheet, indices: Sequence[int], values: Sequence[int]) -> Iterator[str]:
+    """Say so if the vectors at `indices` are a gradient table, x y z b, of several shells."""
+    for i, name in enumerate(sheet.names):
+        may_be_b = _B_VALUE.fullmatch(name) if name else len(sheet.names) == 4
+        if may_be_b and i not in (*indices, *values):
+            b = numbers(sheet.columns[i], sheet.decimal)
+            b = np.sort(b[b >= _LEAST_B])
+            shells = np.split(b, 1 + np.flatnonzero(b[1:] > _SAME_SHELL * b[:-1]))
+            # Measurements may stand there too, but they do not fall into a few narrow groups.
+            if all(len(x) >= _FEWEST_IN_SHELL and x[-1] <= _SAME_SHELL * x[0] for x in shells):
+                yield from about_shells(b, "b-values", name or str(i + 1))
 
 
 # The columns of values, and any others that a caller names.

@@ -18,16 +18,20 @@ from nbsupport._common.errors import InputError, option
 from nbsupport._common.types import Array, Indices
 from nbsupport.points import to_latlon
 
-from ..formats.source import limit_growth
+from ..formats.source import Request, limit_growth
 from ..labels.alignment import Match, Sizes, likeliest, matches, shape_of
 from ..labels.names import role
 from ..labels.units import degrees_in
+from .columns import about_shells
 from .conventions import Position, Variables, attribute, numbered, shapes_of, unit_vectors
 
 NO_NODE = -1
 
 _SOFA_NAMES = {"spherical": ("azimuth", "elevation", "distance"), "cartesian": ("x", "y", "z")}
 _FEWEST_MICROPHONES = 3  # Two receivers are ears. More are an array, whose places may be meant.
+# Where SOFA's listener is by default, where the nose points, and where the top of the head does.
+_LISTENER = {"ListenerPosition": (0, 0, 0), "ListenerView": (1, 0, 0), "ListenerUp": (0, 0, 1)}
+_ASKEW = 1e-3  # In metres or radians. Less is rounding.
 
 # The tables of MPAS, ICON and ESMF that list the nodes of each cell: the latitudes and longitudes
 # of those nodes, and the variable that counts each cell's corners, if there is one.
@@ -39,11 +43,11 @@ _TABLES = {
 }
 
 
-def with_derived(dataset: xr.Dataset, variable: str | None, doubts: list[str]) -> Variables:
+def with_derived(dataset: xr.Dataset, request: Request, doubts: list[str]) -> Variables:
     """Return a dataset's own variables, and the positions that it holds in another form."""
     own = {str(name): x for name, x in dataset.variables.items()}
     if str(dataset.attrs.get("Conventions", "")).startswith("SOFA"):
-        return own | _sofa(dataset, variable, doubts)
+        return own | _sofa(dataset, request, doubts)
 
     variables = dict(own)
     for place in ("node", "center"):  # ESMF keeps both angles in one variable.
@@ -56,14 +60,18 @@ def with_derived(dataset: xr.Dataset, variable: str | None, doubts: list[str]) -
         if table.numbers.dims[:1] not in placed:
             variables |= table.centres()
 
-    for link in own.values():
-        if link.ndim == 1 and link.attrs.keys() & {"sample_dimension", "instance_dimension"}:
-            variables |= _ragged(dataset, link)
+    for dim in dataset.dims:
+        variables |= {
+            f"{dim}/{name}": x
+            for name, x in inherited(own, dim).items()
+            if role(name, x.attrs) in ("latitude", "longitude")
+        }
     return variables
 
 
-def _sofa(dataset: xr.Dataset, name: str | None, doubts: list[str]) -> Variables:
-    """Return the directions of the sources, or of another of the file's positions."""
+def _sofa(dataset: xr.Dataset, request: Request, doubts: list[str]) -> Variables:
+    """Return the directions and distances of the sources, or of another of the file's positions."""
+    name = request.variable
     if not (name and name.endswith(("Position", "View"))):
         name = "SourcePosition"
     if name not in dataset or dataset[name].sizes.get("C") != 3 or dataset[name].ndim < 2:
@@ -85,48 +93,68 @@ def _sofa(dataset: xr.Dataset, name: str | None, doubts: list[str]) -> Variables
         raise InputError(f"the Type of {name} must be spherical or cartesian; correct the file.")
     units = str(stored.attrs.get("Units", "")).replace(",", " ").split() or [""]
     units += 2 * units[:1]  # One unit may serve all three.
-    return {
+    parts = {
         part: xr.Variable(stored.dims[0], rows[:, k], {"units": units[k]})
         for k, part in enumerate(_SOFA_NAMES[kind])
     }
+    if kind == "cartesian":  # Rounded to millimetres, the distances can label groups.
+        parts["distance"] = xr.Variable(stored.dims[0], np.linalg.norm(rows, axis=1).round(3))
+    if request.by is None and name.endswith("Position"):
+        doubts += about_shells(parts["distance"].values, "distances", "distance")
+    return parts
 
 
 def _about_listener(dataset: xr.Dataset) -> Iterator[str]:
-    """Say so if the listener does not sit still at the origin."""
-    for name in ("ListenerPosition", "ListenerView"):
-        values = dataset[name].values if name in dataset else np.zeros(0)
-        expected = 0 if name == "ListenerPosition" else values[:1]
-        if (values != expected).any():
+    """Say so unless the listener sits still at the origin, upright, and faces along x."""
+    for name, usual in _LISTENER.items():
+        if name not in dataset or dataset[name].sizes.get("C") != 3:
+            continue
+        vectors = dataset[name].transpose(..., "C").values.reshape(-1, 3)
+        typed = dataset.get(name.replace("Up", "View"), dataset[name])  # Those two share a Type.
+        if str(typed.attrs.get("Type")).lower() == "spherical":
+            vectors = vectors[:, 2:] * unit_vectors(vectors[:, 1], vectors[:, 0])
+        if not np.allclose(vectors, np.outer(np.linalg.norm(vectors, axis=1), usual), atol=_ASKEW):
             yield (
-                f"The {name} is off the origin or varies, and the sources are taken as they are "
-                "stored, so they are not the directions that the listener hears."
+                f"The {name} is not always x, y, z = {usual}, and the sources are taken as they "
+                "are stored, so they are not the directions that the listener hears; move and "
+                "turn them into the listener's frame first."
             )
 
 
-def _ragged(dataset: xr.Dataset, link: xr.Variable) -> Variables:
-    """Return the position of each observation, where the file gives only its station's.
+def inherited(variables: Variables, dim: Hashable) -> Variables:
+    """Return the variables of the station or profile of each element of a ragged dimension.
 
-    The `link` either counts the observations of each station, or numbers the station of each.
+    A link either counts the elements of each owner, or numbers the owner of each element. The owner
+    may have an owner in turn, as a profile has its station.
     """
-    if "sample_dimension" in link.attrs:
-        station = link.dims[0]
-        observation = link.attrs["sample_dimension"]
-        counts = np.nan_to_num(link.values)
-        limit_growth(counts.sum(), dataset.sizes.get(observation, 0), "entries")
-        numbers = np.repeat(np.arange(len(counts)), counts.astype(int))
-    else:
-        station = link.attrs["instance_dimension"]
-        observation = link.dims[0]
-        numbers = link.values
+    sizes = {axis: size for x in variables.values() for axis, size in x.sizes.items()}
+    for name, link in variables.items():
+        if link.ndim == 1 and str(dim) == attribute(link, "sample_dimension"):
+            owner = link.dims[0]
+            counts = np.nan_to_num(link.values)
+            limit_growth(counts.sum(), sizes.get(dim, 0), "entries")
+            numbers = np.repeat(np.arange(len(counts)), counts.astype(int))
+        elif link.dims == (dim,) and "instance_dimension" in link.attrs:
+            owner = attribute(link, "instance_dimension")
+            numbers = link.values
+        else:
+            continue
+        others = {key: x for key, x in variables.items() if key != name}  # So no circle is endless.
+        of_owner = {key: x for key, x in others.items() if x.dims == (owner,)}
 
-    index = np.full(dataset.sizes.get(observation, 0), -1)  # It picks the NaN that is added below.
-    is_station = (numbers >= 0) & (numbers < dataset.sizes.get(station, 0))
-    index[: len(numbers)] = np.where(is_station, numbers, -1)[: len(index)]
-    return {
-        f"{observation}/{name}": xr.Variable(observation, np.append(x, np.nan)[index], x.attrs)
-        for name, x in dataset.variables.items()
-        if x.dims == (station,) and role(str(name), x.attrs) in ("latitude", "longitude")
-    }
+        index = np.full(sizes.get(dim, 0), -1)  # For an element without an owner, which gets NaN.
+        is_owner = (numbers >= 0) & (numbers < sizes.get(owner, 0))
+        index[: len(numbers)] = np.where(is_owner, numbers, -1)[: len(index)]
+        picked = {
+            key: xr.Variable(dim, x.values[index], x.attrs)
+            for key, x in (inherited(others, owner) | of_owner).items()
+        }
+        return (
+            picked
+            if index.min(initial=0) >= 0
+            else {k: x.where(index >= 0) for k, x in picked.items()}
+        )
+    return {}
 
 
 # Tables of nodes.

@@ -89,8 +89,8 @@ def locate(
     """
     notes: list[str] = []
     doubts: list[str] = []
-    variables = meshes.with_derived(data, request.variable, doubts)
-    described = variables if mesh is None else meshes.with_derived(mesh, request.variable, doubts)
+    variables = meshes.with_derived(data, request, doubts)
+    described = variables if mesh is None else meshes.with_derived(mesh, request, doubts)
     wanted = named(variables, request.values)
     targets = wanted or named(variables, request.variable)
 
@@ -109,6 +109,13 @@ def locate(
     if mesh is not None:
         found = meshes.on_data(mesh, found, data, list((targets or variables).values()))
     position = conventions.choose(found, targets, notes)
+    # What a ragged array says of a station or a profile holds for each of its observations.
+    dim = next(iter(position.sizes), "")
+    variables = variables | {
+        name: x
+        for name, x in meshes.inherited(variables, dim).items()
+        if f"{dim}/{name}" not in variables  # The position is there already.
+    }
 
     count = math.prod(position.shape)
     limit_growth(count, size or count, "entries")

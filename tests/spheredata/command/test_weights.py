@@ -190,3 +190,30 @@ def test_a_reader_that_stops_early_causes_no_traceback(save):
         assert process.stdout.readline().startswith(b"row,")
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize(("header", "column"), [("", "4"), ("x y z bval", "bval")])
+def test_each_shell_gets_its_own_rule(run, tmp_path, header, column):
+    b = np.random.default_rng(0).permutation(np.repeat([1000, 3000], 50))
+    path = tmp_path / "dwi.b"
+    np.savetxt(path, np.column_stack([POINTS, b]), header=header, comments="", fmt="%.17g")
+    flags = ("--even", "--degree", 4)
+    assert any(f"--by {column}" in line for line in run("weights", path, *flags)[2])
+
+    status, out, err = run("weights", path, *flags, "--by", column)
+    assert status == 0 and not any(line.startswith("warning") for line in err)
+    for shell in (1000, 3000):
+        weights = columns(out)[3][b == shell]
+        assert weights @ POINTS[b == shell, 0] ** 4 == pytest.approx(4 * np.pi / 5)
+        assert weights.sum() == pytest.approx(4 * np.pi) and f"group: {shell}" in err
+
+    status, _, err = run("weights", path, "--degree", 20, "--by", column)
+    assert status == 2 and f"group: {b[0]}: " in err[-1]
+    assert "--by" in run("weights", path, "--method", "cells", "--by", column)[2][-1]
+
+
+@pytest.mark.parametrize("last", [[0, 995, 1000, 1005], np.linspace(250, 310, 100), [1, 2]])
+def test_one_shell_or_a_measurement_draws_no_warning(run, tmp_path, last):
+    np.savetxt(tmp_path / "table", np.column_stack([POINTS, np.resize(last, 100)]))
+    status, _, err = run("weights", tmp_path / "table", "--method", "voronoi")
+    assert status == 0 and not any(line.startswith("warning") for line in err)

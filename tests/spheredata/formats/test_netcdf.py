@@ -1,6 +1,8 @@
 """netCDF and SOFA, in each convention. The field is 3z², whose mean is 1."""
 
 import io
+import os
+import pickle
 import sys
 import tracemalloc
 
@@ -204,6 +206,62 @@ def test_ragged_station_series(store, indexed):
     assert means.to_dict() == pytest.approx({"2001-01-01": 1, "2001-02-01": 2}, rel=3e-3)
 
 
+def profiles():
+    """Two profiles at each station, in no order, each with two depths."""
+    station, month = np.divmod(np.random.default_rng(0).permutation(600), 2)
+    links = {
+        "station": ("profile", station, {"instance_dimension": "n"}),
+        "count": ("profile", np.full(600, 2), {"sample_dimension": "obs"}),
+    }
+    f = np.add.outer(F[station] + month, [0, 10]).ravel()
+    values = {"month": ("profile", month), "z": ("obs", np.tile([0, 5], 600)), "f": ("obs", f)}
+    return xr.Dataset(MESHES["CAM-SE"] | links | values)
+
+
+@pytest.mark.parametrize(("by", "means"), [("z", {0: 1.5, 5: 11.5}), ("month", {0: 6, 1: 7})])
+def test_ragged_series_of_profiles(store, by, means):
+    source = nb.read_points(store(profiles()), values="f", by=by)
+    for found in (
+        voronoi(source, by=source.groups),
+        nb.mean(profiles(), "f", by=by, method="voronoi"),
+    ):
+        by_label = {int(label): mean for label, mean in found.to_frame()["mean"].items()}
+        assert by_label == pytest.approx(means, abs=3e-3)
+
+
+def test_a_profile_without_a_station_has_no_position():
+    data = profiles()
+    data["station"][1] = -1
+    assert list(nb.read_points(data, values="f", drop_invalid=True).dropped) == [3, 4]
+
+
+@pytest.mark.parametrize("group", [None, "inner"])
+def test_no_file_stays_open(store, group, monkeypatch, tmp_path):
+    series = {"f": (("time", "n"), np.outer([1, 2], F))}
+    mesh = store(MESHES["CAM-SE"], "mesh.nc")
+    store(series, group=group)
+    monkeypatch.chdir(tmp_path)
+    name = f"{group}/f" if group else "f"
+    source = nb.read_points("data.nc", values=name, mesh=mesh)
+    monkeypatch.chdir(tmp_path.parent)
+    for values in (source.measurements, pickle.loads(pickle.dumps(source.measurements))) * 2:
+        found = nb.mean(source.points, values, method="voronoi")
+        np.testing.assert_allclose(found.value[name], [1, 2], rtol=3e-3)
+
+    store(series, "mesh.nc")  # HDF5 refuses to overwrite a file that is open.
+    os.utime(store(series, group=group), (0, 0))
+    with pytest.raises(nb.InputError, match="data.nc has changed"):
+        voronoi(source)
+
+
+def test_a_mesh_that_the_caller_opened_stays_open(store):
+    with xr.open_dataset(
+        store(MESHES["CAM-SE"], "mesh.nc").read_bytes(), engine="netcdf4", cache=False
+    ) as mesh:
+        nb.read_points(store({"f": ("n", F)}), mesh=mesh)
+        assert mesh["lat"].values.tolist() == LAT.tolist()
+
+
 @pytest.mark.parametrize("dims", [("n",), ("time", "n")])
 def test_scales_fill_values_and_valid_ranges_are_honoured(tmp_path, dims):
     packed = np.round((F - 1) / 0.001).astype("i2")
@@ -339,3 +397,41 @@ def test_sofa(advice, store):
     options = advice(nb.read_points, loudspeaker, match="single point")
     advised = {option.name: option.value for option in options}
     np.testing.assert_allclose(nb.read_points(loudspeaker, **advised).points, X, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("kind", "view", "up", "turned"),
+    [
+        ("cartesian", [2, 0, 0], [0, 0, 1], None),
+        ("spherical", [0, 0, 1], [0, 90, 1], None),
+        ("cartesian", [0, 1, 0], [0, 0, 1], "ListenerView"),
+        ("cartesian", [-1, 0, 0], [0, 0, 1], "ListenerView"),
+        ("spherical", [90, 0, 1], [0, 90, 1], "ListenerView"),
+        ("cartesian", [1, 0, 0], [0, 1, 0], "ListenerUp"),
+    ],
+)
+def test_a_listener_who_is_turned_draws_a_warning(kind, view, up, turned, recwarn):
+    listener = {
+        "ListenerView": (("I", "C"), [view], {"Type": kind}),
+        "ListenerUp": (("I", "C"), [up]),
+    }
+    nb.read_points(sofa(X, "cartesian", "metre", **listener))
+    said = [str(w.message).split()[1] for w in recwarn if w.category is nb.DataWarning]
+    assert said == ([turned] if turned else [])
+
+
+@pytest.mark.parametrize("kind", ["spherical", "cartesian"])
+def test_sources_at_two_distances(kind):
+    r = np.repeat([0.25, 1], 300)
+    spherical = np.column_stack([np.tile(LON, 2), np.tile(LAT, 2), r])
+    positions = spherical if kind == "spherical" else r[:, None] * np.tile(X, (2, 1))
+    unit = "degree, degree, metre" if kind == "spherical" else "metre"
+    head = sofa(positions, kind, unit, power=("M", r**-2))
+    with pytest.warns(nb.DataWarning, match="distances from 0.25 to 1.*by='distance'"):
+        nb.read_points(head)
+    source = nb.read_points(head, values="power", by="distance")
+    assert np.ravel(voronoi(source, by=source.groups).value) == pytest.approx([16, 1])
+    for by in ("distance", r):
+        assert np.ravel(nb.mean(head, "power", by=by, method="voronoi").value) == pytest.approx(
+            [16, 1]
+        )
