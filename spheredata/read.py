@@ -11,7 +11,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
@@ -33,7 +33,7 @@ from .formats.source import Request, Selection, errors_about, opening, places
 from .labels.missing import Missing, declared, filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, as_text, in_decibels, is_pandas, is_xarray
 from .locate.angles import read_angles, read_vectors
-from .locate.columns import KINDS, choose, select
+from .locate.columns import KINDS, about_gradients, choose, select
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -269,9 +269,9 @@ def opened(path: object, request: Request, *, zonal: bool = False) -> Iterator[O
     origin = as_origin(path, "path")
     mesh = Origin(None, "", None) if request.mesh is None else as_origin(request.mesh, "mesh")
     request = _checked(request)
-    with errors_about(origin.name):
+    with errors_about(origin.name), ExitStack() as files:
         if mesh.file is not None:
-            request = replace(request, mesh=open_netcdf(mesh.file, "mesh"))
+            request = replace(request, mesh=files.enter_context(open_netcdf(mesh.file, "mesh")))
         contents = load(origin.file, request)
         if isinstance(contents, Sheet):
             yield Opened(contents, origin.path, mesh.path, request, {})
@@ -401,6 +401,8 @@ def point_table(file: Opened) -> PointTable:
     columns = {index: _read_measurements(sheet, index, gaps=gaps) for index in chosen}
     fillers = _blank_fillers(sheet, columns, request)
     labels = None if request.by is None else _read_labels(sheet, sheet.find(request.by))
+    if kind == "xyz" and labels is None:
+        sheet.doubts += about_gradients(sheet, indices, chosen)
 
     _settle_faults(sheet, request.drop_invalid)
     faults = sheet.faults | _settle_fillers(sheet, fillers)
@@ -594,5 +596,5 @@ def _doubts_about_sum(sheet: Sheet, index: int, column: Numbers, missing: Missin
     if in_decibels(f"{name} {unit}"):
         yield (
             f"{label} seems to be in decibels, and the levels are summed as they "
-            f"stand; to average the power, use nbsupport mean with {option('decibels', True)}."
+            f"stand; to average the power, use `mean`, which takes {option('decibels', True)}."
         )
