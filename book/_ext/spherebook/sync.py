@@ -71,7 +71,8 @@ def handout_text(markdown: str) -> str:
         if has_tag(cell, "solution"):
             # One empty cell is enough for a solution of several, and a lab has its stub instead.
             follows_blank = bool(cells) and cells[-1].source == _BLANK
-            if not follows_blank and not has_tag(cell, "lab-answer", "lab-mistake"):
+            follows_lab = bool(cells) and has_tag(cells[-1], "lab-check")
+            if not follows_blank and not follows_lab:
                 cells.append(new_code_cell(_BLANK))
         elif cell.source:
             cells.append(cell)
