@@ -21,7 +21,7 @@ ROOT = Path(__file__).parent.parent
 CHAPTERS = sorted(ROOT.glob("notebooks/*.md"))
 NOT_LESSONS = ("11_reproduction", "13_your_data")  # A ledger and a template for reports.
 LESSONS = [path for path in CHAPTERS if path.stem not in NOT_LESSONS]
-LAB = ("lab-stub", "lab-properties", "lab-check", "lab-answer", "lab-mistake")  # A lab's cells.
+LAB = ("lab-stub", "lab-data", "lab-properties", "lab-check", "lab-answer", "lab-mistake")
 
 
 def each(paths):
@@ -137,8 +137,13 @@ def test_each_exercise_has_its_grade_and_hint_and_each_solution_its_exercise(cha
 def test_a_lesson_has_one_lab_and_hands_out_its_stub_and_check(chapter):
     text = chapter.read_text(encoding="utf-8")
     assert text.count("\n## Lab: ") == 1
-    assert lab_tags(jupytext.read(chapter)) == list(LAB)
-    assert lab_tags(jupytext.reads(handout_text(text), "md:myst")) == list(LAB[:3])
+    tags = [tag for tag in LAB if tag != "lab-data" or "lab_data" in text]
+    assert lab_tags(jupytext.read(chapter)) == tags
+
+    handout = jupytext.reads(handout_text(text), "md:myst")
+    assert lab_tags(handout) == tags[:-2]
+    (check,) = [i for i, cell in enumerate(handout.cells) if has_tag(cell, "lab-check")]
+    assert handout.cells[check + 1].cell_type == "markdown", "the stub is the place for the answer"
 
 
 @each(LESSONS)
@@ -147,7 +152,7 @@ def test_coded_solutions_assert_their_answers(chapter):
     for cell in jupytext.read(chapter).cells:
         for solution in blocks("solution", cell.source):
             label = solution.split()[0]
-        if has_tag(cell, "solution"):
+        if has_tag(cell, "solution") and not has_tag(cell, *LAB):  # A lab has its check.
             coded[label] = coded.get(label, "") + cell.source
     assert [label for label, source in coded.items() if "assert" not in source] == []
 
