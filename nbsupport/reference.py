@@ -4,6 +4,7 @@ These are slow, and exist to be read and to check the fast solvers. Every functi
 ``cvxpy.Problem`` in the weights w; `solve` solves it. They need cvxpy, from the ``book`` extra.
 """
 
+import warnings
 from functools import cache
 
 import cvxpy as cp
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._common.checks import as_points
-from ._common.errors import InfeasibleError, InputError, SolverError, the
+from ._common.errors import InfeasibleError, InputError, SolverError, the, warn_caller
 from ._common.types import Array
 from .harmonics import harmonic_degrees, harmonic_integrals, harmonic_matrix
 from .kernels import Kernel
@@ -79,6 +80,9 @@ def solve(model: cp.Problem, solver: str | None = None, **settings: object) -> t
     `solver` is a name that cvxpy knows; by default, that of `choose_solver`. Any failure of the
     solver, a missing licence included, raises a `SolverError`.
 
+    Clarabel and SCS are asked for about nine digits, unless your `settings` say otherwise. If they
+    end short of those, they run again with their own defaults, and a warning says so.
+
     Returns
     -------
     weights : array of shape (N,)
@@ -97,9 +101,19 @@ def solve(model: cp.Problem, solver: str | None = None, **settings: object) -> t
     True
     """
     solver = solver or choose_solver(model)
-    settings = _OPEN_SETTINGS.get(solver, {}) | settings
+    tight = _OPEN_SETTINGS.get(str(solver).upper(), {})
     try:
-        model.solve(solver=solver, **settings)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The status says so.
+            model.solve(solver=solver, **(tight | settings))
+            if tight and model.status == cp.OPTIMAL_INACCURATE:
+                warn_caller(
+                    f"{solver} ended short of nine digits, so it runs again with its default "
+                    "settings, which ask for fewer.",
+                    UserWarning,
+                )
+                # A warm start would keep the tight settings.
+                model.solve(solver=solver, **(settings | {"warm_start": False}))
     except Exception as error:
         from_mosek = type(error).__module__.startswith("mosek")  # It may not be there to import.
         if isinstance(error, cp.SolverError) or from_mosek:

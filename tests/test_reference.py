@@ -73,3 +73,25 @@ def test_mosek_is_chosen_only_where_its_licence_works(installed, licensed, expec
     assert reference.choose_solver(reference.l1(nb.halton(9), 1)) == expected
     semidefinite = reference.choose_solver(reference.spectral(nb.halton(9), 1, mz_degree=1))
     assert semidefinite == ("MOSEK" if licensed else "SCS")
+
+
+@pytest.mark.filterwarnings("ignore:CLARABEL ended short")
+@pytest.mark.parametrize(("count", "degree"), [(49, 6), (100, 9), (121, 10)])
+def test_a_model_that_exactness_alone_decides(count, degree):
+    points = nb.halton(count)
+    weights, _ = reference.solve(reference.l1(points, degree), "CLARABEL")
+    only = np.linalg.solve(nb.harmonic_matrix(points, degree), nb.harmonic_integrals(degree))
+    assert weights == pytest.approx(only, abs=1e-6)
+
+
+def test_a_second_run_with_the_defaults_is_announced(monkeypatch):
+    unreachable = {"eps_abs": 1e-30, "eps_rel": 1e-30, "max_iters": 1000}
+    monkeypatch.setitem(reference._OPEN_SETTINGS, "SCS", unreachable)
+    with pytest.warns(UserWarning, match="runs again with its default settings"):
+        _, objective = reference.solve(reference.l1(nb.halton(30), 2), "SCS")
+    assert objective == pytest.approx(4 * np.pi, rel=1e-3)
+
+
+def test_a_solver_keeps_its_settings_in_lower_case():
+    model = partial(reference.spectral, nb.halton(20), 1, mz_degree=1)
+    assert reference.solve(model(), "scs")[1] == reference.solve(model(), "SCS")[1]
