@@ -6,6 +6,7 @@ A rule is points x_j and weights w_j. It approximates the integral of f by Σ w_
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import FrozenInstanceError, dataclass, field
 from functools import cached_property
 from html import escape
@@ -13,13 +14,21 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._common.checks import as_integer, as_points, as_values, as_vector, frozen, is_complex
-from ._common.errors import InputError, the
+from ._common.checks import (
+    as_integer,
+    as_number,
+    as_points,
+    as_values,
+    as_vector,
+    frozen,
+    is_complex,
+)
+from ._common.errors import DataWarning, InputError, argument, option, the, warn_caller
 from ._common.machine import require_memory
 from ._common.progress import working
 from ._common.types import Array, Dim, Integrand, LikeValues, Numbers
 from ._forwarding import over_points, points_first
-from ._numerics.exactness import EXACTNESS, top_degree
+from ._numerics.exactness import EXACTNESS, JUMP, ROUNDED, tolerance_for
 from ._numerics.zonal import quadratic_form
 from .harmonics import Expansion, gram_extremes, harmonic_integrals, moments
 from .kernels import Kernel, as_kernel
@@ -29,6 +38,7 @@ from .voronoi import mesh_norm
 
 _SINGULAR = 1e-14  # An eigenvalue below this share of the greatest is zero, up to rounding.
 _FIRST_DEGREE_TRIED = 4  # Low degrees are cheap to test, and most weights fail at one of them.
+_LOOSEST = 0.01  # An error beyond this is too large to forgive, in any printed table.
 _UNCHANGEABLE = "A Rule cannot be changed; make a new Rule(points, weights)."
 
 
@@ -43,23 +53,42 @@ class Rule:
     weights : array of shape (N,)
     region : Region or None
         What the weights integrate over, if not the whole sphere.
+    tolerance : float
+        The largest error on a harmonic that counts as exact, from 1e-11 to 0.01. Raise it for
+        points or weights that have been rounded, as in a printed table. Where rounding to six
+        decimals or more costs a degree, a warning names the tolerance that allows for it.
 
     Examples
     --------
     >>> octahedron = nb.Rule(np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 4 * np.pi / 6))
     >>> octahedron.degree
     3
+    >>> nb.Rule(octahedron.points, np.full(6, 2.094395), tolerance=1e-6).degree
+    3
     """
 
     points: Array
     weights: Array
     region: Region | None = None
+    tolerance: float = EXACTNESS
 
-    def __init__(self, points: ArrayLike, weights: ArrayLike, region: Region | None = None) -> None:
+    def __init__(
+        self,
+        points: ArrayLike,
+        weights: ArrayLike,
+        region: Region | None = None,
+        *,
+        tolerance: float = EXACTNESS,
+    ) -> None:
         points = as_points(points)
         weights = as_vector(weights, len(points), "weights")
         # Assignment is forbidden, so the attributes go straight into the instance's dictionary.
-        vars(self).update(points=frozen(points), weights=frozen(weights), region=as_region(region))
+        vars(self).update(
+            points=frozen(points),
+            weights=frozen(weights),
+            region=as_region(region),
+            tolerance=as_tolerance(tolerance),
+        )
 
     def integrate(self, f: Integrand, *, dim: Dim = None) -> LikeValues:
         """Return the weighted sum of `f`: a function of (N, 3) points, or values (N, ...).
@@ -196,24 +225,67 @@ class Rule:
 
     @cached_property
     def degree(self) -> int | None:
-        """The degree of exactness that a solver imposed, or the highest that other weights reach.
+        """The degree of exactness that a solver imposed, or for other weights `reached_degree`.
 
-        It is None if the weights do not sum to 4π, or to the area of their region.
+        Printing the rule shows which of the two it is.
         """
+        return self.reached_degree  # A solver stores its own.
+
+    @cached_property
+    def reached_degree(self) -> int | None:
+        """The highest degree to which the weights are exact, within the `tolerance`.
+
+        Symmetry can take it beyond the `degree` that a solver imposed. It is None if the weights
+        do not sum to 4π, or to the area of their region.
+
+        Examples
+        --------
+        >>> rule = nb.voronoi_rule(np.vstack([np.eye(3), -np.eye(3)]))
+        >>> rule.degree, rule.reached_degree
+        (0, 3)
+        """
+        errors = self._errors_until(self.tolerance)
+        if len(errors) == 1 and abs(self.weights.sum() - 1) < _LOOSEST < errors[0]:
+            warn_caller(
+                "The weights sum to 1, so they give a mean and have no degree; multiply them by "
+                "the area, which is 4 pi for the whole sphere.",
+                DataWarning,
+            )
+        self._warn_if_rounded(errors[-1])
+        return len(errors) - 2 if len(errors) > 1 else None
+
+    def _warn_if_rounded(self, miss: float) -> None:
+        """Warn if the errors stay about as small as the first `miss`, and then jump."""
+        if miss < ROUNDED:
+            with suppress(InputError):  # A hint is not worth a refusal for want of memory.
+                *small, last = self._errors_until(min(JUMP * miss, ROUNDED))
+                # Balanced points, such as a spiral, come close at degree 1 without any rounding.
+                balanced = len(small) == 2 and small[0] <= self.tolerance
+                if last > JUMP * max(small) and not balanced:
+                    warn_caller(
+                        f"The weights are exact to degree {len(small) - 1} but for errors of "
+                        f"{max(small):.0e}, as rounding would leave; "
+                        f"{option('tolerance', tolerance_for(max(small)))} allows for those.",
+                        DataWarning,
+                    )
+
+    def _errors_until(self, bound: float) -> Array:
+        """Return the largest error in each degree, up to the first that exceeds the `bound`."""
         surely_inexact = degree_limit(len(self.points)) + 1
         trial = _FIRST_DEGREE_TRIED
         while True:
-            missed = np.flatnonzero(abs(self.residuals(trial)) > EXACTNESS)
-            if missed.size:  # The rows before the first that is missed are exact.
-                return top_degree(missed[0]) if missed[0] > 0 else None
+            first_rows = np.arange(trial + 1) ** 2  # Of each degree.
+            errors = np.maximum.reduceat(abs(self.residuals(trial)), first_rows)
+            missed = np.flatnonzero(errors > bound)
+            if missed.size or trial == surely_inexact:
+                return errors[: missed.min(initial=trial) + 1]
             trial = min(2 * trial, surely_inexact)
 
     @cached_property
     def report(self) -> Report:
         """The solver's `Report`."""
         # A solver stores its own report, so this one is for weights from elsewhere.
-        degree = 0 if self.degree is None else self.degree
-        residual = float(abs(self.residuals(degree)).max())
+        residual = float(abs(self.residuals(self.degree or 0)).max())
         return Report(objective=np.nan, gap=np.nan, exactness_residual=residual, iterations=0)
 
     @cached_property
@@ -237,10 +309,11 @@ class Rule:
         vars(self).update(points=frozen(self.points), weights=frozen(self.weights))
 
     def _summary(self) -> dict[str, str]:
+        kind = "reached" if math.isnan(self.report.objective) else "imposed"
         summary = {
             "points": f"{len(self.points):,}",
-            "degree": str(self.degree),
-            "‖w‖₁": f"{abs(self.weights).sum():.4f}",
+            "degree": f"{self.degree} ({kind})",
+            "sum of |w|": f"{abs(self.weights).sum():.4f}",
             "negative weights": f"{np.count_nonzero(self.weights < 0):,}",
         }
         if self.region is not None:
@@ -325,6 +398,15 @@ def degree_limit(count: int) -> int:
     A rule exact to degree 2n makes the harmonics up to n orthonormal, so it has (n + 1)² points.
     """
     return 2 * math.isqrt(count) - 1
+
+
+def as_tolerance(tolerance: float) -> float:
+    """Return a tolerance of exactness that the arithmetic can meet, and that means something."""
+    if not EXACTNESS <= as_number(tolerance, "tolerance") <= _LOOSEST:
+        raise InputError(
+            f"{argument('tolerance')} must lie between {EXACTNESS} and {_LOOSEST}, not {tolerance}."
+        )
+    return float(tolerance)
 
 
 # The paper integrates over the whole sphere, which is written as the region None.

@@ -57,4 +57,13 @@ def test_discrepancy_is_the_weighted_norm_of_the_residuals():
 def test_both_representations_give_the_size_and_degree():
     rule = nb.min_norm_rule(nb.halton(1024), 7)
     assert "points 1,024, degree 7" in repr(rule)
-    assert "<td>1,024</td><td>7</td>" in rule._repr_html_()
+    assert "<td>1,024</td><td>7 (imposed)</td>" in rule._repr_html_()
+
+
+def test_the_degree_imposed_is_told_from_the_degree_reached(octahedron):
+    solved = nb.voronoi_rule(octahedron)
+    wrapped = nb.Rule(octahedron, solved.weights)
+    assert (solved.degree, solved.reached_degree) == (0, 3)
+    assert (wrapped.degree, wrapped.reached_degree) == (3, 3)
+    assert "degree 0 (imposed)" in repr(solved)
+    assert "degree 3 (reached)" in repr(wrapped)

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple, Self
 
-# The modules that a warning looks past: our own, and that of their decorators.
-_INSIDE = ("nbsupport.", "spheredata.", "contextlib")
+# The modules that a warning looks past: our own, and those of their decorators.
+_INSIDE = ("nbsupport.", "spheredata.", "contextlib", "functools")
 
 
 class InputError(ValueError):
@@ -122,7 +122,7 @@ def the_bandlimited_rule() -> str:
 
 def the_chi_square_rule() -> str:
     """Name the rule that takes the least memory."""
-    return option("method", "chi-square", "the χ² (chi-square) rule")
+    return option("method", "chi-square", "the chi-square rule")
 
 
 def fewer_points() -> str:

@@ -22,8 +22,13 @@ from .._common.types import Array, Indices
 from . import linalg
 from .linalg import Cholesky, diagonal, dot, gram, inner, weighted_gram
 
-EXACTNESS = 1e-11  # The largest error on a harmonic that still counts as exact.
+EXACTNESS = 1e-11  # The largest error on a harmonic that counts as exact, unless a user says.
 ROOT_AREA = math.sqrt(4 * math.pi)  # The harmonic of degree 0 is the constant 1 / ROOT_AREA.
+
+# Rounded points or weights leave errors where there should be none. Those are told from true errors
+# by being small, and far smaller than the next.
+ROUNDED = 1e-4  # The most that is put down to rounding. A table with 6 decimals stays below it.
+JUMP = 1000  # The least ratio between a true error and one from rounding.
 
 
 def top_degree(rows: int) -> int:
@@ -56,10 +61,15 @@ def exactness_residual(Y: Array, weights: Array, b: Array | None = None) -> floa
     return float(abs(errors_on_harmonics(Y, weights, b)).max())
 
 
+def tolerance_for(error: float) -> float:
+    """Return a tolerance that forgives this error: a power of ten, with room to spare."""
+    return float(f"1e{math.ceil(math.log10(2 * error))}")
+
+
 # The system as linear constraints
 
 _WELL_CONDITIONED = 1e8  # Up to here, normal equations and refinement reach full accuracy.
-_NEGLIGIBLE = 1e-12  # Singular values below this share of the largest count as zero.
+_NEGLIGIBLE = 0.1  # A singular value counts as zero below this × the tolerance × the largest.
 
 # A solve is repeated on what rounding left of the last. At the condition number above, each pass
 # gains about 8 digits. The weights themselves, which must be exact, get one to spare.
@@ -79,10 +89,21 @@ class Constraints:
     rows : independent rows A that span those of Y.
     factor : the Cholesky factorization of A M Aᵀ.
     obstruction : the part of b that no weights reach.
+    tolerance : the largest error on a harmonic that counts as exact.
+    blur : if some rows would depend on each other but for rounding in the points, the least
+        tolerance at which they do. Otherwise 0.
     """
 
-    def __init__(self, Y: Array, metric: Array | None = None, b: Array | None = None) -> None:
+    def __init__(
+        self,
+        Y: Array,
+        metric: Array | None = None,
+        b: Array | None = None,
+        tolerance: float = EXACTNESS,
+    ) -> None:
         self.Y = Y
+        self.tolerance = tolerance
+        self.blur = 0.0
         self.b = sphere_integrals(top_degree(len(Y))) if b is None else b
         self.metric = np.ones(Y.shape[1]) if metric is None else metric
         self.rows = Y
@@ -109,7 +130,7 @@ class Constraints:
                 (self.Y * scale).T, full_matrices=False, overwrite_a=True
             )
 
-        rank = int(np.count_nonzero(sigma > _NEGLIGIBLE * sigma[0]))
+        rank = int(np.count_nonzero(sigma > _NEGLIGIBLE * self.tolerance * sigma[0]))
         Ut = np.ascontiguousarray(Ut[:rank])
         self.rows = V[:, :rank].T / scale
         self._mixing = Ut / sigma[:rank, None]
@@ -117,6 +138,13 @@ class Constraints:
         self.obstruction = self.b.copy()
         for _ in range(_PASSES):
             self.obstruction -= dot(Ut.T, dot(Ut, self.obstruction))
+
+        # Rounding lifts singular values off zero, far below the others. Such rows ask for next to
+        # nothing of b, unlike those that are small because the points leave a hole.
+        cuts = sigma[:rank] / (_NEGLIGIBLE * sigma[0])  # The tolerance that would drop each row.
+        (jumps,) = np.nonzero(cuts[1:] < np.minimum(cuts[:-1] / JUMP, ROUNDED))
+        if jumps.size and abs(dot(Ut[jumps[0] + 1 :], self.b)).max() < ROUNDED:
+            self.blur = cuts[jumps[0] + 1]
 
     def violation(self, weights: Array) -> Array:
         """Return Y w − b, expressed in the independent rows."""
@@ -136,11 +164,15 @@ class Constraints:
         return self.project(np.zeros_like(self.metric))
 
     @cached_property
+    def miss(self) -> float:
+        """The tolerance that the best weights need."""
+        share_of_sphere = self.b[0] / ROOT_AREA  # On a small region, every integral is small.
+        return exactness_residual(self.Y, self.smallest, self.b) / share_of_sphere**0.5
+
+    @property
     def consistent(self) -> bool:
         """Whether any weights are exact, in floating point."""
-        share_of_sphere = self.b[0] / ROOT_AREA
-        tolerance = EXACTNESS * share_of_sphere**0.5  # On a small region, every integral is small.
-        return exactness_residual(self.Y, self.smallest, self.b) <= tolerance
+        return self.miss <= self.tolerance
 
     def integral(self, values: Array) -> float:
         """Return a polynomial's integral, from its `values` at the points. Any exact weights do."""

@@ -195,7 +195,7 @@ def nonnegative_candidates(
             continue
         p = scale * (w - z - constraints.remainder(w - z))
         # First try exact zeros wherever the multiplier is the larger, then the iterate as it is.
-        with_zeros = restrict(constraints.Y, np.zeros_like(w), w > z)
+        with_zeros = restrict(constraints, np.zeros_like(w), w > z)
         yield with_zeros.clip(min=0), p, history
         yield constraints.project(scale * w).clip(min=0), p, history
 
@@ -259,11 +259,12 @@ def _splitter(constraints: Constraints, d: Array) -> Splitter:
     return in_null_space
 
 
-def restrict(Y: Array, weights: Array, support: Mask) -> Array:
+def restrict(constraints: Constraints, weights: Array, support: Mask) -> Array:
     """Return the nearest weights that vanish off `support` and are exact, if any are."""
     restricted = np.zeros_like(weights)
     if support.any():
-        restricted[support] = Constraints(Y[:, support]).project(weights[support])
+        on_support = Constraints(constraints.Y[:, support], tolerance=constraints.tolerance)
+        restricted[support] = on_support.project(weights[support])
     return restricted
 
 
@@ -280,7 +281,7 @@ def _sparse_with_signs(constraints: Constraints, w: Array, support: Indices) -> 
     with working("finding a vertex", _FLOPS_PER_ENTRY * columns.size * len(columns)):
         sizes, _ = scipy.optimize.nnls(columns, right_side, maxiter=_STEPS_PER_POINT * len(support))
     vertex[support] = signs * sizes
-    return restrict(constraints.Y, vertex, vertex != 0)
+    return restrict(constraints, vertex, vertex != 0)
 
 
 # A sum of absolute errors and a quadratic penalty, through its dual

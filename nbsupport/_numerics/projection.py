@@ -31,8 +31,9 @@ MAX_STEPS = 2000  # Even points need a few dozen. More would only delay the refu
 _NEAR = 20
 _PATIENCE = 20
 
-_TOLERANCE = 1e-13  # For the residual of one solve: about the accuracy of the transforms.
-_ACCEPTED_ERROR = EXACTNESS / 4  # It leaves room for the rounding of whoever checks the weights.
+# Shares of the tolerance of exactness.
+_SOLVED = 0.01  # For the residual of one solve. By default, about the accuracy of the transforms.
+_ACCEPTED_ERROR = 0.25  # It leaves room for the rounding of whoever checks the weights.
 _MAX_SOLVES = 4  # The first does the work, and the others remove what rounding has left.
 _USEFUL_REDUCTION = 1e-3  # A solve that leaves more of its residual is not worth repeating.
 
@@ -57,7 +58,12 @@ class Projection(NamedTuple):
 
 
 def project(
-    points: Array, degree: int, prior: Array, start: Array | None = None, steps: int = MAX_STEPS
+    points: Array,
+    degree: int,
+    prior: Array,
+    start: Array | None = None,
+    steps: int = MAX_STEPS,
+    tolerance: float = EXACTNESS,
 ) -> Projection | None:
     """Return the exact weights nearest to `prior`, or None if the iteration does not converge.
 
@@ -83,14 +89,14 @@ def project(
     history: list[float] = []
     for _ in range(_MAX_SOLVES):
         # Solve G(v) change = b − Y_n w, and add v times that polynomial to the weights.
-        change, residuals = conjugate_gradients(gram, -errors, _TOLERANCE, steps)
+        change, residuals = conjugate_gradients(gram, -errors, _SOLVED * tolerance, steps)
         weights = weights + prior * transform.evaluate(change)
         coefficients = coefficients + change
         history += residuals[1:]
 
         # Measure the errors Y_n w − b afresh, at the points themselves.
         errors = transform.moments(weights, degree) - b
-        if abs(errors).max() <= _ACCEPTED_ERROR:
+        if abs(errors).max() <= _ACCEPTED_ERROR * tolerance:
             return Projection(weights, coefficients, errors, history)
 
         stalled = min(residuals) > _USEFUL_REDUCTION * residuals[0]

@@ -19,6 +19,7 @@ from .._common.checks import as_integer, as_number
 from .._common.errors import InputError, SolverError, the
 from .._common.progress import working
 from .._common.types import Array
+from .._numerics.exactness import EXACTNESS
 from .._numerics.interior import box_gap, minimize_absolute_errors
 from .._numerics.linalg import inner
 from ..harmonics import harmonic_degrees, harmonic_matrix
@@ -40,6 +41,7 @@ def bandlimited_rule(
     smoothness: float = 2.5,
     regularization: float = 0.01,
     regularizer: str = "l2",
+    tolerance: float = EXACTNESS,
 ) -> Rule:
     r"""Return the exact weights minimizing :math:`\|\Gamma(Y_L w - b_L)\|_1 + \lambda \Omega(w)`.
 
@@ -61,6 +63,8 @@ def bandlimited_rule(
     regularizer : {"l2", "chi-square"}
         Ω is :math:`\frac12 \sum w_j^2`, or :math:`\frac12 \sum (w_j - v_j)^2 / v_j` with v the
         Voronoi areas.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -81,7 +85,7 @@ def bandlimited_rule(
     strength = as_number(regularization, "regularization", positive=True)
     if not isinstance(regularizer, str) or regularizer not in ("l2", "chi-square"):
         raise InputError(f"regularizer must be 'l2' or 'chi-square', not {regularizer!r}.")
-    problem, bandwidth = _problem_and_bandwidth(points, degree, bandwidth)
+    problem, bandwidth = _problem_and_bandwidth(points, degree, bandwidth, tolerance)
 
     # Both regularizers have the form ½ Σ (w − centre)²/metric.
     if regularizer == "l2":
@@ -111,15 +115,16 @@ def bandlimited_rule(
 
 
 def _problem_and_bandwidth(
-    points: ArrayLike, degree: Degree, bandwidth: int | None
+    points: ArrayLike, degree: Degree, bandwidth: int | None, tolerance: float
 ) -> tuple[Problem, int]:
     """Fill in the default degree and bandwidth, and refuse a job that does not fit in memory."""
     if bandwidth is None:
-        problem = Problem(points, degree, squares=1)  # H will have a good part of N rows.
+        # H will have a good part of N rows.
+        problem = Problem(points, degree, tolerance=tolerance, squares=1)
         usual = math.ceil(_BANDWIDTH_FACTOR * math.sqrt(problem.count))
         bandwidth = max(usual, problem.degree + 1)
     else:
-        problem = Problem(points, degree)
+        problem = Problem(points, degree, tolerance=tolerance)
         bandwidth = as_integer(bandwidth, "bandwidth", minimum=problem.degree)
     harmonics = (bandwidth + 1) ** 2
     errors = harmonics - (problem.degree + 1) ** 2

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._common.checks import as_points, as_vector, refuse_rows
 from .._common.progress import working
 from .._common.types import Array
+from .._numerics.exactness import EXACTNESS
 from .._numerics.linalg import inner
 from ..regions import Region
 from ..rule import Rule, area_of
@@ -24,6 +25,7 @@ def chi_square_rule(
     *,
     prior: ArrayLike | Rule | None = None,
     region: Region | None = None,
+    tolerance: float = EXACTNESS,
 ) -> Rule:
     r"""Return the exact weights nearest to a prior r: minimize :math:`\sum_j (w_j - r_j)^2/r_j`.
 
@@ -40,6 +42,8 @@ def chi_square_rule(
     region : Region, optional
         Integrate over this alone. The default degree is then 0, and the default prior is
         `voronoi_rule` on the region, so a point whose cell misses it gets no weight.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -58,7 +62,7 @@ def chi_square_rule(
     points = as_points(points)
     if prior is not None:
         prior = _as_prior(prior, len(points))
-    problem = Problem(points, degree, region)
+    problem = Problem(points, degree, region, tolerance=tolerance)
     r = problem.areas if prior is None else problem.sites.collect(prior)
 
     # Exact weights have a fixed sum, so scaling the prior does not move the minimum. A prior with

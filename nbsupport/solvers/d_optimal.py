@@ -47,7 +47,7 @@ from .problem import Degree, Problem
 from .spectral import spectral_path
 
 _GAP = 1e-11  # The objective may exceed its minimum by this much, which is near its rounding.
-_EXACT_START = EXACTNESS / 10  # A start this exact needs no repair, even after more rounding.
+_EXACT_START = 0.1  # Of the tolerance. Such a start needs no repair, even after more rounding.
 _MAX_STEPS = 200  # A handful is usual, so this only ends a run that has stalled.
 _ARMIJO = 0.01  # A step must gain at least this share of what the gradient promises.
 _HALVINGS = 20  # The step lengths tried, down to about a millionth.
@@ -63,6 +63,7 @@ def d_optimal_rule(
     *,
     mz_degree: int | None = None,
     regularization: float = 0.02,
+    tolerance: float = EXACTNESS,
 ) -> Rule:
     r"""Return the exact weights that minimize :math:`-\log\det G(w) + \frac\lambda2 \chi^2(w)`.
 
@@ -78,9 +79,13 @@ def d_optimal_rule(
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     mz_degree : int, optional
         The degree for `Rule.hyperinterpolate`. By default ⌊(√N − 1)/2⌋, lowered until the
-        Voronoi rule's constant A, the least eigenvalue of G(v), exceeds 0.05.
+        Voronoi rule's constant A, the least eigenvalue of G(v), exceeds 0.05. On uneven points
+        that default can take many negative weights. A warning says so if their 1-norm exceeds
+        1.25 × 4π.
     regularization : float
         The strength λ ≥ 0. At 0 the optimal weights need not be unique.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -99,7 +104,7 @@ def d_optimal_rule(
     >>> print(f"{rule.mz_constants(22).eta:.4f}")
     0.1906
     """
-    problem = Problem(points, degree, squares=3)  # Memory for three N × N matrices.
+    problem = Problem(points, degree, tolerance=tolerance, squares=3)  # Three N × N matrices.
     model = GramModel(problem, mz_degree, regularization)
     history: list[float] = []
     solution = newton(model, model.v, history)
@@ -111,7 +116,7 @@ def d_optimal_rule(
             f"{argument('mz_degree')} or {the('degree')}, or raise {the('regularization')}."
         )
     optimum, gap = solution
-    return problem.finish(optimum.w, optimum.objective, gap, history)
+    return problem.finish(optimum.w, optimum.objective, gap, history, cure=model.cure)
 
 
 class Iterate:
@@ -136,7 +141,7 @@ def newton(model: GramModel, w: Array, history: list[float]) -> tuple[Iterate, f
 
     The residual after each step is appended to `history`.
     """
-    exact = exactness_residual(model.constraints.Y, w) <= _EXACT_START
+    exact = exactness_residual(model.constraints.Y, w) <= _EXACT_START * model.constraints.tolerance
     with suppress(LinAlgError):  # G is not definite at the start, or no step makes progress.
         point = Iterate(model, w)
         for _ in progress(range(_MAX_STEPS), "Newton's method"):

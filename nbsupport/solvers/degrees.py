@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.checks import as_number, frozen
-from .._common.errors import InputError, SolverError, option
+from .._common.errors import DataWarning, InputError, SolverError, option, warn_caller
 from .._common.machine import fits_in_memory, require_memory
 from .._common.progress import progress, working
 from .._common.types import Array
@@ -27,6 +27,7 @@ from .._numerics.exactness import (
     ROOT_AREA,
     Constraints,
     exactness_residual,
+    tolerance_for,
     top_degree,
 )
 from .._numerics.interior import raise_least_weight, restrict
@@ -40,7 +41,7 @@ from .._numerics.projection import (
 )
 from .._numerics.transforms import dense_entries, have_transforms, use_transforms
 from ..harmonics import Expansion, harmonic_matrix
-from ..rule import degree_limit
+from ..rule import Rule, as_tolerance, degree_limit
 from ..voronoi import Sites, as_sites
 
 # The minimum-norm degree
@@ -50,10 +51,11 @@ _ZERO = 1e-11  # A weight below this share of the mean is zero, up to rounding.
 _LOWEST_GUESS = 4
 _HIGHEST_GUESS = 32
 _GUESS_GROWTH = 1.35  # A higher one wastes more work if it overshoots, a lower one if it is short.
+_MATRIX_WORK = 2 * 10**9  # Points × harmonics². Beyond it, transforms try a degree far faster.
 
 
 @working("choosing the degree")
-def min_norm_degree(points: ArrayLike) -> int:
+def min_norm_degree(points: ArrayLike, *, tolerance: float = EXACTNESS) -> int:
     """Return the highest n such that the minimum-norm weights are positive at every degree to n.
 
     This is the degree that the paper's tables use, and every rule's default. Nonnegative exact
@@ -64,6 +66,8 @@ def min_norm_degree(points: ArrayLike) -> int:
     while the weights are still positive. The search then ends at the last degree that conjugate
     gradients resolve in 200 steps.
 
+    `tolerance` is the largest error on a harmonic that counts as exact; see `Rule`.
+
     Returns
     -------
     int
@@ -73,18 +77,21 @@ def min_norm_degree(points: ArrayLike) -> int:
     >>> nb.min_norm_degree(nb.halton(1024))
     20
     """
-    return positive_up_to(Sites(points))
+    return positive_up_to(Sites(points), tolerance=as_tolerance(tolerance))
 
 
 def positive_up_to(
-    sites: Sites, check: Callable[[int], None] | None = None, limit: int | None = None
+    sites: Sites,
+    check: Callable[[int], None] | None = None,
+    limit: int | None = None,
+    tolerance: float = EXACTNESS,
 ) -> int:
     """Return `min_norm_degree` of the sites, or `limit` if that is lower.
 
     `check` is called with each degree reached, and may raise an error to end the search.
     """
     degree = -1
-    for weights in progress(_min_norm_weights(sites), "minimum norm", unit="degrees"):
+    for weights in progress(_min_norm_weights(sites, tolerance), "minimum norm", unit="degrees"):
         if weights.min() <= _ZERO * weights.mean():
             break
         degree += 1
@@ -93,17 +100,25 @@ def positive_up_to(
         if degree == limit:
             break
     # The iteration settles the signs long before the weights are exact, if they ever are.
-    return _search(partial(_is_reachable, sites), 0, degree + 1, _around(degree))
+    return search(partial(_is_reachable, sites, tolerance), 0, degree + 1, _around(degree))
 
 
-def _is_reachable(sites: Sites, degree: int) -> bool:
+def _iterates(count: int, degree: int) -> bool:
+    """Tell whether the search tries this degree without the matrix."""
+    matrix_is_slow = count * (degree + 1) ** 4 > _MATRIX_WORK and have_transforms()
+    return use_transforms(count, degree, solving=True) or matrix_is_slow
+
+
+def _is_reachable(sites: Sites, tolerance: float, degree: int) -> bool:
     """Tell whether exact weights are in easy reach. Voronoi areas take crowding out of the test."""
-    if not use_transforms(len(sites), degree, solving=True):
-        return True
-    return project(sites.points, degree, sites.areas, steps=EASY_STEPS) is not None
+    return (
+        not _iterates(len(sites), degree)
+        or project(sites.points, degree, sites.areas, steps=EASY_STEPS, tolerance=tolerance)
+        is not None
+    )
 
 
-def _min_norm_weights(sites: Sites) -> Iterator[Array]:
+def _min_norm_weights(sites: Sites, tolerance: float) -> Iterator[Array]:
     """Yield the minimum-norm weights of degree 0, 1, 2, ... for as long as they exist."""
     count = len(sites)
     first_unsolved = 0
@@ -114,18 +129,34 @@ def _min_norm_weights(sites: Sites) -> Iterator[Array]:
     # Go on one degree at a time, with the matrix while it is small.
     last = degree_limit(count)
     for degree in range(first_unsolved, last + 1):
-        if use_transforms(count, degree, solving=True):
+        if _iterates(count, degree):
             degrees = range(degree, last + 1)
-            yield from min_norm_signs(sites.points, degrees, partial(_is_reachable, sites))
+            yield from min_norm_signs(
+                sites.points, degrees, partial(_is_reachable, sites, tolerance)
+            )
             return
         _require_memory_for_search(2 * count * (degree + 1) ** 2)
         Y = harmonic_matrix(sites.points, degree)
-        if exactness_residual(Y, weights) > EXACTNESS:  # Symmetry often makes the last ones exact.
-            constraints = Constraints(Y)
+        if exactness_residual(Y, weights) > tolerance:  # Symmetry often makes the last ones exact.
+            constraints = Constraints(Y, tolerance=tolerance)
+            warn_of_rounding(sites, constraints)
             if not constraints.consistent:
                 return
             weights = constraints.smallest
         yield weights
+
+
+def warn_of_rounding(sites: Sites, constraints: Constraints) -> None:
+    """Warn if rounding in the points has added conditions of exactness, or spoilt a solution."""
+    if constraints.blur > 0:
+        warn_caller(
+            "The points look like a symmetric set that has been rounded, which changes the weights "
+            f"and can lower their degree; {option('tolerance', tolerance_for(constraints.blur))} "
+            "allows for that.",
+            DataWarning,
+        )
+    elif not constraints.consistent and constraints.smallest.min() > 0:
+        Rule(sites.points, constraints.smallest)._warn_if_rounded(constraints.miss)
 
 
 def _low_degrees_together(sites: Sites) -> Iterator[Array]:
@@ -134,6 +165,8 @@ def _low_degrees_together(sites: Sites) -> Iterator[Array]:
     yield np.full(count, 4 * np.pi / count)
 
     most_rows = min(count, dense_entries(solving=have_transforms()) // count)
+    if have_transforms():
+        most_rows = min(most_rows, math.isqrt(_MATRIX_WORK // count))
     ceiling = top_degree(most_rows)
     guess = max(_LOWEST_GUESS, min(math.isqrt(count) // 3, _HIGHEST_GUESS))
     reached = 0
@@ -185,8 +218,10 @@ class CriticalDegree:
 
 
 @working("critical degree")
-def critical_degree(points: ArrayLike) -> CriticalDegree:
+def critical_degree(points: ArrayLike, *, tolerance: float = EXACTNESS) -> CriticalDegree:
     """Return the highest degree at which some nonnegative weights are exact, with proof.
+
+    `tolerance` is the largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -214,16 +249,18 @@ def critical_degree(points: ArrayLike) -> CriticalDegree:
     @cache
     def decide(degree: int) -> Array | Expansion:
         _require_memory(sites, degree)
-        return nonnegative_or_witness(Constraints(harmonic_matrix(sites.points, degree)))
+        return nonnegative_or_witness(
+            Constraints(harmonic_matrix(sites.points, degree), tolerance=tolerance)
+        )
 
     def has_weights(degree: int) -> bool:
         return not isinstance(decide(degree), Expansion)
 
-    low = positive_up_to(sites)
+    low = positive_up_to(sites, tolerance=as_tolerance(tolerance))
     # Only symmetric points meet more conditions than they have weights.
     guess = min(low + low // _GUESS_DIVISOR, top_degree(len(sites)))
     guesses = _around(max(guess, low + 1))
-    degree = _search(has_weights, low, degree_limit(len(sites)) + 1, guesses)
+    degree = search(has_weights, low, degree_limit(len(sites)) + 1, guesses)
 
     weights = decide(degree)
     witness = decide(degree + 1)
@@ -266,11 +303,11 @@ def nonnegative_or_witness(constraints: Constraints) -> Array | Expansion:
         if w.min() > _ZERO_MARGIN:
             weights = constraints.project(mean * w)
         elif inner(slack, p) < _ZERO_MARGIN * count:  # The two have met at zero.
-            weights = restrict(Y, mean * w, support=slack > p)
+            weights = restrict(constraints, mean * w, support=slack > p)
         else:
             continue
         weights = weights.clip(min=0)
-        if exactness_residual(Y, weights) <= EXACTNESS:
+        if exactness_residual(Y, weights) <= constraints.tolerance:
             return weights
     raise SolverError(
         f"Rounding leaves it undecided whether nonnegative weights of degree "
@@ -292,6 +329,7 @@ def _as_witness(Y: Array, coefficients: Array) -> Expansion | None:
 
 # The stable degree: how far exactness can go before the weights amplify errors
 
+STABLE_GROWTH = 1.25  # By default, stable weights amplify errors by at most this factor.
 _STEPS = 1000  # Half of what the χ² rule allows itself, so that it surely reaches the degree found.
 _GROWTH_ROUNDING = 1e-10  # So that positive weights pass at growth 1, however their sum is rounded.
 _USUAL_FACTOR = 0.9  # Few sets are stable beyond this times √N, and a failure there is slow.
@@ -299,7 +337,9 @@ _CAREFUL_DIVISOR = 16  # So beyond it, the degree grows by a sixteenth at a time
 
 
 @working("stable degree")
-def stable_degree(points: ArrayLike | Sites, growth: float = 1.25) -> int:
+def stable_degree(
+    points: ArrayLike | Sites, growth: float = STABLE_GROWTH, *, tolerance: float = EXACTNESS
+) -> int:
     r"""Return a degree at which the χ² rule has :math:`\|w\|_1 \le 4\pi` × `growth`, and not next.
 
     This is Pólya's own criterion: rules of growing degree converge if their 1-norms stay bounded.
@@ -314,6 +354,8 @@ def stable_degree(points: ArrayLike | Sites, growth: float = 1.25) -> int:
     points : array of shape (N, 3)
     growth : float
         The factor, 1 or more, by which the χ² rule may amplify errors in the data.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -330,14 +372,17 @@ def stable_degree(points: ArrayLike | Sites, growth: float = 1.25) -> int:
     40
     """
     if as_number(growth, "growth") < 1:
-        raise InputError(f"growth must be 1 or more, not {growth}: the weights sum to 4π.")
+        raise InputError(f"growth must be 1 or more, not {growth}: the weights sum to 4 pi.")
     sites = as_sites(points)
+    tolerance = as_tolerance(tolerance)
     bound = 4 * np.pi * growth * (1 + _GROWTH_ROUNDING)
     impossible = degree_limit(len(sites)) + 1
-    degree = _search(partial(_looks_stable, sites, bound), 0, impossible, _doubling(len(sites)))
+    degree = search(
+        partial(_looks_stable, sites, bound, tolerance), 0, impossible, _doubling(len(sites))
+    )
     if not use_transforms(len(sites), degree, solving=True):  # Then that was a full solve already.
         return degree
-    return _search(partial(_is_stable, sites, bound), 0, degree + 1, _around(degree))
+    return search(partial(_is_stable, sites, bound, tolerance), 0, degree + 1, _around(degree))
 
 
 def _doubling(count: int) -> Iterator[int]:
@@ -350,27 +395,30 @@ def _doubling(count: int) -> Iterator[int]:
         yield degree
 
 
-def _is_stable(sites: Sites, bound: float, degree: int) -> bool:
+def _is_stable(sites: Sites, bound: float, tolerance: float, degree: int) -> bool:
     """Solve for the χ² weights, and tell whether their 1-norm keeps to the `bound`."""
     if use_transforms(len(sites), degree, solving=True):
-        solution = project(sites.points, degree, sites.areas, steps=_STEPS)
+        solution = project(sites.points, degree, sites.areas, steps=_STEPS, tolerance=tolerance)
         if solution is None:
             return False
         weights = solution.weights
     else:
         _require_memory_for_search(3 * len(sites) * (degree + 1) ** 2)
-        constraints = Constraints(harmonic_matrix(sites.points, degree), sites.areas)
+        constraints = Constraints(
+            harmonic_matrix(sites.points, degree), sites.areas, tolerance=tolerance
+        )
+        warn_of_rounding(sites, constraints)
         if not constraints.consistent:
             return False
         weights = constraints.project(sites.areas)
     return bool(abs(weights).sum() <= bound)
 
 
-def _looks_stable(sites: Sites, bound: float, degree: int) -> bool:
+def _looks_stable(sites: Sites, bound: float, tolerance: float, degree: int) -> bool:
     """Guess the same more quickly. A hole or a symmetry can hide large weights from the guess."""
     if use_transforms(len(sites), degree, solving=True):
         return seems_bounded(sites.points, sites.areas, degree, bound, _STEPS)
-    return _is_stable(sites, bound, degree)
+    return _is_stable(sites, bound, tolerance, degree)
 
 
 # The method and the degree for someone who has no wish of their own
@@ -394,7 +442,7 @@ def default_method(points: ArrayLike | Sites) -> str:
     return "kernel" if len(as_sites(points)) <= KERNEL_LIMIT else "chi-square"
 
 
-def default_degree(points: ArrayLike | Sites) -> int:
+def default_degree(points: ArrayLike | Sites, *, tolerance: float = EXACTNESS) -> int:
     """Return `min_norm_degree`, but end the search at 200, so that a large set does not wait.
 
     Returns
@@ -406,13 +454,13 @@ def default_degree(points: ArrayLike | Sites) -> int:
     >>> nb.default_degree(nb.halton(1024))
     20
     """
-    return positive_up_to(as_sites(points), limit=DEGREE_LIMIT)
+    return positive_up_to(as_sites(points), limit=DEGREE_LIMIT, tolerance=as_tolerance(tolerance))
 
 
 # The search
 
 
-def _search(passes: Callable[[int], bool], low: int, high: int, guesses: Iterable[int]) -> int:
+def search(passes: Callable[[int], bool], low: int, high: int, guesses: Iterable[int]) -> int:
     """Return a degree that passes while the next fails, given that `low` passes and `high` fails.
 
     Each trial narrows that bracket. It is the next of the `guesses` that still lies inside, and

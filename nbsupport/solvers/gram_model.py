@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._common.checks import as_integer, as_number
-from .._common.errors import InfeasibleError, argument
+from .._common.errors import InfeasibleError, argument, the
 from .._common.types import Array
 from .._numerics.exactness import top_degree
 from .._numerics.linalg import cholesky, diagonal, inner, weighted_gram
@@ -31,12 +31,18 @@ class GramModel:
     v : the Voronoi areas.
     Y : the harmonic matrix of `mz_degree`. That of the degree of exactness is ``constraints.Y``.
     constraints : the conditions of exactness, which measure distances as the penalty does.
+    cure : what to do if the default `mz_degree` takes negative weights. None if one was given.
     """
 
     def __init__(self, problem: Problem, mz_degree: int | None, regularization: float) -> None:
         self.strength = as_number(regularization, "regularization")
+        self.cure = None
         if mz_degree is None:
             mz_degree = _default_mz_degree(problem)
+            self.cure = (
+                f"Lower {argument('mz_degree')} from its default, {mz_degree}, or raise "
+                f"{the('regularization')}."
+            )
         self.degree = problem.degree
         self.mz_degree = as_integer(mz_degree, "mz_degree")
         size = (self.mz_degree + 1) ** 2

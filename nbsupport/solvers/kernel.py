@@ -81,6 +81,7 @@ def kernel_rule(
     region: Region | None = None,
     noise: ArrayLike = 0.0,
     covariates: Given = None,
+    tolerance: float = EXACTNESS,
 ) -> Rule:
     r"""Return the exact weights that minimize :math:`w^T K w`, the squared discrepancy.
 
@@ -111,6 +112,8 @@ def kernel_rule(
         points of shape (N, 3) and returns (N,) or (N, k), or else a pair: its values at the points,
         and its mean over the region. None may be a combination of the others and of polynomials up
         to the degree.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -142,7 +145,7 @@ def kernel_rule(
     if not can_iterate:  # Then K is needed. Refuse before time goes into choosing a degree.
         require_memory(len(sites) ** 2, job, with_ducc_first(fewer_points()))
     variances, shares = sites.pool(as_noise(noise, len(sites.given)) ** 2)
-    problem = Problem(sites, degree, region)
+    problem = Problem(sites, degree, region, tolerance=tolerance)
     known = _known_integrals(covariates, problem, shares)
     cells_met = problem.count if region is None else int(np.count_nonzero(problem.areas))
     z, c = kernel_integrals(region, kernel, problem.points, cells_met)
@@ -227,7 +230,7 @@ def _checked(solution: Solution, problem: Problem, known: Known | None) -> Solut
         sizes = abs(known.values).max(axis=1)
         on_covariates = exactness_residual(known.values / sizes[:, None], w, known.means / sizes)
         residual = max(residual, on_covariates)
-    if residual <= EXACTNESS and solution.gap <= _RELATIVE_GAP * solution.objective:
+    if residual <= problem.tolerance and solution.gap <= _RELATIVE_GAP * solution.objective:
         return solution._replace(residual=residual)
     return None
 
@@ -294,7 +297,7 @@ def _exact_to_truncation(problem: Problem, kernel: Kernel) -> Solution | None:
         return None
     equal = np.full(problem.count, 4 * np.pi / problem.count)
     try:
-        to_last = Problem(problem.sites, max(last, problem.degree))
+        to_last = Problem(problem.sites, max(last, problem.degree), tolerance=problem.tolerance)
         found = nearest_exact(to_last, equal)
     except InfeasibleError:
         if beyond_degree:

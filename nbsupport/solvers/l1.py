@@ -23,7 +23,7 @@ _RELATIVE_GAP = 1e-8  # The objective may exceed its lower bound by this share.
 
 
 @working("ℓ1 rule")
-def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
+def l1_rule(points: ArrayLike, degree: Degree = None, *, tolerance: float = EXACTNESS) -> Rule:
     r"""Return exact weights that minimize :math:`\|w\|_1`.
 
     They are nonzero at no more than (degree + 1)² distinct points. Up to the `critical_degree`,
@@ -35,6 +35,8 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     points : array of shape (N, 3)
     degree : int or "stable", optional
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -54,12 +56,12 @@ def l1_rule(points: ArrayLike, degree: Degree = None) -> Rule:
     >>> print(np.count_nonzero(rule.weights), f"{rule.report.objective / np.pi:.9f}")
     36 4.000000000
     """
-    problem = Problem(points, degree, copies=3)  # Memory for three copies of Y.
+    problem = Problem(points, degree, tolerance=tolerance, copies=3)  # Three copies of Y.
     constraints = problem.constraints()
     for w, p, history in l1_candidates(constraints):
         objective = float(abs(w).sum())
         bound = constraints.integral(p) / abs(p).max()  # p holds the values at the points.
         gap = objective - bound
-        if exactness_residual(problem.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:
+        if exactness_residual(problem.Y, w) <= tolerance and gap <= _RELATIVE_GAP * bound:
             return problem.finish(w, objective, gap, history)
-    raise SolverError(f"The ℓ1 rule did not converge; lower {the('degree')}.")
+    raise SolverError(f"The l1 rule did not converge; lower {the('degree')}.")

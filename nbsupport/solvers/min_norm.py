@@ -27,7 +27,13 @@ _COPIES_OF_Y = 3  # What the interior-point method holds, beside the harmonic ma
 
 
 @working("minimum-norm rule")
-def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool = False) -> Rule:
+def min_norm_rule(
+    points: ArrayLike,
+    degree: Degree = None,
+    *,
+    nonnegative: bool = False,
+    tolerance: float = EXACTNESS,
+) -> Rule:
     r"""Return the exact weights that minimize :math:`\|w\|_2^2`.
 
     The report's gap is a duality gap. Without the sign constraint, large problems are solved
@@ -40,6 +46,8 @@ def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool
         The degree of exactness: `min_norm_degree` by default, and `stable_degree` for "stable".
     nonnegative : bool
         Also require w ≥ 0, which is possible up to `critical_degree`.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -58,7 +66,7 @@ def min_norm_rule(points: ArrayLike, degree: Degree = None, *, nonnegative: bool
     >>> nb.min_norm_rule(grid, 3).weights[[0, 8]].round(7)
     array([0.5778192, 0.207579 ])
     """
-    problem = Problem(points, degree)
+    problem = Problem(points, degree, tolerance=tolerance, nonnegative=nonnegative)
     # Exact weights have a fixed sum, so the smallest are also the nearest to equal weights:
     # Σ (w − mean)²/mean is Σ w²/mean, less a constant.
     mean = 4 * np.pi / problem.count
@@ -75,16 +83,19 @@ def _nonnegative_rule(problem: Problem, mean: float) -> Rule:
     constraints = problem.constraints()
     start = nonnegative_or_witness(constraints)
     if isinstance(start, Expansion):  # A witness that there are no such weights.
-        raise problem.infeasible("nonnegative weights")
+        raise problem.infeasible(miss=constraints.blur)
     usable = start > 0  # Exactness forces the other weights to be zero.
     if not usable.all():
-        constraints = Constraints(problem.Y[:, usable])
+        constraints = Constraints(problem.Y[:, usable], tolerance=problem.tolerance)
 
     for w, p, history in nonnegative_candidates(constraints, start[usable], mean):
         positive_part = p.clip(min=0)  # p holds the polynomial's values at the points.
         bound = 2 * constraints.integral(p) - inner(positive_part, positive_part)
         gap = inner(w, w) - bound
-        if exactness_residual(constraints.Y, w) <= EXACTNESS and gap <= _RELATIVE_GAP * bound:
+        if (
+            exactness_residual(constraints.Y, w) <= problem.tolerance
+            and gap <= _RELATIVE_GAP * bound
+        ):
             weights = np.zeros(problem.count)
             weights[usable] = w
             return problem.finish(weights, inner(weights, weights), gap, history)

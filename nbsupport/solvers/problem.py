@@ -9,6 +9,7 @@ holes deserve a warning.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
@@ -20,6 +21,7 @@ from numpy.typing import ArrayLike
 from .._common.checks import as_integer
 from .._common.errors import (
     CoverageWarning,
+    DataWarning,
     InfeasibleError,
     InputError,
     SolverError,
@@ -33,19 +35,43 @@ from .._common.errors import (
 from .._common.machine import require_memory
 from .._common.progress import erase
 from .._common.types import Array, Indices
-from .._numerics.exactness import EXACTNESS, Constraints, errors_on_harmonics, exactness_residual
+from .._numerics.exactness import (
+    EXACTNESS,
+    ROUNDED,
+    Constraints,
+    errors_on_harmonics,
+    exactness_residual,
+    tolerance_for,
+    top_degree,
+)
 from .._numerics.projection import Projection, project
 from .._numerics.transforms import dense_is_affordable, use_transforms
-from ..harmonics import harmonic_matrix
+from ..harmonics import Expansion, harmonic_matrix
 from ..regions import Region
 from ..regions._overlap import overlap
-from ..rule import Report, Rule, area_of, as_region, degree_limit, integrals_of_harmonics
+from ..rule import (
+    Report,
+    Rule,
+    area_of,
+    as_region,
+    as_tolerance,
+    degree_limit,
+    integrals_of_harmonics,
+)
 from ..voronoi import Sites, as_sites
-from .degrees import positive_up_to, stable_degree
+from .degrees import (
+    STABLE_GROWTH,
+    nonnegative_or_witness,
+    positive_up_to,
+    search,
+    stable_degree,
+    warn_of_rounding,
+)
 
 Degree = int | Literal["stable"] | None
 
 _SUGGESTED_AT_MOST = 100  # An error message should not wait for a long search.
+_SUGGESTED_ENTRIES = 2_000_000  # Nor for the factors of a harmonic matrix that has more.
 _GROWTH = 3  # Weights that can amplify errors by more than this factor draw a warning.
 _ALL = slice(None)
 
@@ -60,7 +86,8 @@ class Problem:
     ----------
     sites : the `Sites` among the given points.
     points, count : their unit vectors, and their number N.
-    region, degree : as given, or as chosen by default.
+    region, degree, tolerance : as given, or as chosen by default.
+    nonnegative : whether the model forbids negative weights, which a refusal must allow for.
     """
 
     def __init__(
@@ -69,10 +96,14 @@ class Problem:
         degree: Degree,
         region: Region | None = None,
         *,
+        tolerance: float = EXACTNESS,
+        nonnegative: bool = False,
         squares: int = 0,
         copies: int = 0,
     ) -> None:
         self.region = as_region(region)
+        self.tolerance = as_tolerance(tolerance)
+        self.nonnegative = nonnegative
         self.sites = as_sites(points)
         self.points = self.sites.points
         self.count = len(self.sites)
@@ -107,9 +138,11 @@ class Problem:
 
         Its projections measure the distance between weights by Σ (w − w′)²/metric.
         """
-        constraints = Constraints(self.Y[:, used], metric, self.b)
+        constraints = Constraints(self.Y[:, used], metric, self.b, self.tolerance)
         if not constraints.consistent:
-            raise self.infeasible()
+            raise self.infeasible(metric, used, max(constraints.miss, constraints.blur))
+        if self.region is None:  # A small region has small integrals, which look like rounding.
+            warn_of_rounding(self.sites, constraints)
         return constraints
 
     def finish(
@@ -121,16 +154,18 @@ class Problem:
         residual: float | None = None,
         *,
         shares: Array | None = None,
+        cure: str | None = None,
     ) -> Rule:
         """Check that the sites' weights are exact, warn of holes, and return the rule.
 
         The `objective`, `gap` and `history` go into its `Report`. A solver that has measured its
         largest error on a harmonic passes that `residual`, so that Y need not be formed. Repeated
         points share their site's weight equally, unless `shares` gives the fraction for each.
+        A model whose own default may cost stability names the `cure`, and the warning comes sooner.
         """
         if residual is None:
             residual = exactness_residual(self.Y, weights, self.b)
-        if not residual <= EXACTNESS:  # Written so that NaN fails too.
+        if not residual <= self.tolerance:  # Written so that NaN fails too.
             raise SolverError(
                 f"The weights are so large that rounding leaves them exact only to {residual:.0e}; "
                 f"lower {the('degree')} or {the('smoothness')}, or regularize more."
@@ -146,17 +181,40 @@ class Problem:
             point_weights = self.sites.share(weights)
         else:
             point_weights = shares * weights[self.sites.index]
-        rule = Rule(self.sites.given, point_weights, self.region)
+        rule = Rule(self.sites.given, point_weights, self.region, tolerance=self.tolerance)
         rule._record(degree=self.degree, report=report, mesh_norm=self.sites.diagram.mesh_norm)
-        self._warn(weights)
+        self._warn(weights, cure)
         return rule
 
-    def infeasible(self, weights: str = "weights") -> InfeasibleError:
-        """Return the error for a degree that is too high, naming one that is not."""
+    def infeasible(
+        self, metric: Array | None = None, used: Indices | slice = _ALL, miss: float = 0.0
+    ) -> InfeasibleError:
+        """Return the error for a degree that is too high, naming the highest that is not.
+
+        The arguments are those of the `constraints` that failed, and the tolerance that they need.
+        On many points the search stops early, and a higher degree may work too.
+        """
+
+        def works(degree: int, tolerance: float = self.tolerance) -> bool:
+            Y = harmonic_matrix(self.points[used], degree)
+            system = Constraints(Y, metric, integrals_of_harmonics(self.region, degree), tolerance)
+            if self.nonnegative and system.consistent:
+                return not isinstance(nonnegative_or_witness(system), Expansion)
+            return system.consistent
+
+        safe = self._working_degree()
+        last = min(
+            self.degree - 1, degree_limit(self.count), top_degree(_SUGGESTED_ENTRIES // self.count)
+        )
+        highest = search(works, safe, max(safe, last) + 1, [last])
+        advice = f"{argument('degree')} {highest} works"
+        if 0 < miss < ROUNDED and works(self.degree, tolerance_for(miss)):
+            advice += f", or allow for rounding with {option('tolerance', tolerance_for(miss))}"
+        weights = "nonnegative weights" if self.nonnegative else "weights"
         where = "" if self.region is None else " on the region"
         return InfeasibleError(
             f"No {weights} on these {self.count:,} distinct points are exact to degree "
-            f"{self.degree}{where}; {argument('degree')} {self._working_degree()} works."
+            f"{self.degree}{where}; {advice}."
         )
 
     def unresolved(self) -> InfeasibleError:
@@ -171,7 +229,8 @@ class Problem:
         """Return a degree that works: `min_norm_degree`, or less where that takes long to find."""
         if self.region is not None:
             return 0
-        return positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # Of other degrees.
+            return positive_up_to(self.sites, limit=_SUGGESTED_AT_MOST, tolerance=self.tolerance)
 
     def reserve(self, numbers: int) -> None:
         """Refuse the job unless that many more numbers fit in memory, and count them as taken."""
@@ -186,7 +245,7 @@ class Problem:
         """Return the degree that was asked for, or find the one that None or "stable" means."""
         if isinstance(degree, str):
             if degree == "stable" and self.region is None:
-                return stable_degree(self.sites)
+                return stable_degree(self.sites, tolerance=self.tolerance)
             rest = "or 'stable'" if self.region is None else "on a region"
             raise InputError(f"{argument('degree')} must be an integer {rest}, not {degree!r}.")
         if degree is not None:
@@ -197,14 +256,14 @@ class Problem:
         def check_memory(reached: int) -> None:
             self._require(copies * self.count * (reached + 1) ** 2)
 
-        return positive_up_to(self.sites, check_memory)
+        return positive_up_to(self.sites, check_memory, tolerance=self.tolerance)
 
     @cached_property
     def _areas_and_reach(self) -> tuple[Array, Array]:
         """Each cell's area within the region, and how far that part gets from its site."""
         return overlap(self.sites.diagram, self.region)
 
-    def _warn(self, weights: Array) -> None:
+    def _warn(self, weights: Array, cure: str | None) -> None:
         """Warn of a large hole, and of weights that fail Pólya's criterion (section 3.1)."""
         _, reach = self._areas_and_reach
         hole = large_hole(self.points, reach, self.region)
@@ -213,12 +272,14 @@ class Problem:
             warn_caller(hole_message(hole, self.region), CoverageWarning)
 
         growth = abs(weights).sum() / area_of(self.region)
-        if growth > _GROWTH:
+        if growth > (STABLE_GROWTH if cure else _GROWTH):
             erase()
-            whole = "4π" if self.region is None else "the area"
+            whole = "4 pi" if self.region is None else "the area"
+            cure = cure or f"Lower {the('degree')} or {the('smoothness')}, or regularize more."
             warn_caller(
-                f"‖w‖₁ is {growth:.3g} times {whole}, so errors in the data can grow by that "
-                f"factor. Lower {the('degree')} or {the('smoothness')}, or regularize more.",
+                f"With {np.count_nonzero(weights < 0):,} negative weights, the sum of |w| is "
+                f"{growth:.3g} times {whole}, so errors in the data can grow by that factor. "
+                f"{cure}",
                 CoverageWarning,
             )
 
@@ -239,7 +300,7 @@ def nearest_exact(problem: Problem, prior: Array) -> Projection:
     2 |c · (Y w − b)|.
     """
     if problem.region is None and use_transforms(problem.count, problem.degree, solving=True):
-        iterated = project(problem.points, problem.degree, prior)
+        iterated = project(problem.points, problem.degree, prior, tolerance=problem.tolerance)
         if iterated is not None:
             return iterated
         if not dense_is_affordable(problem.count, problem.degree):
@@ -308,7 +369,7 @@ def hole_message(hole: float, region: Region | None) -> str:
             "point. No rule can see what a function does there; check the region, or narrow it."
         )
     return (
-        f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4π, but no rule "
-        "can see what a function does there. For only the part of the sphere that the points "
-        f"cover, give {option('region')}."
+        f"The points leave a hole of radius {hole:.1f}°. The weights still sum to 4 pi, but no "
+        "rule can see what a function does there. For only the part of the sphere that the "
+        f"points cover, give {option('region')}."
     )

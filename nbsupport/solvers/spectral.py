@@ -24,6 +24,7 @@ from numpy.typing import ArrayLike
 from .._common.errors import SolverError, argument, the
 from .._common.progress import progress, working
 from .._common.types import Array
+from .._numerics.exactness import EXACTNESS
 from .._numerics.interior import Side, predict_and_correct
 from .._numerics.linalg import inner
 from ..rule import Rule
@@ -45,6 +46,7 @@ def spectral_rule(
     *,
     mz_degree: int | None = None,
     regularization: float = 0.002,
+    tolerance: float = EXACTNESS,
 ) -> Rule:
     r"""Return the exact weights that minimize :math:`\|I - G(w)\|_2 + \frac\lambda2 \chi^2(w)`.
 
@@ -61,6 +63,8 @@ def spectral_rule(
         The degree at which you will hyperinterpolate, with the default of `d_optimal_rule`.
     regularization : float
         The strength λ ≥ 0. At 0 the optimal weights need not be unique.
+    tolerance : float
+        The largest error on a harmonic that counts as exact; see `Rule`.
 
     Returns
     -------
@@ -83,7 +87,7 @@ def spectral_rule(
     >>> print(spectral.mz_constants(6).eta < voronoi.mz_constants(6).eta)
     True
     """
-    problem = Problem(points, degree, squares=4)  # Memory for four N × N matrices.
+    problem = Problem(points, degree, tolerance=tolerance, squares=4)  # Four N × N matrices.
     model = GramModel(problem, mz_degree, regularization)
 
     # No exact weights have a smaller penalty than the χ² weights, so the gap of those is at most
@@ -100,7 +104,9 @@ def spectral_rule(
             w = model.constraints.project(w)  # Remove the rounding that the steps have gathered.
             # η only bounds the norm, so report the norm itself. The gap falls by the difference.
             norm = _distance_from_identity(model, w)
-            return problem.finish(w, norm + model.penalty(w), gap + norm - eta, history)
+            return problem.finish(
+                w, norm + model.penalty(w), gap + norm - eta, history, cure=model.cure
+            )
     raise SolverError(
         f"The spectral rule did not converge; lower {argument('mz_degree')} or {the('degree')}, "
         f"or raise {the('regularization')}."

@@ -64,3 +64,11 @@ def test_the_default_degree_is_one_that_the_rules_reach(name, grids, monkeypatch
 def test_a_grid_of_rings_is_exact_up_to_its_number_of_rings():
     grid = nb.from_latlon(np.arange(-89, 90, 2)[:, None], np.arange(0, 360, 2))
     assert nb.min_norm_degree(grid) == nb.stable_degree(grid) == 89
+
+
+def test_a_small_healpix_grid_needs_no_dense_reduction_either(monkeypatch):
+    monkeypatch.setattr(Constraints, "_orthonormalize", None)
+    points = healpix(16)
+    degree = nb.min_norm_degree(points)
+    assert degree == 49  # As a singular value decomposition at each degree finds.
+    assert abs(nb.kernel_rule(points, degree).residuals(degree)).max() <= 1e-11

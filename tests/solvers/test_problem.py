@@ -76,6 +76,30 @@ def test_too_high_a_degree_names_one_that_works(name, degree):
         EXACT[name](nb.halton(50), degree)
     works = int(re.search(r"degree (\d+) works", str(error.value))[1])
     assert EXACT[name](nb.halton(50), works).degree == works
+    with pytest.raises(nb.InfeasibleError):
+        EXACT[name](nb.halton(50), works + 1)
+
+
+def test_the_refusal_names_the_highest_degree_on_a_dummy_heads_directions(data):
+    azimuth, elevation, _ = np.loadtxt(
+        data / "kemar_source_positions.csv", delimiter=",", skiprows=1
+    ).T
+    points = nb.from_latlon(elevation, azimuth)
+    with pytest.raises(nb.InfeasibleError, match="degree 12 works"):
+        nb.kernel_rule(points, 13)
+    assert abs(nb.kernel_rule(points, 12).residuals(12)).max() < 1e-9
+
+    # A tolerance would allow degree 13, but not without negative weights.
+    with pytest.raises(nb.InfeasibleError, match=rf"{nb.critical_degree(points).degree} works\.$"):
+        nb.min_norm_rule(points, 13, nonnegative=True)
+
+
+def test_negative_weights_from_the_default_mz_degree_are_reported(scatter):
+    points = scatter(500)
+    with pytest.warns(nb.CoverageWarning, match="Lower mz_degree from its default") as caught:
+        rule = nb.d_optimal_rule(points)
+    assert f"With {np.count_nonzero(rule.weights < 0)} negative" in str(caught[0].message)
+    assert 1.25 < abs(rule.weights).sum() / (4 * np.pi) < 3  # Other rules warn only from 3 on.
 
 
 @pytest.mark.parametrize("name", RULES)
@@ -86,7 +110,7 @@ def test_too_high_a_degree_names_one_that_works(name, degree):
         ([[1, 0, 0], [0, 1, 0], [0, 0, 0]], "row 2.*zero vector"),
         (np.ones((3, 5)), "transpose"),
         (np.ones((5, 2)), "from_latlon"),
-        (np.ones((0, 3)), "N ≥ 1"),
+        (np.ones((0, 3)), "N > 0"),
         ([[1, 0, 0], [1, 0]], "real numbers"),
         (np.eye(3) * 1j, "real"),
     ],
@@ -126,7 +150,7 @@ def test_a_hole_is_reported_with_its_radius(name):
 
 
 def test_large_weights_are_reported():
-    with pytest.warns(nb.CoverageWarning, match="times 4π"):
+    with pytest.warns(nb.CoverageWarning, match="times 4 pi"):
         nb.min_norm_rule(nb.halton(400), 19)
 
 
