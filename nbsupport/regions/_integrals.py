@@ -24,8 +24,9 @@ from ..harmonics import harmonic_degrees, harmonic_matrix
 from ..kernels import Kernel, Prepared
 from ..points import from_latlon
 from ._boundary import Edges, Shape, integrals_within, ranges
-from .base import Drawn, Region, remembered
+from .base import SPHERE, Drawn, Region, remembered
 
+_NOTHING_LEFT = 1e-12  # A region that leaves out less area is the whole sphere, but for rounding.
 _MOST_EDGES = 8000  # A longer boundary is simplified before it is summed over all its pairs.
 _SLIVER = 1e-3  # The share of the width by which that may move it.
 _MOST_PANELS = 2000  # For speed, the step along the boundary is at least its length over this.
@@ -57,7 +58,7 @@ def kernel_integrals(
     accurately enough to judge a rule with that many points `inside`. For an `even` function, the
     region is averaged with its mirror image.
     """
-    if region is None or region._perimeter == 0:
+    if region is None or SPHERE - region.area < _NOTHING_LEFT:
         return np.zeros(len(points)), 0.0
     kernel = Prepared(kernel)
     spacing = math.sqrt(region.area / max(inside, 1))

@@ -72,6 +72,10 @@ class Cap(Region):
 
     @cached_property
     def _shape(self) -> Shape:
+        import shapely
+
+        if self._radius < _LEAST_TOLERANCE:  # With no circle drawn, its centre might claim the map.
+            return shapely.MultiPolygon()
         return enclosed(self._boundary, self._tolerance, self._contains)
 
     def _contains(self, points: Array) -> Mask:

@@ -163,3 +163,17 @@ def test_a_small_circle_of_many_corners_from_either_side(side):
     z, c = integrals.kernel_integrals(region, kernel, points, 100)
     assert_allclose(z, on_cap if side == "inside" else -on_cap, rtol=1e-5)
     assert c == pytest.approx(terms @ chi, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "whole",
+    [nb.Cap(0, 0, 180), nb.Cap(33, 17, 180 - 1e-7), ~nb.Cap(0, 0, 0), ~nb.Cap(5, 7, 1e-9)],
+    ids=str,
+)
+def test_a_region_that_leaves_nothing_out_is_the_sphere(whole):
+    points = nb.halton(100)
+    values = 15 + np.sin(3 * points[:, 0]) + np.random.default_rng(0).normal(0, 0.5, 100)
+    found, expected = nb.mean(points, values, region=whole), nb.mean(points, values)
+    assert_allclose([found.value, found.error], [expected.value, expected.error], rtol=1e-6)
+    weights = nb.kernel_rule(points, 0, region=whole).weights
+    assert_allclose(weights, nb.kernel_rule(points, 0).weights, rtol=1e-6)
