@@ -343,7 +343,7 @@ class TruncatedSobolev(Kernel):
         q = separation(Sites(points).points)
         if MAX_TRUNCATION * q < _DEFINITE_FROM:
             raise InputError(
-                f"Two points are only {q:.1e} rad apart, which puts the truncation ⌈55/q⌉ above "
+                f"Two points are only {q:.1e} rad apart, which puts the truncation 55/q above "
                 f"the limit of {MAX_TRUNCATION:,}; give "
                 f"{option('truncation', words='a truncation')}, thin the points, or use a "
                 f"closed-form kernel such as {option('kernel', 'cui-freeden', 'CuiFreeden()')} or "

@@ -169,8 +169,8 @@ _OF_COVERAGE = {
         "a cell, choose {cells}; otherwise add {covariates} or points that resolve the peaks."
     ),
     "wild": (
-        "For {}, ‖w‖₁ is over {wild} times the area, so errors in the data can grow by that "
-        "factor. Allow for more noise, use fewer covariates, or narrow {region} to where the "
+        "For {}, the sum of |w| is over {wild} times the area, so errors in the data can grow by "
+        "that factor. Allow for more noise, use fewer covariates, or narrow {region} to where the "
         "points are."
     ),
 }

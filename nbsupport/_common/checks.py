@@ -58,7 +58,7 @@ def as_points(points: ArrayLike) -> Array:
     array = as_array(points, "points")
     if array.ndim != 2 or array.shape[1] != 3 or len(array) == 0:
         hint = _shape_hint(array)
-        raise InputError(f"points must have shape (N, 3) with N ≥ 1, not {array.shape}; {hint}.")
+        raise InputError(f"points must have shape (N, 3) with N > 0, not {array.shape}; {hint}.")
     x, y, z = array.T
     length = np.hypot(np.hypot(x, y), z)  # No square is formed, so none can overflow.
     lengths_vary = np.ptp(length) > _LENGTH_SPREAD * length.max()

@@ -74,7 +74,7 @@ def test_positive_data_never_get_a_negative_mean(seed):
 def test_close_pairs_do_not_make_the_weights_wild_in_silence(scatter):
     x = nb.common.checks.as_points(np.repeat(scatter(40), 3, axis=0) + 1e-3 * scatter(120, 1))
     found, said = said_by(x, np.sin(9 * x[:, 0]) * np.cos(7 * x[:, 1]))
-    assert abs(found.weights).sum() < 10 * 4 * np.pi or "‖w‖₁" in said
+    assert abs(found.weights).sum() < 10 * 4 * np.pi or "sum of |w|" in said
     assert abs(found.value) < 2 * found.error
 
 

@@ -100,7 +100,7 @@ def test_a_mean_far_from_the_values_of_a_covariate_draws_two_warnings():
     with pytest.warns() as caught:
         nb.mean(VALLEYS, READINGS, covariates=[(ridges(VALLEYS), 10)])
     said = " ".join(str(warning.message) for warning in caught)
-    assert "sign of the mean" in said and "‖w‖₁ is over 10" in said
+    assert "sign of the mean" in said and "|w| is over 10" in said
 
 
 @pytest.mark.parametrize(
