@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import nbsupport
 from nbsupport._common.errors import InputError, option
+from nbsupport._numerics.exactness import EXACTNESS
 from nbsupport.kernels import (
     CuiFreeden,
     GeneralizedDistance,
@@ -41,19 +42,20 @@ class Method(NamedTuple):
 
 
 _KERNEL_OPTIONS = ("kernel", "smoothness", "truncation", "length")  # Together they make a kernel.
-_MZ_OPTIONS = ("degree", "mz_degree", "regularization")
-_DEFAULT_OPTIONS = ("degree", "region")  # Both of the default methods take these.
+_EXACTNESS_OPTIONS = ("degree", "tolerance")
+_MZ_OPTIONS = (*_EXACTNESS_OPTIONS, "mz_degree", "regularization")
+_DEFAULT_OPTIONS = (*_EXACTNESS_OPTIONS, "region")  # Both of the default methods take these.
 
 METHODS = {
     "voronoi": Method(voronoi_rule, ("region",)),
-    "min-norm": Method(min_norm_rule, ("degree",)),
-    "nonnegative": Method(partial(min_norm_rule, nonnegative=True), ("degree",)),
-    "l1": Method(l1_rule, ("degree",)),
-    "chi-square": Method(chi_square_rule, ("degree", "region")),
-    "kernel": Method(kernel_rule, ("degree", "region", *_KERNEL_OPTIONS)),
+    "min-norm": Method(min_norm_rule, _EXACTNESS_OPTIONS),
+    "nonnegative": Method(partial(min_norm_rule, nonnegative=True), _EXACTNESS_OPTIONS),
+    "l1": Method(l1_rule, _EXACTNESS_OPTIONS),
+    "chi-square": Method(chi_square_rule, (*_EXACTNESS_OPTIONS, "region")),
+    "kernel": Method(kernel_rule, (*_EXACTNESS_OPTIONS, "region", *_KERNEL_OPTIONS)),
     "bandlimited": Method(
         bandlimited_rule,
-        ("degree", "bandwidth", "smoothness", "regularization", "regularizer"),
+        (*_EXACTNESS_OPTIONS, "bandwidth", "smoothness", "regularization", "regularizer"),
     ),
     "d-optimal": Method(d_optimal_rule, _MZ_OPTIONS),
     "spectral": Method(spectral_rule, _MZ_OPTIONS),
@@ -289,6 +291,13 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="integrate polynomials up to this degree exactly (default: as far as the "
         f"minimum-norm weights stay positive, and at most {DEGREE_LIMIT} on large files); "
         "'stable' goes as far as the chi-square rule's sum of |w| stays within 1.25 * 4 pi",
+    )
+    add(
+        "--tolerance",
+        metavar="ERROR",
+        type=float,
+        help="the largest error on a harmonic that counts as exact; raise it for rounded "
+        f"positions (default: {EXACTNESS})",
     )
     add("--kernel", choices=KERNELS, metavar="NAME", help=f"kernel: {', '.join(KERNELS)}")
     add("--smoothness", metavar="S", type=float, help="kernel, bandlimited: the Sobolev index s")

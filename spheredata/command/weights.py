@@ -9,6 +9,7 @@ import numpy as np
 from nbsupport._common.errors import InputError
 from nbsupport._common.progress import working
 from nbsupport._common.types import Array
+from nbsupport._numerics.exactness import EXACTNESS
 from nbsupport.rule import Rule, area_of, degree_limit
 from nbsupport.solvers import degrees
 from nbsupport.voronoi import Sites
@@ -49,7 +50,9 @@ def run_weights(options: Namespace) -> list[str]:
     with working("weights"):
         large = degree_limit(len(sites)) > degrees.DEGREE_LIMIT
         if large and _limits_degree(method, options) and not options.region:
-            keywords["degree"] = degrees.default_degree(sites)
+            keywords["degree"] = degrees.default_degree(
+                sites, tolerance=options.tolerance or EXACTNESS
+            )
         rule = arguments.METHODS[method].solver(points, **keywords)
     weights = folded(rule.weights) if options.even else rule.weights
 

@@ -100,10 +100,21 @@ def test_a_hole_gives_one_clean_warning(run, save):
     assert not any(".py" in line for line in err)
 
 
+def test_a_refusal_names_the_tolerance_that_rounded_positions_need(run, save):
+    points, weights = nb.gauss_grid(9)
+    path = save(points.round(8))
+    status, _, (error,) = run("weights", path, "--degree", 9)
+    assert status == 2
+    tolerance = error.partition("--tolerance ")[2].rstrip(".")
+    _, out, _ = run("weights", path, "--degree", 9, "--tolerance", tolerance)
+    assert columns(out)[-1] == pytest.approx(weights, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--degree 30", f"--degree {nb.min_norm_degree(POINTS)} works"),
+        ("--degree 30", "--degree 9 works"),  # It has as many harmonics as there are points.
+        ("--tolerance 1", "--tolerance must"),
         ("--degree -1", "--degree must be"),
         ("--degree high", "--degree"),
         ("--method best", "chi-square"),
