@@ -9,6 +9,7 @@ import numpy as np
 from nbsupport._common.errors import InfeasibleError, InputError, SolverError
 from nbsupport._common.progress import working
 from nbsupport._common.types import Array, Indices
+from nbsupport._numerics.exactness import EXACTNESS
 from nbsupport.rule import Rule, area_of, degree_limit
 from nbsupport.solvers import degrees
 from nbsupport.voronoi import Sites
@@ -78,7 +79,9 @@ def _solve(
     with working("weights"):
         large = degree_limit(len(sites)) > degrees.DEGREE_LIMIT
         if large and _limits_degree(method, options) and not options.region:
-            keywords["degree"] = degrees.default_degree(sites)
+            keywords["degree"] = degrees.default_degree(
+                sites, tolerance=options.tolerance or EXACTNESS
+            )
         rule = arguments.METHODS[method].solver(points, **keywords)
     return method, rule, len(sites) // 2 if options.even else len(sites)
 
