@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import posixpath
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,6 +98,25 @@ def numbered(sizes: Mapping[Hashable, int]) -> xr.Variable:
     return xr.Variable(tuple(sizes), np.arange(math.prod(shape)).reshape(shape))
 
 
+def corner_dim(dims: Sequence[Hashable], variables: Variables) -> Hashable:
+    """Return the dimension that counts corners: the last of those that the fewest variables have.
+
+    Its place alone does not tell, since `transpose` moves it and `where` adds others behind it.
+    """
+    return min(reversed(dims), key=lambda dim: sum(dim in x.dims for x in variables.values()))
+
+
+def without_repeats(variable: xr.Variable, dims: Collection[Hashable]) -> xr.Variable:
+    """Return positions, bounds or areas on only those `dims`.
+
+    Joining files repeats them along time. `where` repeats them along each dimension of its mask,
+    and blanks them in some of the repeats.
+    """
+    repeats = [dim for dim in variable.dims if dim not in dims]
+    first = variable.isel(dict.fromkeys(repeats, 0)).compute()
+    return variable.reduce(np.fmax.reduce, repeats) if repeats and first.isnull().any() else first
+
+
 def unit_vectors(lat: Array, lon: Array) -> Array:
     """Return a vector along a new last axis for each position, and NaN for an invalid one."""
     lat, lon = np.broadcast_arrays(lat, lon)
@@ -156,14 +175,18 @@ def _rank(position: Position) -> tuple[bool, ...]:
 
 
 def steady(position: Position) -> Position:
-    """Drop each dimension, such as time, along which the points do not move."""
+    """Drop each dimension, such as time, along which the points do not move. Some may be blank."""
     for dim, size in position.sizes.items():
         parts = position.parts
         if all(dim in part.dims and part.ndim > 1 for part in parts.values()):
-            first = {name: part.isel({dim: 0}).load() for name, part in parts.items()}
-            later = ((name, i) for i in range(1, size) for name in parts)
-            if all(parts[name].isel({dim: i}).equals(first[name]) for name, i in later):
-                position = Position(position.kind, first)
+            once = {name: without_repeats(x, set(x.dims) - {dim}) for name, x in parts.items()}
+            layers = (
+                (x.isel({dim: i}), once[name]) for i in range(size) for name, x in parts.items()
+            )
+            if all(
+                ((layer.values == x.values) | np.isnan(layer.values)).all() for layer, x in layers
+            ):
+                position = Position(position.kind, once)
     return position
 
 

@@ -22,7 +22,15 @@ from ..formats.source import limit_growth
 from ..labels.alignment import Match, Sizes, likeliest, matches, shape_of
 from ..labels.names import role
 from ..labels.units import degrees_in
-from .conventions import Position, Variables, attribute, numbered, shapes_of, unit_vectors
+from .conventions import (
+    Position,
+    Variables,
+    attribute,
+    corner_dim,
+    numbered,
+    shapes_of,
+    unit_vectors,
+)
 
 NO_NODE = -1
 
@@ -49,6 +57,7 @@ def with_derived(dataset: xr.Dataset, variable: str | None, doubts: list[str]) -
     for place in ("node", "center"):  # ESMF keeps both angles in one variable.
         pairs = own.get(f"{place}Coords")
         if pairs is not None and pairs.ndim == 2:
+            pairs = pairs.T if len(pairs) == 2 and pairs.shape[1] > 3 else pairs  # If transposed.
             variables |= {f"{place}_lon": pairs[:, 0], f"{place}_lat": pairs[:, 1]}
 
     placed = {x.dims for name, x in variables.items() if role(name, x.attrs) == "latitude"}
@@ -183,19 +192,21 @@ def links(variables: Variables) -> Iterator[Links]:
             lat, lon, counts = (variables.get(part) for part in _TABLES[name])
             table = variable.T if name == "vertex_of_cell" else variable
             first = int(variable.attrs.get("start_index", 1))
-            if lat is not None and lon is not None:
+            if lat is not None and lon is not None and lat.ndim == 1:
+                table = table.transpose(..., corner_dim(table.dims, variables))
                 yield Links(name, "center", table, first, lat, lon, counts)
 
 
 def _ugrid_links(variables: Variables, mesh: str, topology: xr.Variable) -> Iterator[Links]:
     names = [name for name in attribute(topology, "node_coordinates").split() if name in variables]
-    nodes = {role(name, variables[name].attrs): variables[name] for name in names}
+    nodes = {role(n, variables[n].attrs): variables[n] for n in names if variables[n].ndim == 1}
     lat, lon = nodes.get("latitude"), nodes.get("longitude")
     for place in ("face", "edge"):
         name = attribute(topology, f"{place}_node_connectivity")
         table = variables.get(name)
         if lat is not None and lon is not None and table is not None and table.ndim == 2:
-            rows = topology.attrs.get(f"{place}_dimension", table.dims[0])
+            ends = corner_dim(table.dims, variables) if place == "face" else table.dims[1]
+            rows = topology.attrs.get(f"{place}_dimension", table.transpose(..., ends).dims[0])
             first = int(table.attrs.get("start_index", 0))
             yield Links(name, f"{mesh}_{place}", table.transpose(rows, ...), first, lat, lon)
 
