@@ -191,6 +191,12 @@ def average(
 
     if method == "cells":
         domain, notes = _domain_of(subject, weighted=weights is not None)
+        if options.gaps == "fill" and len(domain.unplaced):
+            warn_caller(
+                f"{len(domain.unplaced):,} cells have no corners or no area, so their gaps are not "
+                "filled. `where` on a whole Dataset blanks those too; mask only the variable.",
+                DataWarning,
+            )
         means = cell_means(domain, table, readers_of(subject, weights), groups, options)
         means = means._replace(notes=(*notes, *means.notes))
         if isinstance(table, Labelled):

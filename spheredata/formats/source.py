@@ -21,7 +21,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from nbsupport._common.errors import InputError, option
+from nbsupport._common.errors import DataWarning, InputError, option
 from nbsupport._common.machine import require_memory
 
 from ..labels.missing import Missing
@@ -151,7 +151,7 @@ def reading_errors(kind: str) -> Iterator[None]:
     """
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, DataWarning):
         raise
     except Exception as error:
         message = str(getattr(error, "strerror", None) or error)
