@@ -7,8 +7,9 @@ centres. Neither kind of cell reaches over a hole, where rows or columns were cu
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from nbsupport._common.types import Array, Mask
+from nbsupport._common.types import Array, Indices, Mask
 from nbsupport._numerics.vectors import dots, unit
 
 # A step this many times as long as those around it is no step, but a hole: rows were cut out there.
@@ -18,6 +19,7 @@ _HOLE = 1.5
 _SHARE_OF_REGULAR_STEPS = 0.5
 _EVEN = 0.02
 _GRADUAL = 0.15
+_WINDOW = 7  # The median of so many steps ignores a run of three, but follows a change of spacing.
 
 _PAST_THE_POLE = 0.01  # In steps. A further row that is beyond the pole by less would lie on it.
 _SAME_POINT = 1e-6  # Single precision places a pole no better.
@@ -77,15 +79,31 @@ def longitude_bounds(lon: Array) -> Array:
     return _halfway(lon, order, np.roll(above, 1), above)
 
 
-def _holes_among(steps: Array, *, is_circle: bool = False) -> Mask:
-    """Mark the steps of a regular axis that are much longer than their neighbours and the usual."""
+def has_jumps(centres: Array) -> bool:
+    """Tell whether a regular axis has a few long or short steps that are not taken for a hole.
+
+    >>> has_jumps(np.array([0.0, 1, 2, 3, 4, 9, 14, 15, 16, 17, 18]))
+    True
+    """
+    steps = np.diff(np.sort(centres))
+    if len(steps) < _WINDOW or not _are_regular(steps):
+        return False
+    usual = np.median(sliding_window_view(np.pad(steps, _WINDOW // 2, "edge"), _WINDOW), axis=1)
+    return bool((((steps > _HOLE * usual) & ~_holes_among(steps)) | (steps < usual / _HOLE)).any())
+
+
+def _are_regular(steps: Array) -> bool:
     usual = np.median(steps)
     even = np.count_nonzero(abs(steps - usual) <= _EVEN * usual)
     gradual = np.count_nonzero(abs(np.diff(steps)) <= _GRADUAL * steps[1:])
-    is_regular = max(even, gradual) > _SHARE_OF_REGULAR_STEPS * len(steps)
+    return bool(max(even, gradual) > _SHARE_OF_REGULAR_STEPS * len(steps))
+
+
+def _holes_among(steps: Array, *, is_circle: bool = False) -> Mask:
+    """Mark the steps of a regular axis that are much longer than their neighbours and the usual."""
     padded = np.pad(steps, 1, "wrap") if is_circle else np.pad(steps, 1)
     neighbours = np.maximum(padded[:-2], padded[2:])
-    return is_regular & (steps > _HOLE * np.maximum(neighbours, usual))
+    return _are_regular(steps) & (steps > _HOLE * np.maximum(neighbours, np.median(steps)))
 
 
 def _halfway(centres: Array, order: np.ndarray, below: Array, above: Array) -> Array:
@@ -120,6 +138,17 @@ def curved_cells(centres: Array) -> Array:
         block[:] = around_cells(_corners(centres[rows, columns])).reshape(block.shape)
     cells[np.isnan(centres[:, :, 0])] = np.nan
     return cells.reshape(-1, 4, 3)
+
+
+def originals(lat: Array, lon: Array) -> Indices:
+    """Return, for each centre of a grid, the one whose cell it has: a halo repeats some centres.
+
+    Repeats side by side, as in a row that is all one pole, each have their own part of a cell.
+    """
+    places = lat + 1j * lon  # One number each, which is quick to sort.
+    _, first, site = np.unique(places.ravel(), return_index=True, return_inverse=True)
+    beside = [np.diff(places, axis=axis, prepend=np.nan) == 0 for axis in (-1, -2)]
+    return np.where(np.any(beside, axis=0).ravel(), np.arange(lat.size), first[site])
 
 
 def _without_placeholders(centres: Array) -> Array:

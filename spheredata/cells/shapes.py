@@ -1,8 +1,8 @@
 """The cells of a dataset, from the best that it says about them.
 
 Their shapes come from its bounds or corners, or else from the midpoints of its grid. Areas that it
-states overrule those of the shapes. `stated` reads and checks what the file says, and `grids` finds
-the midpoints.
+states overrule those of the shapes. `stated` reads what the file says, and `grids` finds the
+midpoints. Whatever fails the `checks` gives way to the next best, and at last to samples.
 """
 
 import re
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbsupport._common.errors import InputError, option
+from nbsupport._common.errors import DataWarning, InputError, option, warn_caller
 from nbsupport._common.types import Array
 
 from ..formats.source import listed
@@ -21,18 +21,30 @@ from ..labels.units import FURTHEST_LONGITUDE, at_most
 from ..locate.conventions import Position, Variables, attribute, numbered, unit_vectors
 from ..locate.projections import GridMapping
 from ..locate.variables import ZONAL, Angle, Located, angles_of, centres_of, is_zonal_mean
-from . import stated
+from . import checks, stated
 from .average import VORONOI, Cells, Domain
 from .geometry import Lattice
-from .grids import curved_cells, forms_grid, latitude_bounds, longitude_bounds, straight_bounds
+from .grids import (
+    curved_cells,
+    forms_grid,
+    has_jumps,
+    latitude_bounds,
+    longitude_bounds,
+    originals,
+    straight_bounds,
+)
 
 # In cell_methods: "area: mean where land", or "where sea_ice over sea".
 _WHERE = re.compile(r"\bwhere\s+(\w+)(?:\s+over\s+(\w+))?")
+_CURE = (
+    "If the grid was shifted, coarsened, thinned or interpolated, or stations were picked from it, "
+    "delete its bounds and areas. If it was masked, mask only the variable."
+)
 
 
 def cells_of(located: Located, *, insist: bool) -> Cells | None:
     """Return the cells of a dataset. If it has none, return None, unless the caller `insist`s."""
-    finder = _Finder(located)
+    finder = _Finder(located, insist)
     shapes = finder.shapes(located.position)
     lost = [name for name in finder.unused_bounds if name and name not in located.described]
     name = stated.named_measure(located)
@@ -42,23 +54,40 @@ def cells_of(located: Located, *, insist: bool) -> Cells | None:
 
     if shapes is None:
         measures = measures or stated.usual_measures(located)
-        if measures is None and not insist and not lost:
+        if measures is None and not (insist or lost or finder.faults):
             return None
         centres = centres_of(located.position, located.request)
         if np.isnan(centres).all():
             raise InputError("no point has a valid position; correct the coordinates.")
         domain = Domain.from_points(centres, None if measures is None else measures.areas)
-    elif measures is None:
-        domain = shapes.domain
+        is_sound = measures is not None or not finder.faults
+        if measures is not None and located.position.index is None:  # A mesh's part may have gaps.
+            is_sound = finder.passes(measures.source, checks.fault_of_areas(domain))
+        if not is_sound and not insist:
+            warn_caller(
+                f"{' '.join(finder.faults)} So the values are taken as samples; "
+                f"{option('method', 'cells')} overrules that. {_CURE}",
+                DataWarning,
+            )
+            return None
     else:
-        domain = replace(shapes.domain, stated=measures.areas)
-        finder.doubts += stated.doubts_about(measures.areas, shapes.domain)
+        domain = shapes.domain
+        measures = measures or stated.overruling_measures(located)
+        if measures is not None:
+            if finder.passes(measures.source, checks.fault_of_measures(measures.areas, domain)):
+                domain = replace(domain, stated=measures.areas)
+            else:  # They still tell which cells count.
+                domain, measures = domain.masked(measures.areas), None
 
-    best = measures or shapes
-    notes = [f"areas: from {best.source if best else VORONOI}", *finder.notes]
+    source = measures.source if measures else shapes.source if shapes else VORONOI
+    notes = [f"areas: from {source}", *finder.notes]
+    if finder.faults:
+        finder.doubts.append(f"{' '.join(finder.faults)} The areas come from {source}. {_CURE}")
     if measures is not None and not measures.areas.all():
-        count = np.count_nonzero(measures.areas == 0)
-        notes.append(f"note: {count:,} cells have the area 0, so their values do not count")
+        notes.append(
+            f"note: {np.count_nonzero(measures.areas == 0):,} cells have the area 0, so their "
+            "values do not count"
+        )
 
     # Models keep their areas in another file. Beside bounds, that loses nothing.
     if lost and shapes is not None and _MIDPOINTS not in shapes.source:
@@ -105,14 +134,19 @@ _ONE_ENTRY = (
     "{!r} has one entry and no bounds, so its cells are taken to reach {}. If they do not, the "
     "integral and any region are wrong; give it bounds."
 )
-_NOT_ENCLOSED = (
-    "The bounds {!r} do not enclose {!r}, so they are not used; if the coordinates were changed, "
-    "change or delete their bounds too."
+_JUMPS = (
+    "The spacing of {!r} jumps, and the cells there reach halfway to their neighbours. If rows or "
+    "columns were cut out, those cells are too large; give bounds. If longitudes were averaged or "
+    "interpolated where they jump by 360°, they are misplaced; sort them first."
 )
-_APART = (
-    "The cells in {!r} do not meet, and the space between them is left out. If the grid was "
-    "coarsened or thinned, delete its bounds, and the cells will reach halfway to their neighbours."
+_MISPLACED = (
+    "The cells from the midpoints of the grid {}, so some centres may be misplaced. xarray's "
+    "coarsen and interp do that, by averaging the longitudes 179° and −179° to 0°; average their "
+    "sines and cosines instead. If the positions are right, {} takes the values as samples."
 )
+# Where a grid's tiles or ends meet, each side has guessed the edge. So they may miss each other by
+# this share of the way to a cell's middle.
+_DERIVED_MARGIN = 0.5
 
 
 class _Shapes(NamedTuple):
@@ -125,11 +159,19 @@ class _Shapes(NamedTuple):
 class _Finder:
     """Finds the shapes for a located dataset, and keeps what there is to say about them."""
 
-    def __init__(self, located: Located) -> None:
+    def __init__(self, located: Located, insist: bool) -> None:
         self.located = located
+        self.insist = insist
+        self.faults: list[str] = []  # A sentence for each description that failed its check.
         self.notes: list[str] = []
         self.doubts: list[str] = []
         self.unused_bounds: list[str] = []  # What the coordinates name, where none would serve.
+
+    def passes(self, source: str, fault: str, centres: str = "") -> bool:
+        """Tell whether a check has found no fault, and otherwise keep it."""
+        if fault:
+            self.faults.append(f"The cells from {source} {fault.format(centres)}.")
+        return not fault
 
     def shapes(self, position: Position) -> _Shapes | None:
         """Return the cells of a position, or None if it has no bounds and is no grid."""
@@ -147,17 +189,28 @@ class _Finder:
         feature = str(self.located.data.attrs.get("featureType", "grid")).lower()
         has_time = any(_TIME.fullmatch(str(dim)) for dim in position.sizes)
         are_samples = has_time or feature not in ("grid", "swath")
-        found = self._of_corners(lat, lon, position, are_samples)
-        shape = position.shape
-        if found is not None or are_samples or len(shape) < 2 or min(shape[-2:]) < 2:
-            return found
+        is_grid = not are_samples and len(position.shape) >= 2 and min(position.shape[-2:]) >= 2
 
-        north = lat.at(position).reshape(shape)
-        east = lon.at(position).reshape(shape)
+        found = self._of_corners(lat, lon, position)
+        if found is not None:
+            fault = checks.fault_of_outlines(
+                found.domain, centres_of(position, self.located.request)
+            )
+            # Cells that were picked on purpose look like stations, so the user has the last word.
+            is_wanted = self.insist and not is_grid and fault != checks.ASTRAY
+            if self.passes(found.source, fault, lat.name) or is_wanted:
+                return found
+        if not is_grid:
+            return None
+
+        north = lat.at(position).reshape(position.shape)
+        east = lon.at(position).reshape(position.shape)
         mapping = self.located.projection
         if mapping is not None and _places(mapping, position, north, east):
             return self._of_mapping(mapping, position)
-        return _of_plain_grid(north, east) or _of_curved_grid(north, east)
+        return self._of_plain_grid(north, east, lat.name, lon.name) or self._of_curved_grid(
+            north, east, lat.name
+        )
 
     def _of_axes(self, lat: Angle, lon: Angle, position: Position) -> _Shapes | None:
         """Return the cells of a grid with an axis of latitude and one of longitude."""
@@ -178,8 +231,9 @@ class _Finder:
             if east[0] in _MIDDLE_OF_ZONE or all(map(is_zonal_mean, self.located.targets.values())):
                 self.notes.append("note: with one longitude, each value stands for its whole band")
             else:
-                extent = "all the way round, as for a zonal mean"
-                self.doubts.append(_ONE_ENTRY.format(lon.name, extent))
+                self.doubts.append(
+                    _ONE_ENTRY.format(lon.name, "all the way round, as for a zonal mean")
+                )
 
         sizes = {**lat.variable.sizes, **lon.variable.sizes}
         domain = _in_order(Domain(Lattice(rows, columns)), sizes, position)
@@ -200,8 +254,9 @@ class _Finder:
         up, across = np.broadcast_arrays(rows[:, None, _UP], columns[None, :, _ACROSS])
         corners = unit_vectors(*mapping.to_latlon(up, across)).reshape(-1, 4, 3)
         domain = _in_order(Domain.from_corners(corners, areas), mapping.axes.sizes, position)
-        source = _source(row_source, column_source)
-        return _Shapes(domain, f"{source}, in the grid mapping {mapping.name!r}")
+        return _Shapes(
+            domain, f"{_source(row_source, column_source)}, in the grid mapping {mapping.name!r}"
+        )
 
     def _bounds(
         self, axis: Angle, midpoints: Callable[[Array], Array], *, goes_round: bool = False
@@ -211,19 +266,22 @@ class _Finder:
         name, bounds = stated.bounds_of(axis, dict(axis.variable.sizes), self.located.described)
         if bounds.shape[1] != 2:
             self.unused_bounds.append(attribute(axis.variable, "bounds"))
-            return midpoints(centres), ""
-        bounds = stated.west_to_east(bounds, centres) if goes_round else np.sort(bounds, axis=1)
-        if stated.enclose(bounds, centres, goes_round):
-            if stated.bounds_lie_apart(bounds):
-                self.doubts.append(_APART.format(name))
-            return bounds, name
-        if len(centres) > 1 or np.ptp(bounds) > 0:  # A mean over an axis may be left without width.
-            self.doubts.append(_NOT_ENCLOSED.format(name, axis.name))
-        return midpoints(centres), ""
+        elif len(centres) > 1 or np.ptp(bounds) > 0:  # A mean over an axis may have no width left.
+            bounds = stated.west_to_east(bounds, centres) if goes_round else np.sort(bounds, axis=1)
+            bounds = np.where(np.isnan(bounds), midpoints(centres), bounds)  # `where` blanks some.
+            if self.passes(
+                _source(name), checks.fault_of_axis(bounds, centres, goes_round), axis.name
+            ):
+                return bounds, name
+        return self._halfway(axis.name, centres, midpoints), ""
 
-    def _of_corners(
-        self, lat: Angle, lon: Angle, position: Position, are_samples: bool
-    ) -> _Shapes | None:
+    def _halfway(self, name: str, centres: Array, midpoints: Callable[[Array], Array]) -> Array:
+        """Return the `midpoints` of an axis, and doubt centres that break its pattern."""
+        if has_jumps(centres):
+            self.doubts.append(_JUMPS.format(name))
+        return midpoints(centres)
+
+    def _of_corners(self, lat: Angle, lon: Angle, position: Position) -> _Shapes | None:
         """Return cells that the file lists one by one: as bounds, or by a table of nodes."""
         variables = self.located.described
         lat_name, north = stated.bounds_of(lat, position.sizes, variables)
@@ -236,13 +294,35 @@ class _Finder:
         if north.shape[1] == 2:
             return _Shapes(_of_boxes(north, stated.west_to_east(east, lon.at(position))), source)
         corners = stated.without_padding(unit_vectors(north, east))
-        if not stated.surround(corners, unit_vectors(lat.at(position), lon.at(position))):
-            self.doubts.append(_NOT_ENCLOSED.format(lat_name, lat.name))
-            return None
-        shape = position.shape
-        if len(shape) == 2 and not are_samples and stated.corners_lie_apart(corners, shape):
-            self.doubts.append(_APART.format(lat_name))
         return _Shapes(Domain.from_corners(corners), source)
+
+    def _of_plain_grid(
+        self, lat: Array, lon: Array, lat_name: str, lon_name: str
+    ) -> _Shapes | None:
+        """Return the cells of tables that only repeat two axes."""
+        if lat.ndim != 2 or not at_most(lat, 90).all():
+            return None
+        for is_turned, north, east in ((False, lat, lon), (True, lat.T, lon.T)):
+            if np.maximum(np.ptp(north, axis=1).max(), np.ptp(east, axis=0).max()) <= _SAME_ANGLE:
+                rows = self._halfway(lat_name, north[:, 0], latitude_bounds)
+                domain = Domain(Lattice(rows, self._halfway(lon_name, east[0], longitude_bounds)))
+                if is_turned:
+                    domain = domain.picked(np.arange(north.size).reshape(north.shape).T.ravel())
+                return _Shapes(domain, _MIDPOINTS)
+        return None
+
+    def _of_curved_grid(self, lat: Array, lon: Array, name: str) -> _Shapes | None:
+        """Return the cells around the points of a grid, or of the tiles of a cubed sphere."""
+        tiles = unit_vectors(lat, lon).reshape(-1, *lat.shape[-2:], 3)
+        if not all(forms_grid(tile) for tile in tiles):
+            return None
+        domain = Domain.from_corners(np.vstack(list(map(curved_cells, tiles)))[originals(lat, lon)])
+        fault = checks.fault_of_outlines(domain, tiles.reshape(-1, 3), margin=_DERIVED_MARGIN)
+        if fault == checks.ASTRAY and not self.insist:  # Samples would lie in wrong places too.
+            raise InputError(_MISPLACED.format(fault.format(name), option("method", "fitted")))
+        if fault:
+            self.doubts.append(_MISPLACED.format(fault.format(name), option("method", "fitted")))
+        return _Shapes(domain, _MIDPOINTS)
 
 
 def _source(*names: str) -> str:
@@ -263,8 +343,7 @@ def _in_order(domain: Domain, sizes: Sizes, position: Position) -> Domain:
 def _of_table(position: Position, variables: Variables, unit: float) -> _Shapes | None:
     """Return the cells that a mesh's table lists. Nodes without a `unit` have the centres'."""
     for table in stated.tables_of_cells(variables):
-        is_theirs = table.numbers.dims[:1] == tuple(position.sizes)
-        points = table.node_points(unit) if is_theirs else None
+        points = table.node_points(unit) if table.numbers.dims[:1] == (*position.sizes,) else None
         if points is not None:
             return _Shapes(stated.linked(table, points), f"the corners that {table.name!r} lists")
     return None
@@ -275,28 +354,6 @@ def _of_boxes(lat_bounds: Array, lon_bounds: Array) -> Domain:
     lat_bounds = lat_bounds.clip(-90, 90)
     areas = np.ptp(np.sin(np.radians(lat_bounds)), axis=1) * np.radians(np.ptp(lon_bounds, axis=1))
     return Domain.from_corners(unit_vectors(lat_bounds[:, _UP], lon_bounds[:, _ACROSS]), areas)
-
-
-def _of_plain_grid(lat: Array, lon: Array) -> _Shapes | None:
-    """Return the cells of tables that only repeat two axes."""
-    if lat.ndim != 2 or not at_most(lat, 90).all():
-        return None
-    for is_turned, north, east in ((False, lat, lon), (True, lat.T, lon.T)):
-        if np.ptp(north, axis=1).max() <= _SAME_ANGLE and np.ptp(east, axis=0).max() <= _SAME_ANGLE:
-            domain = Domain(Lattice(latitude_bounds(north[:, 0]), longitude_bounds(east[0])))
-            if is_turned:
-                domain = domain.picked(np.arange(north.size).reshape(north.shape).T.ravel())
-            return _Shapes(domain, _MIDPOINTS)
-    return None
-
-
-def _of_curved_grid(lat: Array, lon: Array) -> _Shapes | None:
-    """Return the cells around the points of a grid, or of several tiles as on a cubed sphere."""
-    tiles = unit_vectors(lat, lon).reshape(-1, *lat.shape[-2:], 3)
-    if not all(forms_grid(tile) for tile in tiles):
-        return None
-    corners = np.vstack([curved_cells(tile) for tile in tiles])
-    return _Shapes(Domain.from_corners(corners), _MIDPOINTS)
 
 
 def _places(mapping: GridMapping, position: Position, lat: Array, lon: Array) -> bool:

@@ -1,26 +1,22 @@
-"""The bounds, corners, areas and masks that a file states for its cells.
-
-To xarray, bounds and areas are variables like any other. It shifts them with the values, and
-averages them where a grid is coarsened, although the new cells are larger. The last section looks
-for the signs of that.
-"""
+"""The bounds, corners, areas and masks that a file states for its cells."""
 
 import math
 import posixpath
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from nbsupport._common.errors import InputError
-from nbsupport._common.types import Array, Mask
+from nbsupport._common.types import Array
 
 from ..formats.source import listed
 from ..labels.alignment import Sizes
 from ..labels.missing import valid
 from ..labels.units import size_of
-from ..locate.conventions import Position, Variables, attribute
+from ..locate.conventions import Position, Variables, attribute, corner_dim, without_repeats
 from ..locate.meshes import NO_NODE, Links, links
 from ..locate.variables import Angle, Located
 from .average import Domain
@@ -43,13 +39,13 @@ def bounds_of(angle: Angle, sizes: Sizes, variables: Variables) -> tuple[str, Ar
     of_scrip = angle.name.replace("center", "corner")
     for name in (attribute(angle.variable, "bounds"), *usual, of_scrip):
         if name != angle.name and name in variables and variables[name].dtype.kind in "iuf":
-            numbers = _rows(variables[name], sizes)
+            numbers = _rows(variables[name], sizes, variables)
             if numbers is not None:
                 return name, angle.degrees(numbers, attribute(variables[name], "units"))
     return "", np.empty((0, 0))
 
 
-def _rows(variable: xr.Variable, sizes: Sizes) -> np.ndarray | None:
+def _rows(variable: xr.Variable, sizes: Sizes, variables: Variables) -> np.ndarray | None:
     """Return a row of bounds for each cell, if that is what the variable holds."""
     if variable.shape == tuple(size + 1 for size in sizes.values()):  # The cells share them.
         if variable.ndim == 1:
@@ -59,9 +55,12 @@ def _rows(variable: xr.Variable, sizes: Sizes) -> np.ndarray | None:
     others = [dim for dim in variable.dims if dim not in sizes]
     if not others or not set(sizes) <= set(variable.dims):
         return None
-    *repeats, vertex = others  # Joining files along time repeats the bounds along it.
-    first = variable.isel(dict.fromkeys(repeats, 0)).transpose(*sizes, vertex)
-    return first.values.reshape(-1, variable.sizes[vertex])
+    vertex = corner_dim(others, variables)
+    return (
+        without_repeats(variable, [*sizes, vertex])
+        .transpose(*sizes, vertex)
+        .values.reshape(-1, variable.sizes[vertex])
+    )
 
 
 def west_to_east(bounds: Array, lon: Array) -> Array:
@@ -117,6 +116,8 @@ _STERADIANS = {
 _MOST_STERADIANS = 2 * 4 * math.pi  # A larger total is in some other unit, even with overlaps.
 
 _USUAL_AREAS = ("areaCell", "cell_area", "grid_area", "elementArea")  # MPAS, ICON, SCRIP, ESMF.
+# These formats do not say how corners are joined. Only the areas show if edges are parallels.
+_OVERRULING_AREAS = ("grid_area", "elementArea")
 # The masks of SCRIP, ESMF and ROMS. A cell with 0 takes no part.
 _MASKS = ("grid_imask", "elementMask", "mask_rho", "mask_u", "mask_v")
 
@@ -160,6 +161,14 @@ def measures_of(located: Located, name: str) -> Measures | None:
     assumed = "" if square_metres else ", taken as m²"
     source += f"{assumed}, on a sphere of radius {radius / 1000:,.6g} km"
     return Measures(areas * ((square_metres or 1) / radius**2), source)
+
+
+def overruling_measures(located: Located) -> Measures | None:
+    """Return the areas of SCRIP or ESMF, unless the file has only placeholders for them."""
+    for name in sorted(located.described.keys() & _OVERRULING_AREAS):
+        with suppress(InputError):
+            return measures_of(located, name)
+    return None
 
 
 def usual_measures(located: Located) -> Measures | None:
@@ -215,7 +224,9 @@ def _at_points(located: Located, name: str) -> Array | None:
 def _spread(variable: xr.Variable, position: Position, *, from_mesh: bool) -> Array | None:
     """Return a variable's value at each point. It may lie on the origin of their position."""
     if not from_mesh and not set(variable.dims).isdisjoint(position.sizes):
-        return valid(position.at_points(variable), variable).astype(float)
+        return valid(
+            position.at_points(without_repeats(variable, position.sizes)), variable
+        ).astype(float)
     if position.origin is None:
         return None
     values = _spread(variable, position.origin, from_mesh=False)
@@ -231,66 +242,3 @@ def _radius(located: Located) -> float:
             if isinstance(radius, int | float | np.number) and radius > 0:
                 return float(radius)
     return _EARTH_RADIUS
-
-
-# Signs that bounds or areas no longer describe their grid.
-
-_SLACK = 0.01  # Of its width. A centre on the edge of its cell may be rounded to so far outside.
-# The least coarsening doubles a cell. So the usual cell may be too small or too large by less.
-_TOLERATED_RATIO = 1.5
-
-
-def enclose(bounds: Array, centres: Array, goes_round: bool) -> bool:
-    """Tell whether each [low, high] holds its centre."""
-    low, high = bounds.T
-    width = high - low
-    offset = centres - low + _SLACK * width
-    if goes_round:
-        offset %= 360
-    return bool(width.any() and ((offset >= 0) & (offset <= (1 + 2 * _SLACK) * width)).all())
-
-
-def surround(corners: Array, centres: Array) -> bool:
-    """Tell whether most centres lie in their cells, or at least next to them."""
-    middles = corners.mean(axis=1)
-    reach = np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1)
-    distance = np.linalg.norm(centres - middles, axis=1)
-    return bool(np.count_nonzero(distance < 2 * reach) > np.count_nonzero(distance >= 2 * reach))
-
-
-def bounds_lie_apart(bounds: Array) -> bool:
-    """Tell whether most cells of an axis end well before the next one begins."""
-    low, high = bounds[np.argsort(bounds[:, 0])].T
-    return _are_most(np.diff(low) > _TOLERATED_RATIO * (high - low)[:-1])
-
-
-def corners_lie_apart(corners: Array, shape: tuple[int, ...]) -> bool:
-    """Tell whether most cells of a grid of that `shape` end well before their neighbours begin."""
-    corners = corners.reshape(*shape, -1, 3)
-    for cells in (corners, corners.swapaxes(0, 1)):
-        rows = cells[:, len(cells[0]) // 2]  # The middle column speaks for the others.
-        step = np.linalg.norm(np.diff(rows.mean(axis=1), axis=0), axis=1)
-        # Cells that touch share a corner. Otherwise the space between them is part of the step.
-        space = np.linalg.norm(rows[1:, :, None] - rows[:-1, None], axis=3).min(axis=(1, 2))
-        are_apart = step > _TOLERATED_RATIO * (step - space)
-        if _are_most(are_apart[step > 0]):
-            return True
-    return False
-
-
-def _are_most(marks: Mask) -> bool:
-    return bool(marks.sum() > len(marks) / 2)
-
-
-def doubts_about(stated: Array, shapes: Domain) -> list[str]:
-    """Compare the areas that a file states with those of the cells' shapes."""
-    own = shapes.shape_areas()
-    in_both = (stated > 0) & (own > 0)
-    ratio = np.median(stated[in_both] / own[in_both]) if in_both.any() else 1
-    if 1 / _TOLERATED_RATIO < ratio < _TOLERATED_RATIO:
-        return []
-    return [
-        f"The stated areas are used, but are about {ratio:.3g} times those of the cells' shapes. "
-        "If coarsening or arithmetic has changed them, restore them, or delete the attribute "
-        "cell_measures."
-    ]

@@ -373,6 +373,29 @@ def test_the_cells_may_be_in_a_mesh_whose_labels_have_another_order(mesh):
     assert_allclose(found.weights[:, 0], CELL_AREAS[order], rtol=1e-9)
 
 
+@pytest.mark.parametrize("mesh", MESHES)
+def test_a_transposed_mesh_keeps_its_cells(mesh):
+    data = xr.Dataset(MESHES[mesh] | {"f": ("n", LAT)})
+    assert_allclose(areas(data.transpose()), CELL_AREAS, rtol=1e-9)
+
+
+@pytest.mark.parametrize("mesh", ["CF", "SCRIP", "areas alone"])
+@pytest.mark.parametrize("lowest", [20, [20, 0], [10, 20, 30]], ids=str)
+def test_a_mask_with_or_without_depths_leaves_a_mesh_its_cells(mesh, lowest):
+    data = xr.Dataset(MESHES[mesh] | {"f": ("n", LAT)})
+    is_wet = data.f > xr.DataArray(lowest, dims=["depth"] * np.ndim(lowest))
+    found = nb.mean(data.where(is_wet), "f")
+    assert_allclose(found.integral, (CELL_AREAS * LAT) @ is_wet.values, rtol=1e-9)
+
+
+@pytest.mark.parametrize("mesh", ["UGRID", "ESMF", "MPAS", "ICON"])
+def test_a_mask_that_ruins_the_nodes_is_refused_and_serves_on_the_variable(mesh):
+    data = xr.Dataset(MESHES[mesh] | {"f": ("n", LAT)})
+    with pytest.raises(nb.InputError, match=r"position|latitude|missing"):
+        nb.mean(data.where(data.f > 20), "f")
+    assert_allclose(areas(data.assign(f=data.f.where(data.f > 20))), CELL_AREAS * (LAT > 20))
+
+
 def test_a_meshs_own_mask_takes_cells_out():
     data = xr.Dataset(MESHES["SCRIP"] | {"f": ("n", LAT), "grid_imask": ("n", 1 * (LON > 0))})
     assert_allclose(areas(data), CELL_AREAS * (LON > 0))
@@ -399,7 +422,7 @@ def test_a_masked_copy_of_a_cell_leaves_it_its_whole_area():
 def test_real_meshes_have_the_areas_that_they_state(data):
     for name, variable in (("mpas_QU1920.nc", "areaCell"), ("CSne8_scrip.nc", "grid_area")):
         mesh = xr.load_dataset(data / name)
-        found = nb.mean(mesh, variable)
+        found = nb.mean(mesh.rename({variable: "f"}), "f")
         assert "corner" in found.notes[0]
         assert_allclose(found.weights, mesh[variable], rtol=1e-6)
 
