@@ -8,6 +8,7 @@ own cache still holds.
 import hashlib
 import math
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -373,26 +374,15 @@ def published(table: str, *, printed: bool = False) -> "pd.DataFrame":
 # The cache of results
 
 _INSTALLED = Path(__file__).parent.parent  # The folder that holds both packages.
-# A new version of any of these can change a result, or what a chapter shows.
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "ducc0",
-    "shapely",
-    "pandas",
-    "xarray",
-    "cvxpy",
-    "matplotlib",
-    "cartopy",
-    "ppigrf",
-    "airportsdata",
-)
 _DIGITS = 16  # Of a digest, in hexadecimal: too many for two ever to be alike.
 
 
 @cache
 def fingerprint(*, displays: bool = True) -> str:
-    """Return a digest of the source of `nbsupport` and `spheredata`, and of libraries' versions.
+    """Return a digest of the code and data in `nbsupport` and `spheredata`, and of their setting.
+
+    That is the version of Python and of every installed library, since a list of those that matter
+    would miss one.
 
     Parameters
     ----------
@@ -407,12 +397,12 @@ def fingerprint(*, displays: bool = True) -> str:
     left_out = ["_book"]  # A wheel's copy of the book, whose code no chapter runs.
     if not displays:
         left_out += ["plots", "command"]
-    versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
-    digest = hashlib.sha256(" ".join(versions).encode())
+    libraries = {f"{found.name} {found.version}" for found in distributions()}
+    digest = hashlib.sha256(" ".join([sys.version, *sorted(libraries)]).encode())
     for package in ("nbsupport", "spheredata"):
-        for path in sorted(_INSTALLED.glob(f"{package}/**/*.py")):
+        for path in sorted(_INSTALLED.glob(f"{package}/**/[!.]*")):  # No hidden file.
             name = path.relative_to(_INSTALLED)
-            if name.parts[1] not in left_out:
+            if path.is_file() and name.parts[1] not in left_out and "__pycache__" not in name.parts:
                 digest.update(name.as_posix().encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:_DIGITS]
 

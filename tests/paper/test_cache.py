@@ -65,7 +65,8 @@ def test_a_change_in_a_solver_makes_entries_stale(remember, edit):
         assert remember("a") == remember("a") == version
 
 
-def test_the_fingerprint_covers_all_the_code_that_a_result_depends_on(edit):
+def test_the_fingerprint_covers_all_the_code_that_a_result_depends_on(edit, monkeypatch):
+    monkeypatch.setattr(paper, "distributions", list)  # None, which saves reading them each time.
     graph = grimp.build_graph("nbsupport", "spheredata", cache_dir=None)
     # The forwarding can start the command, which no result does.
     for module in graph.find_modules_directly_imported_by("nbsupport._forwarding"):
@@ -95,6 +96,35 @@ def test_the_book_in_a_wheel_and_other_packages_do_not_count(edit):
     before = paper.fingerprint()
     edit("nbsupport._book.book._ext.spherebook.pdf")
     edit("neighbour.module")
+    assert paper.fingerprint() == before
+
+
+@pytest.mark.parametrize("name", ["relief.npz", "countries.geojson.gz"])
+def test_a_change_in_the_earths_data_makes_entries_stale(remember, edit, tmp_path, name):
+    remember("a")
+    path = tmp_path / "nbsupport" / "regions" / "earth" / name
+    path.write_bytes(path.read_bytes()[:-1])
+    assert remember("a") == 2
+
+
+@pytest.mark.parametrize("library", ["xarray", "netCDF4", "clarabel"])
+def test_a_new_version_of_any_library_counts(edit, tmp_path, monkeypatch, library):
+    record = tmp_path / "libraries" / f"{library}.dist-info" / "METADATA"
+    record.parent.mkdir(parents=True)
+    monkeypatch.syspath_prepend(tmp_path / "libraries")
+    digests = set()
+    for version in ("1.0", "1.1"):
+        record.write_text(f"Name: {library}\nVersion: {version}\n")
+        digests.add(paper.fingerprint())
+    assert len(digests) == 2
+
+
+def test_what_python_and_editors_leave_behind_does_not_count(edit, tmp_path):
+    before = paper.fingerprint()
+    for name in ("__pycache__/rule.cpython-399.pyc", ".rule.py.swp"):
+        path = tmp_path / "nbsupport" / name
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
     assert paper.fingerprint() == before
 
 
