@@ -5,12 +5,20 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
 
-BUILD = [Path(sys.executable).with_name("jupyter-book"), "build", ".", "--all", "-W"]
+from spherebook import processes
+
+PATIENCE = 300  # Seconds for any wait. A build takes about ten.
+# A job that a shell runs in the background would inherit deafness to Ctrl-C.
+LAUNCHER = """
+import signal
+from jupyter_book.cli.main import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
 PRELUDE = """
 import os, pathlib, sys, time
 diary = pathlib.Path(os.environ["DIARY"])
@@ -41,30 +49,38 @@ def start(small_book, sample, tmp_path, diary):
     for name in ("references.md", "terms.md"):
         (tmp_path / "book" / name).unlink()
 
-    def start(chapters, *options, jobs=2):
+    builds = []
+
+    def start(chapters, *options, jobs=2, first=""):
         contents = "format: jb-book\nroot: book/start\nchapters:\n"
         for name, code in chapters.items():
             text = f"{head}# Chapter\n\n```{{code-cell}} ipython3{PRELUDE}{code}\n```\n"
             (tmp_path / "notebooks" / f"{name}.md").write_text(text)
             contents += f"- file: notebooks/{name}\n"
         (tmp_path / "_toc.yml").write_text(contents)
-        return subprocess.Popen(
-            [*BUILD, *options],
-            cwd=tmp_path,
-            env=small_book | {"NBSUPPORT_JOBS": str(jobs), "DIARY": str(diary)},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            # A job that a shell runs in the background would inherit deafness to Ctrl-C.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+        with (tmp_path / "log.txt").open("w") as log:  # A stray kernel would hold a pipe open.
+            build = subprocess.Popen(
+                [sys.executable, "-c", first + LAUNCHER, "build", ".", "--all", "-W", *options],
+                cwd=tmp_path,
+                env=small_book | {"NBSUPPORT_JOBS": str(jobs), "DIARY": str(diary)},
+                stdout=log,
+                stderr=subprocess.STDOUT,
+            )
+        build.log = tmp_path / "log.txt"
+        builds.append(build)
+        return build
 
-    return start
+    yield start
+    for build in builds:
+        processes.kill(build)
 
 
 def finish(build):
-    log, _ = build.communicate()
-    return build.returncode, log
+    try:
+        build.wait(PATIENCE)
+    except subprocess.TimeoutExpired:
+        pytest.fail(f"The build hangs after:\n{build.log.read_text()}")
+    return build.returncode, build.log.read_text()
 
 
 def test_chapters_run_side_by_side_once_each_and_after_those_they_reuse(start, diary, tmp_path):
@@ -121,11 +137,35 @@ def test_an_excluded_chapter_does_not_run(start, diary, tmp_path):
 
 def test_an_interrupt_ends_the_kernels_and_starts_no_more(start, diary):
     build = start({name: f"note(os.getpid()); wait_for('{name}')" for name in ("a", "b", "c")})
+    deadline = time.monotonic() + PATIENCE
     while len(diary.read_text().split()) < 2:
-        assert build.poll() is None, finish(build)
+        assert build.poll() is None and time.monotonic() < deadline, build.log.read_text()
         time.sleep(0.1)
     os.kill(build.pid, signal.SIGINT)
     status, log = finish(build)
     kernels = [int(word) for word in diary.read_text().split()]
     assert status != 0 and "TimeoutError" not in log
     assert [psutil.pid_exists(kernel) for kernel in kernels] == [False, False]
+
+
+def test_a_client_that_never_closes_and_a_kernel_that_never_starts_hold_up_nothing(start):
+    """Jupyter's heartbeat hangs like this, if it is stopped before its thread has begun to run."""
+    first = """
+import sys, threading
+import jupyter_client.channels, nbclient
+sys.path.insert(0, "book/_ext")
+from spherebook import execution
+execution._SECONDS_WITHOUT_KERNEL = 3
+jupyter_client.channels.HBChannel.stop = lambda self: threading.Event().wait()
+launch = nbclient.NotebookClient.async_start_new_kernel
+async def launch_all_but_one(self, **options):
+    if self.page == "notebooks/absent":
+        raise OSError("no more processes")
+    await launch(self, **options)
+nbclient.NotebookClient.async_start_new_kernel = launch_all_but_one
+"""
+    chapters = {"absent": "", "dies": "os._exit(1)", "passes": "note('passes')"}
+    status, log = finish(start(chapters, "--keep-going", jobs=3, first=first))
+    assert status != 0 and "Traceback" not in log
+    for words in ("absent: failed", "no more processes", "kernel died", "passes: done in"):
+        assert words in log

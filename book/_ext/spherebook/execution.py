@@ -3,15 +3,15 @@
 MyST-NB would run them one after another as it reads them. It finds their outputs cached instead.
 """
 
-import asyncio
+import atexit
 import os
 import shutil
 import sys
 import time
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
-from contextlib import nullcontext
 from pathlib import Path
+from subprocess import Popen
 from tempfile import TemporaryDirectory
+from threading import Thread
 
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn, JupyterCacheAbstract
@@ -30,6 +30,7 @@ from sphinx.util import logging
 from nbsupport import memory_budget, usable_cores
 from nbsupport.paper import fingerprint
 
+from . import processes
 from .chapters import site_text
 
 # Chapters are named here, and not in _config.yml, so that a copy from an earlier release gains by
@@ -60,7 +61,8 @@ _ONE_THREAD = {
 }
 
 _OWN_SETTINGS = {"mystnb", "execution"}  # The keys under which a notebook says how to run it.
-_KILL_AGAIN = 0.2  # Seconds. A kernel that is still starting escapes the first attempt.
+_SECONDS_BETWEEN_LOOKS = 0.1  # At the chapters that are running.
+_SECONDS_WITHOUT_KERNEL = 30  # A client needs about one, to start its kernel or to notice its end.
 _DIED = "The kernel died. If it ran out of memory, set NBSUPPORT_JOBS=1 or NBSUPPORT_SCALE=quick."
 _log = logging.getLogger(__name__)
 
@@ -105,7 +107,11 @@ def _configure_kernels(app: Sphinx, config: Config) -> None:
 
 
 class _Run(NotebookClient):
-    """A chapter's notebook, `nb`, which gains its outputs from a kernel that can be killed."""
+    """A chapter's notebook, `nb`, which gains its outputs from a kernel, in a thread of its own.
+
+    Jupyter's client can wait for ever as it closes its connections. So nothing waits for that
+    thread: the build looks at it, and at the kernel's process, from time to time.
+    """
 
     def __init__(
         self, page: str, path: Path, notebook: NotebookNode, settings: NbParserConfig
@@ -119,28 +125,51 @@ class _Run(NotebookClient):
         self.page = page
         self.path = path
         self.in_temp = settings.execution_in_temp
+        self.failure = _DIED  # Until the cells have ended in some other way.
+        self._manager = self.create_kernel_manager()  # The client forgets its own as it ends.
+        self._thread: Thread | None = None
 
-    def run(self, environment: dict[str, str], after: list[Future]) -> tuple[float, str]:
-        """Run the cells once other chapters have ended. Return the seconds, and any failure."""
-        wait(after)
+    def start(self, environment: dict[str, str]) -> None:
+        """Begin to run the cells."""
         _log.info(f"{self.page}: running")
-        started = time.perf_counter()
-        failure = ""
-        place = TemporaryDirectory() if self.in_temp else nullcontext(str(self.path.parent))
-        with place as folder:
+        self.started = self._last_alive = time.monotonic()
+        # Python does not wait for a daemon when it exits.
+        self._thread = Thread(target=self._run_cells, args=[environment], daemon=True)
+        self._thread.start()
+
+    def _run_cells(self, environment: dict[str, str]) -> None:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            folder = scratch if self.in_temp else str(self.path.parent)
             try:
-                self.execute(cwd=folder, env=environment)
-            except (CellExecutionError, CellTimeoutError) as error:
-                failure = str(error)
+                self.execute(cwd=folder, env=environment, cleanup_kc=False)
+                self.failure = ""
             except DeadKernelError:
-                failure = _DIED
-        return time.perf_counter() - started, failure
+                self.failure = _DIED
+            except (CellExecutionError, CellTimeoutError) as error:
+                self.failure = str(error)
+            except Exception as error:  # Of any kind, since no caller would hear of it.
+                self.failure = f"The kernel could not run it. {type(error).__name__}: {error}"
+            atexit.unregister(self._cleanup_kernel)  # Left there by a kernel that did not start.
+            if self.kc is not None:
+                self._cleanup_kernel()
+
+    def _kernel(self) -> Popen | None:
+        """Return the kernel's process, unless it has yet to start or has been shut down."""
+        return getattr(self._manager.provisioner, "process", None)
+
+    def has_ended(self) -> bool:
+        """Tell whether the thread has ended, or has long been without a kernel."""
+        kernel = self._kernel()
+        if kernel is not None and kernel.poll() is None:
+            self._last_alive = time.monotonic()
+        is_stuck = time.monotonic() - self._last_alive > _SECONDS_WITHOUT_KERNEL
+        return is_stuck or self._thread is None or not self._thread.is_alive()
 
     def kill(self) -> None:
-        """End the kernel, if it has started, so that `run` returns."""
-        manager = self.km  # Read once: the thread that runs the cells clears it when they end.
-        if manager is not None and manager.provisioner is not None:
-            asyncio.run(manager.provisioner.kill())
+        """End the kernel, if there is one."""
+        kernel = self._kernel()
+        if kernel is not None:
+            processes.kill(kernel)
 
 
 def _run_chapters(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
@@ -192,30 +221,47 @@ def _holds(cache: JupyterCacheAbstract, notebook: NotebookNode) -> bool:
 
 
 def _run_all(runs: list[_Run], jobs: int, cache: JupyterCacheAbstract) -> None:
-    """Keep `jobs` kernels busy. Each has a thread here, which only waits for its outputs."""
+    """Keep `jobs` kernels busy, and store each chapter's outputs as it ends."""
     environment = kernel_environment(jobs)
-    queued: dict[Future, _Run] = {}
-    pool = ThreadPoolExecutor(jobs)
+    queued = list(runs)
+    running: list[_Run] = []
     try:
-        for run in runs:
-            reused = WAITS_FOR.get(run.path.stem, ())
-            after = [future for future, other in queued.items() if other.path.stem in reused]
-            queued[pool.submit(run.run, environment, after)] = run
-        for count, future in enumerate(as_completed(queued), start=1):
-            # This raises an error that is no cell's, such as that of a missing kernel.
-            seconds, failure = future.result()
-            run = queued[future]
-            # A failure is cached too, or MyST-NB would run the chapter again.
-            facts = {"execution_seconds": seconds, "failed": bool(failure)}
-            bundle = CacheBundleIn(run.nb, str(run.path), data=facts)
-            cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
-            _report(run.page, seconds, failure, f"{count} of {len(runs)}")
-    finally:  # Kernels do not hear Ctrl-C, and an error here would wait for them all.
-        pool.shutdown(wait=False, cancel_futures=True)
-        while not all(future.done() for future in queued):
-            for run in runs:
+        while queued or running:
+            while queued and len(running) < jobs and not _must_wait(queued[0], running):
+                running.append(queued.pop(0))
+                running[-1].start(environment)
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            for run in [run for run in running if run.has_ended()]:
                 run.kill()
-            time.sleep(_KILL_AGAIN)
+                running.remove(run)
+                ended = len(runs) - len(queued) - len(running)
+                _store(run, cache, f"{ended} of {len(runs)}")
+    finally:  # Kernels do not hear Ctrl-C.
+        _stop(running)
+
+
+def _must_wait(run: _Run, running: list[_Run]) -> bool:
+    reused = WAITS_FOR.get(run.path.stem, ())
+    return any(other.path.stem in reused for other in running)
+
+
+def _stop(running: list[_Run]) -> None:
+    """Kill the kernels until their chapters end, since one may only now be starting."""
+    while running:
+        for run in running:
+            run.kill()
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        running = [run for run in running if not run.has_ended()]
+
+
+def _store(run: _Run, cache: JupyterCacheAbstract, count: str) -> None:
+    """Cache a chapter's outputs and report on it."""
+    seconds = time.monotonic() - run.started
+    # A failure is cached too, or MyST-NB would run the chapter again.
+    facts = {"execution_seconds": seconds, "failed": bool(run.failure)}
+    bundle = CacheBundleIn(run.nb, str(run.path), data=facts)
+    cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+    _report(run.page, seconds, run.failure, count)
 
 
 def _report(page: str, seconds: float, failure: str, count: str) -> None:
