@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 
 import jupytext
+import nbformat
 from docutils import nodes
 from myst_nb.core.read import is_myst_markdown_notebook
 from nbformat import NotebookNode
@@ -45,8 +46,11 @@ def setup(app: Sphinx) -> None:
 
 def _translate(app: Sphinx, page: str, source: list[str]) -> None:
     """Translate a chapter for the site. Sphinx passes its text in a list, to be replaced there."""
-    if is_myst_markdown_notebook(source[0]):
-        source[0] = site_text(source[0], app.config.nbsupport_scale)
+    scale = app.config.nbsupport_scale
+    if Path(app.env.doc2path(page)).suffix == ".ipynb":
+        source[0] = nbformat.writes(site_notebook(source[0], scale))
+    elif is_myst_markdown_notebook(source[0]):
+        source[0] = site_text(source[0], scale)
 
 
 def _log_upgrades(app: Sphinx, env: BuildEnvironment) -> None:
@@ -68,6 +72,16 @@ def site_text(markdown: str, scale: str) -> str:
         top = next(cell for cell in notebook.cells if cell.cell_type == "markdown")
         top.source = _TO_TITLE.sub(lambda title: f"{title[0]}\n\n{note}\n", top.source, count=1)
     return jupytext.writes(notebook, "md:myst")
+
+
+def site_notebook(text: str, scale: str) -> NotebookNode:
+    """Return a chapter that has only an .ipynb as the site runs it."""
+    notebook = nbformat.v4.upgrade(nbformat.reads(text, as_version=4))  # New cells have ids.
+    for cell in notebook.cells:
+        if cell.cell_type == "code":  # The page shows what this build computes, or nothing.
+            cell.update(outputs=[], execution_count=None)
+    prepare(notebook, scale)
+    return notebook
 
 
 def prepare(notebook: NotebookNode, scale: str) -> None:

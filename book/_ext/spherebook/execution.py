@@ -5,6 +5,7 @@ MyST-NB would run them one after another as it reads them. It finds their output
 
 import atexit
 import os
+import re
 import shutil
 import sys
 import time
@@ -31,7 +32,7 @@ from nbsupport import memory_budget, usable_cores
 from nbsupport.paper import fingerprint
 
 from . import processes
-from .chapters import site_text
+from .chapters import site_notebook, site_text
 
 # Chapters are named here, and not in _config.yml, so that a copy from an earlier release gains by
 # it too. A wrong or missing name costs time and nothing else.
@@ -204,11 +205,20 @@ def _read_chapter(
     """
     text = path.read_text(encoding=env.config.source_encoding)
     excluded = any(path.match(pattern) for pattern in settings.execution_excludepatterns)
-    unusual = settings.kernel_rgx_aliases or settings.execution_raise_on_error
-    if excluded or unusual or not is_myst_markdown_notebook(text):
+    if excluded or settings.execution_raise_on_error:
         return None
-    text = site_text(text, env.config.nbsupport_scale)
-    notebook = read_myst_markdown_notebook(text, config=vars(env)["myst_config"], path=path)
+    if path.suffix == ".ipynb":
+        notebook = site_notebook(text, env.config.nbsupport_scale)
+    elif is_myst_markdown_notebook(text):
+        text = site_text(text, env.config.nbsupport_scale)
+        notebook = read_myst_markdown_notebook(text, config=vars(env)["myst_config"], path=path)
+    else:
+        return None
+    kernel = notebook.metadata.get("kernelspec", {})
+    for pattern, alias in settings.kernel_rgx_aliases.items():
+        if "name" in kernel and re.fullmatch(pattern, kernel["name"]):
+            kernel["name"] = alias
+            break
     return notebook if _OWN_SETTINGS.isdisjoint(notebook.metadata) else None
 
 
