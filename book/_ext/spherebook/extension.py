@@ -2,14 +2,14 @@
 
 import gc
 import os
-import shutil
 from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from . import chapters, colab, execution, lists, pdf
+from . import chapters, colab, execution, lists, pdf, sources
+from .sync import current_notebook
 
 PageContext = dict[str, Any]  # The variables of a page's template.
 
@@ -23,7 +23,7 @@ _PDF = "book.pdf"  # In the site's top folder, where `make pdf` puts it.
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    for part in (execution, chapters, lists, pdf):
+    for part in (sources, execution, chapters, lists, pdf):
         part.setup(app)
     app.connect("config-inited", _configure_repository)
     app.connect("html-page-context", _finish_page)
@@ -88,6 +88,6 @@ def _offer_notebooks(app: Sphinx, error: Exception | None) -> None:
     """Make the download button give the notebook as written, not as translated for the site."""
     for page in app.env.found_docs:
         notebook = Path(app.srcdir, f"{page}.ipynb")
-        target = Path(app.outdir, "_sources", page)
+        target = Path(app.outdir, "_sources", f"{page}.ipynb")
         if notebook.is_file() and target.parent.is_dir():
-            shutil.copyfile(notebook, target.with_suffix(".ipynb"))
+            target.write_bytes(current_notebook(notebook))
