@@ -34,7 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, or 2 after one line on standard error."""
     try:
         options = parse(argv)
-        commands = {"mean": run_mean, "weights": run_weights, "copy-book": _run_copy_book}
+        commands = {
+            "mean": run_mean,
+            "weights": run_weights,
+            "copy-book": _run_copy_book,
+            "mark": _run_mark,
+        }
         with relayed_warnings():
             summary = commands[options.command](options)
             sys.stdout.flush()
@@ -76,3 +81,20 @@ def _run_copy_book(options: Namespace) -> list[str]:
         return [*lines, f"The book in {options.directory} has no outdated checks."]
     copy_book(Path(options.directory), solutions=not options.without_solutions)
     return [f"The book is in {options.directory}."]
+
+
+def _run_mark(options: Namespace) -> list[str]:
+    try:
+        from nbsupport.site.marking import INSTALLED_BOOK, mark
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Marking needs {error.name}; install nbsupport with its 'book' extra "
+            "(pip install '.[book]' in a clone)."
+        ) from None
+
+    book = options.book or INSTALLED_BOOK
+    say("This runs the students' code with your rights; it is no sandbox.")
+    rows = mark(options.directory, options.output, book, options.seconds)
+    passed = sum(row.mark for row in rows)
+    checks = options.book or "the installed book"
+    return [f"{passed} of {len(rows)} pass the checks of {checks}; see {options.output}."]

@@ -5,6 +5,7 @@ import re
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import nbsupport
@@ -97,7 +98,7 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or raise an InputError."""
     options = _parser().parse_args(argv)
-    if getattr(options, "missing", None):  # copy-book has no such flag.
+    if getattr(options, "missing", None):  # The book's commands have no such flag.
         options.missing = _fillers(options.missing)
     return options
 
@@ -110,11 +111,12 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {nbsupport.__version__}")
     commands = parser.add_subparsers(
-        dest="command", required=True, metavar="{mean,weights,copy-book}"
+        dest="command", required=True, metavar="{mean,weights,copy-book,mark}"
     )
     _add_mean(commands)
     _add_weights(commands)
     _add_copy_book(commands)
+    _add_mark(commands)
     return parser
 
 
@@ -203,6 +205,28 @@ def _add_copy_book(commands: argparse._SubParsersAction) -> None:
         action="store_true",
         help="copy nothing, but mend the outdated checks in an earlier release's copy",
     )
+
+
+def _add_mark(commands: argparse._SubParsersAction) -> None:
+    mark = commands.add_parser(
+        "mark",
+        help="mark a folder of handed-in labs",
+        description="Check each lab in DIR with the book's checks, and write a table of marks. "
+        "This runs the students' code with your rights; it is no sandbox.",
+        allow_abbrev=False,
+    )
+    add = mark.add_argument
+    add("directory", metavar="DIR", type=Path, help="the notebooks and scripts, in any subfolders")
+    add(
+        "-o",
+        "--output",
+        metavar="OUT",
+        type=Path,
+        default="marks.csv",
+        help="the new table (default: %(default)s)",
+    )
+    add("--book", metavar="COPY", type=Path, help="use the checks in your own copy of the book")
+    add("--seconds", type=float, default=20, help="the time for one answer (default: %(default)s)")
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:

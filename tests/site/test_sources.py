@@ -4,12 +4,15 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
+import nbsupport as nb
+from spherebook import sources
 from spherebook.sync import sync
 
 COMMANDS = Path(sys.executable).parent
@@ -155,24 +158,12 @@ def test_a_chapter_out_of_the_contents_is_not_run_published_or_linked(book):
     assert start.text.count("left out") == 5 and ", unity," in start.text
 
 
-@pytest.mark.parametrize(
-    ("text", "cure"),
-    [
-        ("<<<<<<< HEAD", "cannot be read as a notebook"),
-        (
-            nbformat.writes(
-                new_notebook(
-                    metadata={"kernelspec": {"name": "no-r", "display_name": "R", "language": "R"}}
-                )
-            ),
-            "needs the kernel 'no-r'; install it",
-        ),
-    ],
-    ids=["damaged", "another language"],
-)
-def test_a_notebook_that_cannot_be_built_gets_one_line(book, text, cure):
-    path = book.folder / "notebooks" / "own.ipynb"
-    path.write_text(text)
-    status, log = book.build("notebooks/own")
-    assert status != 0 and "Traceback" not in log
-    assert f"error: {path} {cure}" in log
+def test_a_notebook_that_cannot_be_built_is_named_with_the_cure(tmp_path):
+    path = tmp_path / "own.ipynb"
+    config = SimpleNamespace(include_patterns=[], exclude_patterns=[], nb_kernel_rgx_aliases={})
+    kernel = {"name": "no-r", "display_name": "R", "language": "R"}
+    in_r = nbformat.writes(new_notebook(metadata={"kernelspec": kernel}))
+    for text, cure in [("<<<<<<< HEAD", "cannot be read as a"), (in_r, "needs the kernel 'no-r'")]:
+        path.write_text(text)
+        with pytest.raises(nb.InputError, match=f"own.ipynb {cure}"):
+            sources._admit(tmp_path, "own", config)

@@ -53,13 +53,6 @@ _BYTES_PER_CHAPTER = 4e9  # Room for the largest chapter, at the paper's sizes.
 # The GNU C library gives each large array back to the system, which must then clear new pages for
 # the next. With these settings it keeps the memory for reuse. Other libraries ignore them.
 _REUSE_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": f"{_BYTES_PER_CHAPTER:.0f}"}
-_ONE_THREAD = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "DUCC0_NUM_THREADS": "1",
-}
 
 _OWN_SETTINGS = {"mystnb", "execution"}  # The keys under which a notebook says how to run it.
 _SECONDS_BETWEEN_LOOKS = 0.1  # At the chapters that are running.
@@ -305,6 +298,6 @@ def kernel_environment(jobs: int) -> dict[str, str]:
     """Return the variables for a kernel: one thread beside others, and every core when alone."""
     inherited = _REUSE_MEMORY | os.environ
     if jobs > 1:
-        return inherited | _ONE_THREAD
+        return inherited | processes.ONE_THREAD
     # Without a number, a chapter's call of `share_cores` would choose one thread.
     return {"OMP_NUM_THREADS": str(usable_cores())} | inherited

@@ -5,6 +5,14 @@ from subprocess import Popen, TimeoutExpired
 
 import psutil
 
+# The variables for a child that runs beside others.
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "DUCC0_NUM_THREADS": "1",
+}
 _SECONDS_TO_DIE = 10  # A killed process first gives back its memory.
 
 
