@@ -103,7 +103,7 @@ def _choose_kernel(source: Path, config: Config) -> None:
 
 def _leave_out(book: Path, pages: set[str], listed: set[str], config: Config) -> None:
     """Keep Sphinx from the chapters that the contents lack, and note their labels."""
-    left_out = {}
+    left_out: dict[str, str] = {}
     for page in sorted(pages):
         _log.info(f"{page} is not in _toc.yml, so it is left out.", color="bold")
         config.exclude_patterns = [*config.exclude_patterns, glob.escape(f"{page}.md")]
