@@ -16,11 +16,10 @@ from typing import Any
 
 import jupytext
 import numpy as np
-import scipy
-
-import nbsupport as nb
 
 from .sync import has_tag
+
+_IMPORTS = "import numpy as np\nimport scipy\nimport nbsupport as nb\n"  # For the cell of data.
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class Lab:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Run the cell of data, and return its `lab_data`."""
-        names: dict[str, Any] = {"np": np, "scipy": scipy, "nb": nb, "lab_data": {}}
-        exec(self.data, names)
+        names: dict[str, Any] = {"lab_data": {}}
+        exec(_IMPORTS + self.data, names)
         return {name: np.asarray(value) for name, value in names["lab_data"].items()}
 
 
