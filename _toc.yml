@@ -50,6 +50,7 @@ parts:
       - file: book/code
       - file: book/performance
       - file: book/teaching
+      - file: book/homework  # Delete this line to keep the solutions off your site.
       - file: book/building
       - file: book/references
       - file: book/terms

@@ -113,6 +113,8 @@ def test_the_handout_keeps_exercises_and_hints_and_drops_solutions(tmp_path):
         cells = nbformat.read(path.with_suffix(".ipynb"), 4).cells
         assert [c.source for c in cells] == [c.source for c in jupytext.read(path).cells]
         assert not any("solution" in cell.metadata.get("tags", []) for cell in cells)
+    assert "-ex-" in (ROOT / "book" / "homework.md").read_text(encoding="utf-8")
+    assert "-ex-" not in (tmp_path / "book" / "homework.md").read_text(encoding="utf-8")
 
 
 def test_a_handout_is_not_mixed_with_solutions(tmp_path):

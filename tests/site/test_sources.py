@@ -143,15 +143,18 @@ def test_a_chapter_out_of_the_contents_is_not_run_published_or_linked(book):
     (book.folder / "book" / "start.md").write_text(REFERENCES)
     book.write("kept", "1")
     theory = book.write("theory", "6 * 7", THEORY)
-    status, log = book.build("notebooks/kept", "notebooks/theory")
+    (book.folder / "book" / "homework.md").write_text("# Solutions\n\nIt is zygomorphic.\n")
+    status, log = book.build("notebooks/kept", "notebooks/theory", "book/homework")
     assert status == 0, log
     assert len(book.page("book/start").select("p a[href*=theory]")) == 8
+    assert "zygomorph" in (book.site / "searchindex.js").read_text()
 
     replace(theory, "6 * 7", "1 / 0")
     status, log = book.build("notebooks/kept")
     assert status == 0, log
     assert "notebooks/theory is not in _toc.yml" in log
-    assert list(book.site.rglob("theory.*")) == []
+    assert list(book.site.rglob("theory.*")) == list(book.site.rglob("homework.*")) == []
+    assert "zygomorph" not in (book.site / "searchindex.js").read_text()
     start = book.page("book/start")
     assert not start.select("a[href*=theory]")
     assert "See the theory, [in “Theory”, which is left out], its file," in start.text

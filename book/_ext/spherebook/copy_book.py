@@ -7,6 +7,8 @@ from nbsupport import InputError
 
 _ROOT = Path(__file__).parents[3]  # The book that holds this file, in a wheel or in a checkout.
 _SOLUTION = b"{solution}"
+_HOMEWORK = Path("book", "homework.md")
+_NO_HOMEWORK = b"(homework)=\n# Solutions to the homework\n\nThis copy of the book leaves them out.\n"
 
 
 def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> list[Path]:
@@ -81,7 +83,7 @@ def _handout(files: dict[Path, bytes]) -> dict[Path, bytes]:
             f"A handout needs {error.name}; install nbsupport with its 'book' extra "
             "(pip install '.[book]' in a clone)."
         ) from None
-    handout = dict(files)
+    handout = files | {_HOMEWORK: _NO_HOMEWORK}
     for name, content in files.items():
         if name.match("notebooks/*.md"):
             markdown = handout_text(content.decode())

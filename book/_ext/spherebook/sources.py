@@ -23,6 +23,7 @@ from nbsupport import InputError
 from .sync import chapter_source, is_in_step, read_chapter
 
 _AFTER_CONTENTS = 950  # A priority for "config-inited", where _toc.yml is read at 900.
+_PAGES = ("notebooks/[!.]*.md", "notebooks/[!.]*.ipynb", "book/[!.]*.md")
 _SUFFIX = re.compile(r"\.(md|ipynb)$")
 _TITLE = re.compile(r"^# (.+)", re.MULTILINE)
 _LABEL = re.compile(
@@ -49,8 +50,8 @@ def _choose_files(app: Sphinx, config: Config) -> None:
     if contents is None:  # One page is being built by itself.
         return
     book = Path(app.srcdir)
-    files = [*book.glob("notebooks/[!.]*.md"), *book.glob("notebooks/[!.]*.ipynb")]
-    chapters = {f"notebooks/{path.stem}" for path in files}
+    files = [path for pattern in _PAGES for path in book.glob(pattern)]
+    chapters = {f"{path.parent.name}/{path.stem}" for path in files}
     listed = {_SUFFIX.sub("", page) for page in contents}
     for pattern in contents.globs():
         listed.update(patfilter(chapters, pattern))
