@@ -27,6 +27,7 @@ async function start() {
     height: slides[0].offsetHeight,
     display: "flex",
     center: false,
+    controlsLayout: "edges",
     hash: true,
     slideNumber: "c/t",
     transition: "none",

@@ -21,9 +21,9 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
-from sphinx.util.osutil import relative_uri
 
 _FOLDER = "book/slides/"
+_HEADINGS = "section > :is(h1, h2, h3, h4, h5, h6)"
 _SHOWABLE = "div.proof, div.math, figure, div.exercise"  # "proof" is the class of any statement.
 # Of the package sphinx-revealjs we use these files alone. Its own builder would be a second build.
 _ENGINE = ("dist/reveal.js", "dist/reveal.css", "plugin/notes/notes.js", "LICENSE")
@@ -78,7 +78,7 @@ def _cut_into_slides(
     if not page.startswith(_FOLDER):
         return None
     body = BeautifulSoup(context["body"], "html.parser")
-    slides = [section.extract() for section in body.select("section")]
+    slides = [heading.parent.extract() for heading in body.select(_HEADINGS) if heading.parent]
     for slide in slides:
         # reveal.js reads the first <aside> of a slide, so all the notes go into one.
         aside = body.new_tag("aside", attrs={"class": "notes"})
@@ -98,7 +98,7 @@ def _finish_decks(app: Sphinx, error: Exception | None) -> None:
     if error or app.builder.name != "html" or not decks:
         return
     _copy_engine(Path(app.outdir, "_static", "reveal"))
-    _read_page.cache_clear()
+    _showable.cache_clear()
     for deck in decks:
         _fill(app, deck)
 
@@ -130,6 +130,8 @@ def _fill(app: Sphinx, deck: str) -> None:
         else:
             box.append(shown)
             _move_caption(box)
+    for content in html.select("section section"):
+        content.name = "div"  # reveal.js would take a statement's section for a slide.
     path.write_text(str(html), encoding="utf-8")
     if refused:
         _log.warning(
@@ -145,8 +147,8 @@ def _borrow(app: Sphinx, label: str, deck: str) -> Tag | None:
     if place is None:
         return None
     page, anchor = place
-    original = _read_page(Path(app.outdir, f"{page}.html")).find(id=anchor)
-    if original is None or not original.css.match(_SHOWABLE) or original.css.closest(".solution"):
+    original = _showable(Path(app.outdir, f"{page}.html")).get(anchor)
+    if original is None:
         return None
     shown = copy.copy(original)
     for tag in [shown, *shown.select("[id]")]:
@@ -175,15 +177,21 @@ def _place(env: BuildEnvironment, label: str) -> tuple[str, str] | None:
 
 
 @cache
-def _read_page(path: Path) -> BeautifulSoup:
-    return BeautifulSoup(path.read_bytes(), "html.parser")
+def _showable(page: Path) -> dict[str, Tag]:
+    """Return what slides may show of a finished page, by its anchors."""
+    html = BeautifulSoup(page.read_bytes(), "html.parser")
+    for solution in html.find_all("div", class_="solution"):
+        solution.extract()
+    labelled = html.find_all(id=True)
+    return {str(tag["id"]): tag for tag in labelled if tag.css.match(_SHOWABLE)}
 
 
 def _moved(address: str, page: str, deck: str) -> str:
     """Return the address that leads from a deck to where the given one leads from a page."""
     if urlsplit(address).scheme:  # Another site, or a picture's own data.
         return address
-    return relative_uri(f"{deck}.html", urljoin(f"{page}.html", address))
+    to_top = "../" * deck.count("/")
+    return to_top + urljoin(f"{page}.html", address)
 
 
 def _move_caption(box: Tag) -> None:
