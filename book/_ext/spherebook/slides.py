@@ -46,6 +46,8 @@ class Show(SphinxDirective):
     required_arguments = 1
 
     def run(self) -> list[nodes.Node]:
+        if not self.env.docname.startswith(_FOLDER):
+            raise self.error(f"Only the slides in {_FOLDER} can show a label; refer to it instead.")
         box = Tag(name="div", attrs={"class": "shown", "data-label": self.arguments[0]})
         return [nodes.raw("", str(box), format="html")]
 
@@ -79,6 +81,8 @@ def _cut_into_slides(
         return None
     body = BeautifulSoup(context["body"], "html.parser")
     slides = [heading.parent.extract() for heading in body.select(_HEADINGS) if heading.parent]
+    if not slides or body.get_text(strip=True):
+        _log.warning("Begin the slides with a title, such as '# My lecture'.", location=page)
     for slide in slides:
         # reveal.js reads the first <aside> of a slide, so all the notes go into one.
         aside = body.new_tag("aside", attrs={"class": "notes"})
