@@ -32,7 +32,7 @@ sphinx:
     spherebook.extension: book/_ext
   recursive_update: true
   config:
-    include_patterns: ["book/*.md", "notebooks/*.md"]
+    include_patterns: ["book/*.md", "book/slides/*.md", "notebooks/*.md"]
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_favicon: book/_static/favicon.svg
