@@ -165,6 +165,15 @@ def test_each_mistake_fails_the_build_with_its_file_and_cure(build, tmp_path):
     assert "secret" not in (tmp_path / "_build/html/book/slides/talk.html").read_text("utf-8")
 
 
+def test_a_deck_says_so_if_its_chapter_is_left_out(build, tmp_path):
+    contents = (tmp_path / "_toc.yml").read_text().splitlines(keepends=True)
+    shorter = "".join(line for line in contents if "notebooks/sample" not in line)
+    status, log = build({"_toc.yml": shorter})
+    assert status == 0, log
+    boxes = read(tmp_path / "_build/html/book/slides/talk.html").select(".shown")
+    assert [words(box) for box in boxes] == ["[This is in “A chapter”, which is left out.]"] * 4
+
+
 def test_without_the_engine_its_package_is_named(monkeypatch, tmp_path):
     warnings = []
     monkeypatch.setattr(slides, "find_spec", lambda name: None)

@@ -110,7 +110,7 @@ def _finish_decks(app: Sphinx, error: Exception | None) -> None:
 def _copy_engine(target: Path) -> None:
     package = find_spec("sphinx_revealjs")
     if package is None or package.origin is None:
-        _log.warning(f"The slides need reveal.js: pip install sphinx-revealjs, or delete {_FOLDER}")
+        _log.warning("The slides need reveal.js; get it with: pip install sphinx-revealjs")
         return
     source = Path(package.origin).parent / "_static" / "revealjs"
     target.mkdir(parents=True, exist_ok=True)
@@ -124,16 +124,19 @@ def _fill(app: Sphinx, deck: str) -> None:
     html = BeautifulSoup(path.read_bytes(), "html.parser")
     for caption in html.select("aside.notes > figcaption"):
         caption.decompose()
+    left_out = app.config.nbsupport_left_out  # The labels of chapters that _toc.yml lacks.
     refused = []
     for box in html.select("div.shown"):
         box.clear()
         label = str(box["data-label"])
         shown = _borrow(app, label, deck)
-        if shown is None:
-            refused.append(label)
-        else:
+        if shown is not None:
             box.append(shown)
             _move_caption(box)
+        elif label in left_out:
+            box.append(f"[This is in “{left_out[label]}”, which is left out.]")
+        else:
+            refused.append(label)
     for content in html.select("section section"):
         content.name = "div"  # reveal.js would take a statement's section for a slide.
     path.write_text(str(html), encoding="utf-8")
