@@ -81,7 +81,7 @@ def least_weights(matrix):
 
 def test_the_page_solves_what_each_lecture_sets():
     teaching = (ROOT / "book" / "teaching.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| (\d+) \|(.*)", teaching, re.MULTILINE)
+    rows = re.findall(r"^\| \[(\d+)\]\S+ \|(.*)", teaching, re.MULTILINE)
     homework = {number: re.findall(r"`(\w+-ex-[\w-]+)`", row) for number, row in rows}
     lectures = [part.split(":", 1) for part in PAGE.split("\n## Lecture ")[1:]]
     assert {number: re.findall(SOLVES, text) for number, text in lectures} == homework
@@ -91,13 +91,6 @@ def test_the_page_solves_what_each_lecture_sets():
 def test_each_solution_has_a_test():
     names = {"test_" + label.replace("-", "_") for label in re.findall(SOLVES, PAGE)}
     assert names == {name for name in globals() if re.match(r"test_[a-z]+_ex_", name)}
-
-
-def test_the_page_can_be_left_out_because_nothing_links_to_it():
-    assert not re.search(r"^\(.+\)=$|^:(label|name):|^\$\$ \(|\{index\}", PAGE, re.MULTILINE)
-    for path in [*ROOT.glob("book/*.md"), *ROOT.glob("notebooks/*.md")]:
-        text = path.read_text(encoding="utf-8")
-        assert not re.search(r"(\]\(|\{doc\}`)[^)`]*\bhomework\b", text), path
 
 
 def test_tour_ex_lipschitz():
