@@ -57,6 +57,7 @@ class Region:
     # One that has its own `_boundary` has its own `area` too.
     _name = "Region"
     _tolerance = _ROUNDING  # How far the boundary on the map may be from the true one.
+    _on_earth = False  # Whether the package's map of the Earth went into it.
 
     @cached_property
     def _shape(self) -> Shape:
@@ -181,6 +182,7 @@ class Complement(Region):
         self.accuracy = rest.accuracy
         self._boundary = rest._boundary.reversed()
         self._tolerance = rest._tolerance
+        self._on_earth = rest._on_earth
 
     @cached_property
     def _shape(self) -> Shape:
@@ -205,6 +207,7 @@ class Combination(Region):
         chain = f" {sign} ".join(names)
         self._name = f"({chain})"
         self._tolerance = max(first._tolerance, second._tolerance)
+        self._on_earth = first._on_earth or second._on_earth
 
     def _parts_of(self, side: Region) -> list[Region]:
         """Keep a chain such as a | b | c flat, so that no length of it makes a deep recursion."""

@@ -47,6 +47,7 @@ def land() -> Region:
     """
     region = Polygons(_countries())
     region._name = "land()"
+    region._on_earth = True
     return region
 
 
@@ -63,7 +64,9 @@ def country(name: str) -> Region:
     >>> print(f"{nb.country('Brazil').area * 6371**2 / 1e6:.1f} million km²")
     8.5 million km²
     """
-    return Polygons(_countries(), name)
+    region = Polygons(_countries(), name)
+    region._on_earth = True
+    return region
 
 
 def relief(points: ArrayLike) -> Array:
