@@ -58,13 +58,14 @@ class Estimate:
         "fitted", "voronoi" or "cells".
     notes : tuple of str
         For cells: where their areas came from, and how much of the area is gaps. For samples:
-        which columns have the latitude as a covariate.
+        whether they were taken to be on the Earth, and which columns have the latitude as a
+        covariate.
 
     Examples
     --------
     >>> x = nb.halton(500)
     >>> nb.mean(x, 10 + x[:, 0] + np.random.default_rng(0).normal(0, 0.5, 500))
-    <Estimate: 9.986 ± 0.022 from 500 points>
+    <Estimate: 9.986 ± 0.023 from 500 points>
     """
 
     value: LikeValues

@@ -55,6 +55,7 @@ def mean(
     dim: Dim = None,
     weights: ArrayLike | None = None,
     covariates: Given = None,
+    earth: bool | None = None,
 ) -> Estimate:
     """Return the mean over the sphere or a region: of samples with its error, or of cells exactly.
 
@@ -111,8 +112,13 @@ def mean(
         Things that explain the values, and whose mean over the region is known, such as height.
         The weights are made exact on them, which corrects for where the points are. Each entry is
         a function that takes points of shape (N, 3) and returns (N,) or (N, k), or else a pair: its
-        values at the points, and its mean. Unless `kernel` is given, sin²(latitude) is added where
-        the values clearly follow it, and `Estimate.notes` says so.
+        values at the points, and its mean.
+    earth : bool, optional
+        Whether the samples are on the Earth. If so, the error bar allows for a bias from its
+        relief, and unless `kernel` is given, sin²(latitude) is a covariate where the values clearly
+        follow it. If not, turning the points changes nothing. By default they are on the Earth only
+        if a region comes from `land` or `country`, or `relief` is a covariate. `Estimate.notes`
+        says which was assumed.
 
     Returns
     -------
@@ -166,6 +172,7 @@ def mean(
         even=bool(even),
         kernel=kernel,
         covariates=known,
+        earth=earth,
         missing=missing,
         decibels=decibels,
     )

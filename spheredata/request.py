@@ -8,6 +8,7 @@ import numpy as np
 from nbsupport._common.errors import InputError, argument, option
 from nbsupport.kernels import Kernel, as_kernel
 from nbsupport.regions import Region
+from nbsupport.regions.earth import height, relief
 from nbsupport.solvers.covariates import Covariate
 
 from .labels.missing import Missing
@@ -25,6 +26,7 @@ class Options:
     method: str
     gaps: str | None = None
     even: bool = False
+    earth: bool | None = None
     kernel: Kernel | None = None
     covariates: list[Covariate] = field(default_factory=list)
     missing: Missing = None
@@ -35,6 +37,16 @@ class Options:
     def several(self) -> bool:
         """Whether each of several regions gets a mean."""
         return self.region_names is not None
+
+    @property
+    def on_earth(self) -> bool | None:
+        """What the user has said, or else True for the Earth's map or its relief, or else None.
+
+        Latitudes and longitudes prove nothing, since Mars and the sky have them too.
+        """
+        has_map = any(region is not None and region._on_earth for region in self.regions)
+        has_relief = any(one.source is relief or one.source is height for one in self.covariates)
+        return (has_map or has_relief or None) if self.earth is None else self.earth
 
     def row_labels(self, groups: Groups) -> np.ndarray | None:
         """Name the rows of the results: each group of the first region, then of the next."""
@@ -54,10 +66,13 @@ class Options:
 
     def check(self, *, noise_given: bool, weights_given: bool = False) -> None:
         """Refuse options that make no sense, alone or together."""
-        if self.gaps not in (None, "fill", "exclude"):
-            raise InputError(f"gaps must be 'fill' or 'exclude', not {self.gaps!r}.")
-        if self.method not in METHODS:
-            raise InputError(f"method must be 'fitted', 'voronoi' or 'cells', not {self.method!r}.")
+        for name, value, choices, words in [
+            ("gaps", self.gaps, (None, "fill", "exclude"), "'fill' or 'exclude'"),
+            ("method", self.method, METHODS, "'fitted', 'voronoi' or 'cells'"),
+            ("earth", self.earth, (None, True, False), "True or False"),
+        ]:
+            if value not in choices:
+                raise InputError(f"{name} must be {words}, not {value!r}.")
         if self.method != "fitted" and (noise_given or self.kernel is not None):
             name = "The Voronoi method" if self.method == "voronoi" else "The method of cells"
             raise InputError(f"{name} would ignore noise and kernel; leave them out.")

@@ -163,6 +163,11 @@ _OF_COVERAGE = {
         "the region does on average. That biases the mean, and the error bar has been widened. "
         "Add the height, as with {height}, or average anomalies instead."
     ),
+    "like earth": (
+        "The values in {} seem to follow the Earth's relief, which would bias the mean by more "
+        "than its error bar. If the points are on the Earth, say {earth}, and the bar allows for "
+        "that; if not, say {no_earth}."
+    ),
     "overruled": (
         "The values contradict the fit to {}, as they do when a field has sharp peaks. The mean "
         "is therefore Voronoi's, and its error bar is only a rough guide. If each value stands for "
@@ -175,6 +180,14 @@ _OF_COVERAGE = {
     ),
 }
 _NOTES = {  # These are worth knowing, but no cause for doubt.
+    "earth": (
+        "earth: the points are taken to be on the Earth, so the error bar allows for its relief; "
+        "if they are not, say {no_earth}"
+    ),
+    "no earth": (
+        "earth: the points are not taken to be on the Earth; if they are, say {earth}, and the "
+        "error bar allows for its relief"
+    ),
     "latitude": (
         "trend: sin² of the latitude is a covariate for {}, where the values clearly follow it"
     ),
@@ -241,6 +254,8 @@ class Remarks:
             height=option("covariates", "height", words="covariates=[nb.relief]"),
             cells=option("method", "cells"),
             decibels=option("decibels", True),
+            earth=option("earth", True),
+            no_earth=option("earth", False),
             zeros=zeros_message(listed),
             **self._details,
         )

@@ -154,6 +154,12 @@ def _add_mean(commands: argparse._SubParsersAction) -> None:
         help="make the weights exact on something whose mean is known, to correct for where the "
         "points are: latitude, height, COLUMN=MEAN or FILE.nc:VARIABLE; it may be repeated",
     )
+    add(
+        "--earth",
+        action=argparse.BooleanOptionalAction,
+        help="whether the samples are on the Earth, so that its relief and the latitude are used "
+        "(default: only with the region land or ocean, or the covariate height)",
+    )
     add("--decibels", action="store_true", help="average the power that the values stand for")
     add(
         "--method",

@@ -69,6 +69,7 @@ def run_mean(options: Namespace) -> list[str]:
             gaps=options.gaps,
             even=options.even,
             covariates=covariates,
+            earth=options.earth,
             missing=options.missing,
             decibels=options.decibels,
             drop_invalid=options.drop_invalid,

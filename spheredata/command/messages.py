@@ -12,7 +12,12 @@ from ..write import printable
 
 _RENAMED = {"s": "smoothness", "covariates": "covariate"}  # Keywords whose flag differs.
 # The flags that set a keyword to False.
-_OPPOSITES = {"radians": "--degrees", "missing": "--missing none", "transpose": "--no-transpose"}
+_OPPOSITES = {
+    "earth": "--no-earth",
+    "radians": "--degrees",
+    "missing": "--missing none",
+    "transpose": "--no-transpose",
+}
 _NEEDS_NO_QUOTES = re.compile(r"[\w.,:+/=-]+")  # In a shell.
 
 

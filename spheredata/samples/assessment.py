@@ -41,7 +41,7 @@ _GROUNDS = (height, relief)  # What is tried as a covariate that was not given.
 _RELIEF_NODES = 20_000  # They give the mean relief to about 10 m, which is enough for a shift.
 
 # Standard errors that a finding must be from zero. More is asked where more follows from it.
-_TO_WARN = {"siting": 2.5, "relief": 3, "jump": 4}
+_TO_WARN = {"siting": 2.5, "relief": 3, "jump": 4, "like earth": 4}
 _TO_OVERRULE = 5
 _NEGLIGIBLE = 1e-4  # Of the values' range. Exact values of a smooth function leave such a bias.
 
@@ -91,7 +91,7 @@ class Fitter:
             kernel=fit.kernel,
             amplitude=amplitude,
             noise=amplitude * math.sqrt(fit.ratio) if noise is None else _root_mean_square(noise),
-            remarks=remarks,
+            remarks=[*remarks, "earth" if survey.on_earth else "no earth"],
         )
 
     def _model_for(self, relative: Array, shares: Array) -> FieldModel:
@@ -143,24 +143,28 @@ class Fitter:
         if not self._survey.even:  # Neither the ground nor the region is even.
             biases |= self._shifts(kriged.check, weights)
         from_hole = _bias_from_hole(self._survey, kriged, by_chance)
-        largest_bias = max([from_hole, *(abs(bias.size) for bias in biases.values())])
+        # A mere likeness to the Earth deserves a word, but changes no number.
+        largest_bias = max(
+            [from_hole, *(abs(bias.size) for kind, bias in biases.items() if kind != "like earth")]
+        )
         return weights, math.hypot(by_chance, largest_bias), remarks + _doubts(biases, by_chance)
 
     def _shifts(self, check: Check, weights: Array) -> dict[str, Finding]:
-        """Try as covariates the ground's height, and being inside the region.
+        """Try as covariates the height of the Earth's ground, and being inside the region.
 
         Return the shifts of the mean that they would cause, where the values clearly follow them.
         """
         survey = self._survey
         shifts = {}
-        # The air follows the height, which is 0 at sea. Other fields follow the sea floor too.
-        slopes = {ground: check.slope(values) for ground, values in self._at_sites.items()}
-        ground = max(slopes, key=lambda ground: slopes[ground].explained)
-        slope, score, _ = slopes[ground]
         # A coast drawn from the gaps is too rough to give the region's mean height.
-        if score > CLEAR and not survey.coast.any():
-            shortfall = self._true_means[ground] - float(weights @ self._at_sites[ground])
-            shifts["relief"] = Finding(slope * shortfall, score)
+        if survey.on_earth in (True, None) and not survey.coast.any():
+            # The air follows the height, which is 0 at sea. Other fields follow the sea floor too.
+            slopes = {ground: check.slope(values) for ground, values in self._at_sites.items()}
+            ground = max(slopes, key=lambda ground: slopes[ground].explained)
+            if slopes[ground].score > CLEAR:
+                shortfall = self._true_means[ground] - float(weights @ self._at_sites[ground])
+                kind = "relief" if survey.on_earth else "like earth"
+                shifts[kind] = Finding(slopes[ground].size * shortfall, slopes[ground].score)
 
         if survey.inside is not None:
             step, score, _ = check.slope(survey.inside.astype(float))

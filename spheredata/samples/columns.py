@@ -22,7 +22,7 @@ from ..labels.values import Groups, Table
 from ..request import Options
 from ..results import Means, Remarks, Results, screen
 from .assessment import WILD, Answer, Fitter
-from .survey import Survey, mirrored
+from .survey import Survey, mirrored, with_near_repeats_joined
 
 # A later piece often has the gaps of an earlier one, so surveys are kept, within these two limits.
 _KEPT_SURVEYS = 200
@@ -211,7 +211,8 @@ def _remembered_surveys(
     @lru_cache(maxsize=1)  # The groups come one after another.
     def sites(group: int) -> Sites:
         own = points[groups.rows[group]]
-        return Sites(mirrored(own) if options.even else own)
+        found = Sites(mirrored(own) if options.even else own)
+        return with_near_repeats_joined(found) if options.method == "fitted" else found
 
     @lru_cache(maxsize=max(1, min(_KEPT_POINTS // len(points), _KEPT_SURVEYS)))
     def survey(group: int, pattern: bytes, number: int) -> Survey:
@@ -222,6 +223,7 @@ def _remembered_surveys(
             region=options.regions[number],
             exclude=options.gaps == "exclude",
             even=options.even,
+            on_earth=options.on_earth,
         )
 
     return survey

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -29,12 +29,13 @@ from nbsupport._numerics.kernel_weights import (
     plan_iteration,
 )
 from nbsupport._numerics.linalg import inner
-from nbsupport.fits._likelihood import FEWEST, FLOOR, Column, Fit, Likelihood, Whitening
+from nbsupport.fits._likelihood import FEWEST, FLOOR, Column, Fit, Likelihood, Setting, Whitening
 from nbsupport.kernels import Kernel, Prepared, require_definite
 from nbsupport.regions._integrals import kernel_integrals
 from nbsupport.rule import area_of, integrals_of_harmonics
 from nbsupport.solvers.covariates import Known, with_covariates
 
+from .axes import in_own_axes
 from .survey import Survey
 
 # Kriging.
@@ -54,6 +55,7 @@ _TAME = 3  # Weights are wild if ‖w‖₁ is more than this many times their s
 _SMOOTH = 0.05  # Of the error. The magnetic field gets below 0.03, and the weather above 0.1.
 _PRICE_OF_TAMING = 0.1  # The share by which taming wild weights may raise the variance.
 _REMEMBERED = 2_000_000  # Sites times results, which take 0.3 GB.
+_KEPT_LIKELIHOODS = 8  # On symmetric points, the columns differ in their axes.
 _ROW_OF_Y20 = 6  # The harmonic of degree 2 and order 0, which is √(5/4π) (3z² − 1)/2.
 
 _Result = TypeVar("_Result")
@@ -83,7 +85,6 @@ class FieldModel:
             require_definite(kernel, _DEFINITE_TO)
         self._survey = survey
         self._relative = relative
-        self._kernel_is_given = kernel is not None
         self._squared_sines = survey.sites.points[:, 2] ** 2
         self._results: dict[Hashable, Any] = {}
 
@@ -94,21 +95,28 @@ class FieldModel:
         if covariates is not None:
             self._exactness = with_covariates(*self._exactness, covariates)
         own = survey.independent
-        self._trends = self._exactness[0][:, own]
-        points = survey.sites.points[own]
-        self._likelihood = Likelihood(points, relative[own], kernel, survey.even, self._trends)
+        trends = self._exactness[0][:, own]
+        self._tries_latitude = (
+            bool(survey.on_earth) and kernel is None and len(own) - len(trends) >= FEWEST
+        )
+        self._likelihood = lru_cache(_KEPT_LIKELIHOODS)(
+            lambda places: Likelihood(
+                np.frombuffer(places).reshape(-1, 3), relative[own], kernel, survey.even, trends
+            )
+        )
 
     def krige(self, column: Column) -> Kriged:
         """Fit a covariance to the column, and return the best weights for it."""
-        fit = self._likelihood.fit(column)
-        check = self._check(fit, column)
+        places = in_own_axes(self._survey, column.values).tobytes()  # A cache can look bytes up.
+        fit = self._likelihood(places).fit(column)
+        check = self._check(fit, column, places)
         uses_latitude = self._needs_latitude(check)
         weights, variance = self._weights(fit, uses_latitude)
         is_wild = abs(weights).sum() > _TAME
         if is_wild and column.variance is None and not self._is_smooth(column, fit, variance):
-            fit = self._with_more_noise(fit, variance, column)
+            fit = self._likelihood(places).fit_at(self._noisier(fit, variance), column)
             weights, variance = self._weights(fit, uses_latitude)
-        amplitude = max(self._check(fit, column).amplitude(weights), fit.coarse_amplitude)
+        amplitude = max(self._check(fit, column, places).amplitude(weights), fit.coarse_amplitude)
         noise_share = 0.0
         if column.variance and variance:
             relative = self._relative[self._survey.independent]
@@ -121,30 +129,29 @@ class FieldModel:
 
         Most fields on a spinning planet do, and most networks have few stations near the poles.
         """
-        terms, sites = self._trends.shape
-        if self._kernel_is_given or sites - terms < FEWEST:
-            return False
-        return check.slope(self._squared_sines[self._survey.independent]).score > CLEAR
+        return (
+            self._tries_latitude
+            and check.slope(self._squared_sines[self._survey.independent]).score > CLEAR
+        )
 
     def _is_smooth(self, column: Column, fit: Fit, variance: float) -> bool:
         """Tell whether the fit promises a far better mean than independent values would give."""
         if_independent = np.var(column.values) * np.sum(self._survey.voronoi**2)
         return bool(fit.coarse_amplitude * variance < _SMOOTH**2 * if_independent)
 
-    def _with_more_noise(self, fit: Fit, variance: float, column: Column) -> Fit:
-        """Return a fit whose weights are tamer.
+    def _noisier(self, fit: Fit, variance: float) -> Setting:
+        """Return a setting whose weights are tamer.
 
         A smooth kernel without noise takes slopes from close pairs of sites, by large weights of
         opposite signs. Only a very smooth field deserves such trust. The noise that is added would
         raise the variance by only a small share, if the weights were as even as Voronoi's.
         """
         ratio = fit.ratio + _PRICE_OF_TAMING * variance / np.sum(self._survey.voronoi**2)
-        setting = fit.setting._replace(ratio=round(math.log2(ratio)))
-        return self._likelihood.fit_at(setting, column)
+        return fit.setting._replace(ratio=round(math.log2(ratio)))
 
-    def _check(self, fit: Fit, column: Column) -> Check:
-        key = "whitening", fit.setting.s, fit.setting.length, fit.ratio
-        whitening = self._remembered(key, lambda: self._likelihood.whitening(fit))
+    def _check(self, fit: Fit, column: Column, places: bytes) -> Check:
+        key = "whitening", places, fit.setting.s, fit.setting.length, fit.ratio
+        whitening = self._remembered(key, lambda: self._likelihood(places).whitening(fit))
         noise = fit.amplitude * fit.ratio * self._relative[self._survey.independent]
         return Check(whitening, column.values, fit.amplitude, noise)
 
@@ -216,14 +223,7 @@ class Finding(NamedTuple):
 
     size: complex
     score: float
-
-
-class Slope(NamedTuple):
-    """The multiple of a function that the values hold, and its score, as in a `Finding`."""
-
-    size: complex
-    score: float
-    explained: float  # The sum of squares that it takes off the errors of prediction.
+    explained: float = 0.0  # For a slope: the sum of squares that it takes off the errors.
 
 
 class Check:
@@ -273,7 +273,7 @@ class Check:
             return Finding(0.0, score)
         return Finding(size * math.sqrt(1 - from_noise / abs(size) ** 2), score)
 
-    def slope(self, function: Array) -> Slope:
+    def slope(self, function: Array) -> Finding:
         """Return the multiple β of a function that the values hold, beyond their trend.
 
         This is least squares on the errors of prediction, β = gᵀP d / gᵀP g. Its variance is the
@@ -283,7 +283,7 @@ class Check:
         pattern = self._whitening(function)
         information = pattern @ pattern
         if information <= self._whitening.rounding(function):
-            return Slope(0.0, 0.0, 0.0)
+            return Finding(0.0, 0.0)
         products = pattern * self._errors
         size = products.sum() / information
         explained = abs(size) ** 2 * information
@@ -294,7 +294,7 @@ class Check:
         remaining = np.maximum(information - pattern**2, _LEAST_REMAINING * information)
         without = (products.sum() - products) / remaining
         jackknife = np.sum(abs(without - size) ** 2)
-        return Slope(size, _score(size, math.sqrt(max(usual, jackknife))), explained)
+        return Finding(size, _score(size, math.sqrt(max(usual, jackknife))), explained)
 
 
 def effective_count(weights: Array) -> float:
