@@ -93,10 +93,11 @@ def test_every_rule_has_its_released_weights(released_rules, call):
 
 
 def assert_same_mean(call, setup, released, share):
+    """The last release took all samples to be on the Earth, and had no note to say so."""
     names = {"nb": nb, "np": np}
     exec(setup, names)
-    found = eval(call, names)
-    assert found.notes == released.notes
+    found = eval(call.removesuffix(")") + ", earth=True)", names)
+    assert tuple(note for note in found.notes if not note.startswith("earth:")) == released.notes
     assert_allclose(found.value, released.value, rtol=share)
     assert_allclose(found.error, released.error, rtol=share)
     assert_allclose(found.weights, released.weights, rtol=0, atol=share * abs(found.weights).mean())
