@@ -11,7 +11,7 @@ import nbformat
 import pytest
 
 from spherebook.chapters import site_text
-from spherebook.upgrade import upgrade_book
+from spherebook.upgrade import upgrade_book, upgraded
 from spheredata.command import main
 
 CHAPTER = Path("notebooks", "15_error_bars")
@@ -71,7 +71,7 @@ def test_a_build_sees_the_upgraded_chapter_with_a_note_until_it_is_upgraded(copi
     assert upgrade_book(folder)
     after = site_text(markdown.read_text(), "quick")
     note = re.search(r"\n\n:::\{admonition\} Changed by the build\n.*?\n:::\n", before, re.DOTALL)
-    assert note[0].count(" becomes ") == 8
+    assert note[0].count(" becomes ") == 10
     assert before.replace(note[0], "") == after
 
 
@@ -87,6 +87,16 @@ def test_the_upgrade_keeps_a_students_work_and_the_times_of_the_files(copied_by)
     assert markdown.read_bytes().endswith(own)
     assert markdown.stat().st_mtime == 1e9
     assert upgrade_book(folder) == []
+
+
+def test_a_chapter_that_an_earlier_release_upgraded_gets_the_rest(copied_by, release, last_release):
+    folder = copied_by("f4cf692")
+    markdown = folder / CHAPTER.with_suffix(".md")
+    at_once = upgraded(markdown.read_text(encoding="utf-8"))
+    command = [sys.executable, "-m", "nbsupport", "copy-book", folder, "--upgrade"]
+    subprocess.run(command, cwd=release(last_release), check=True, capture_output=True, timeout=300)
+    assert upgrade_book(folder)
+    assert markdown.read_text(encoding="utf-8") == at_once
 
 
 def test_only_a_book_with_the_outdated_checks_is_changed(each_release, copied_by):

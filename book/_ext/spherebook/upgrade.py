@@ -15,11 +15,16 @@ from tempfile import TemporaryDirectory
 
 from nbsupport import InputError
 
-# Only the earlier chapter has this line, and every release of it does.
+# Only the earlier chapter has these lines, and every release of it does. The second is also in a
+# chapter that an earlier release has upgraded.
 _OUTDATED_CHECK = "assert biased.value - true_relief > 4 * biased.error"
+_OUTDATED_CALL = "biased = nb.mean(stations, nb.relief(stations))"
 
 # Each key lies within one line, so that it is found in the JSON of a notebook too.
 _RESTATED = {
+    # The chapter was written when `mean` took all samples to be on the Earth.
+    _OUTDATED_CALL: "biased = nb.mean(stations, nb.relief(stations), earth=True)",
+    "plain = nb.mean(points, values),": "plain = nb.mean(points, values, earth=True),",
     # The relief of the globe, from airports. The bias is still there, but the bar covers it.
     _OUTDATED_CHECK: "assert biased.value - true_relief > 1000",
     "is more than four errors too high": "is more than 1,000 m too high",
@@ -77,7 +82,7 @@ def changes(chapter: str) -> str:
 
 def _outdated(chapter: str) -> dict[str, str]:
     """Return the part of `_RESTATED` that a chapter holds."""
-    if _OUTDATED_CHECK not in chapter:
+    if _OUTDATED_CHECK not in chapter and _OUTDATED_CALL not in chapter:
         return {}
     return {
         old: new for old, new in _RESTATED.items() if old in chapter or _as_in_json(old) in chapter
