@@ -2,7 +2,7 @@
 
 A trial draws some sites of a real network, reads one frame of a real field there, and compares the
 estimate with that frame's own mean. Nothing is rotated, so the sites keep their liking for the
-north, the lowlands and the coasts.
+north, the lowlands and the coasts. `mean` is told that they are on the Earth.
 
 The method's constants were chosen on `TUNED` and `ALSO_TUNED`. `SET_ASIDE` was written down
 first, and run only afterwards. Whoever changes the method after seeing them needs new ones.
@@ -180,7 +180,7 @@ def trial(case: Case, seed: int) -> Trial:
     covariates = [_COVARIATES[name] for name in case.covariates]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fitted = nb.mean(points, values, covariates=covariates, **options)
+        fitted = nb.mean(points, values, covariates=covariates, earth=True, **options)
         warned = any(one.category in (nb.CoverageWarning, nb.DataWarning) for one in caught)
         voronoi = nb.mean(points, values, method="voronoi", **options)
     truth = _true_mean(case.field, frame, case.place)
@@ -205,6 +205,7 @@ def summary(table: pd.DataFrame) -> dict[str, float]:
     """Return the figures by which the method is judged, from those of some cases."""
     return {
         "covered": table["covered"].mean(),
+        "least covered": table["covered"].min(),
         "silent": table["silent"].max(),
         "warned": table["warned"].mean(),
         "stated": np.exp(np.log(table["stated"]).mean()),
@@ -216,6 +217,7 @@ def summary(table: pd.DataFrame) -> dict[str, float]:
 # For each of those figures: its title, its target and its format.
 _LINES = {
     "covered": ("Intervals that hold the truth", "≥ 90%", ".0%"),
+    "least covered": ("The same, in the worst case", "none", ".0%"),
     "silent": ("Misses with no warning, in the worst case", "≤ 25%", ".0%"),
     "warned": ("Trials that draw a warning", "≤ 35%", ".0%"),
     "stated": ("Stated over true error, geometric mean", "≤ 1.5", ".2f"),
