@@ -9,7 +9,7 @@ from typing import Any
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from . import chapters, colab, execution, lists, pdf
+from . import browser_labs, chapters, colab, execution, lists, pdf
 
 PageContext = dict[str, Any]  # The variables of a page's template.
 
@@ -23,7 +23,7 @@ _PDF = "book.pdf"  # In the site's top folder, where `make pdf` puts it.
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    for part in (execution, chapters, lists, pdf):
+    for part in (execution, chapters, lists, pdf, browser_labs):
         part.setup(app)
     app.connect("config-inited", _configure_repository)
     app.connect("html-page-context", _finish_page)
