@@ -1,4 +1,7 @@
-"""Solve the labs of the built site in headless Chromium, under a sub-path of a local server."""
+"""Solve the labs of the built site in headless Chromium, on a phone's screen, under a sub-path.
+
+Python takes seconds to start in a page, so only the first two tests let it.
+"""
 
 import ast
 import runpy
@@ -14,12 +17,13 @@ from spherebook.labs import read_lab
 from spherebook.sync import has_tag
 
 from . import test_browser
-from .test_browser import DESKTOP, PHONE, ROOT, SITE, serve, unavailable, watch
+from .test_browser import PHONE, ROOT, SITE, serve, unavailable, watch
 
 browser = test_browser.browser
 
 CHAPTERS = [path for path in sorted(ROOT.glob("notebooks/*.md")) if "lab-stub" in path.read_text()]
 KERNELS = ROOT / "notebooks" / "04_kernels.md"
+REGIONS = ROOT / "notebooks" / "16_regions.md"
 ENDLESS = "print('started')\nwhile True:\n    pass"
 LEAST_CONTRAST = 4.5  # What the Web Content Accessibility Guidelines ask of text.
 
@@ -39,10 +43,10 @@ class Student:
     def start(self, code=None):
         if code is not None:
             self.editor.fill(code)
-        self.button("Run the check").click()
+        self.button("Check").tap()
 
     def wait(self):
-        expect(self.button("Run the check")).to_be_enabled()
+        expect(self.button("Check")).to_be_enabled()
         return self.verdict.text_content()
 
     def check(self, code=None):
@@ -60,7 +64,7 @@ def site():
 
 @pytest.fixture
 def context(browser):
-    context = browser.new_context(viewport=DESKTOP, reduced_motion="reduce")
+    context = browser.new_context(viewport=PHONE, has_touch=True, reduced_motion="reduce")
     context.set_default_timeout(120_000)
     # A chapter's formulas take longer than its lab, and test_browser.py has seen to them.
     context.route("**/mathjax/**", lambda route: route.fulfill(content_type="text/javascript"))
@@ -125,10 +129,9 @@ def test_the_stub_the_answer_the_mistake_and_an_endless_loop(visit, chapter):
 
 
 def test_whatever_the_code_does_it_is_told_as_text_and_the_next_check_works(visit):
-    student = visit()
-    answer = solution(KERNELS, "lab-answer")
+    student = visit(REGIONS)
     markup = "<b>χ²</b> </pre> &amp; $x$"
-    code = f"def kernel_weights(K, Y, b):\n    print({markup!r}, end='')\n    assert 0, {markup!r}"
+    code = f"def cap_weights(*_):\n    print({markup!r}, end='')\n    assert 0, {markup!r}"
     assert student.check(code) == f"Not yet. {markup}"
     assert student.output.text_content() == markup
     assert student.page.locator(".lab-output *, .lab-verdict *").count() == 0
@@ -137,7 +140,7 @@ def test_whatever_the_code_does_it_is_told_as_text_and_the_next_check_works(visi
         ("x = 1\ndef f(:", ["line 2", "SyntaxError"]),
         ("def f():\n    return 1 / 0\nf()", ["line 2, in f", "return 1 / 0", "ZeroDivisionError"]),
         ("import scipy", ["No module named 'scipy'", "use the notebook"]),
-        ("", ["needs a function named kernel_weights"]),  # The earlier one is gone.
+        ("", ["needs a function named cap_weights"]),  # The earlier one is gone.
         ("raise SystemExit", ["SystemExit"]),
         ("input()", ["OSError"]),
         ("def f():\n    f()\nf()", ["RecursionError"]),
@@ -146,22 +149,21 @@ def test_whatever_the_code_does_it_is_told_as_text_and_the_next_check_works(visi
         assert all(word in message for word in words), message
         assert "session.py" not in message and "micropip" not in message
 
-    student.check("np.arange(3)")
-    assert student.output.text_content() == "array([0, 1, 2])\n"
+    # The last value is shown. In a browser, `bincount` refuses integers of 64 bits.
+    student.check("np.bincount(lab_data['degrees'])[:3]")
+    assert student.output.text_content() == "array([1, 3, 5])\n"
 
     student.start("while True:\n    print('again')")
     expect(student.output).to_contain_text("The rest of the output is left out")
     assert len(student.output.text_content()) < 21_000
     student.button("Stop").click()
-    assert student.check(answer).startswith("Passed")
+    assert student.check(solution(REGIONS, "lab-answer")).startswith("Passed")
     student.editor.press("#")
     expect(student.verdict).to_have_text("Your code has changed since it passed.")
 
-
-def test_the_data_have_the_browsers_own_integers(visit):
-    student = visit(ROOT / "notebooks" / "16_regions.md")
-    student.check("len(np.bincount(lab_data['degrees'])) - lab_data['degrees'].max()")
-    assert student.output.text_content() == "np.int32(1)\n"
+    assert student.check("import os\nos._exit(1)").startswith("Python crashed")
+    with student.page.expect_worker():
+        student.start()
 
 
 def test_work_survives_a_reload_and_can_be_downloaded_and_reset(visit, tmp_path):
@@ -199,11 +201,11 @@ def test_a_student_is_told_if_the_work_cannot_be_saved(visit):
 def test_the_keyboard_is_enough_and_is_never_trapped(visit):
     student = visit()
     keyboard = student.page.keyboard
-    student.button("Run the check").focus()
+    student.button("Check").focus()
     keyboard.press("Shift+Tab")
     expect(student.editor).to_be_focused()
     keyboard.press("Tab")  # One who only passes by changes nothing.
-    expect(student.button("Run the check")).to_be_focused()
+    expect(student.button("Check")).to_be_focused()
 
     keyboard.press("Shift+Tab")
     keyboard.press("ControlOrMeta+a")
@@ -217,14 +219,15 @@ def test_the_keyboard_is_enough_and_is_never_trapped(visit):
     keyboard.press("ControlOrMeta+z")
     expect(student.editor).to_have_value("while True:\n    x = 1\ny")
 
+    student.page.route("**/pyodide.js", lambda route: None)  # It never arrives.
     keyboard.press("Shift+Enter")
-    expect(student.verdict).to_have_text("Running…")
+    expect(student.verdict).to_have_text("Loading Python…")
     keyboard.press("Escape")
     keyboard.press("Tab")
     expect(student.button("Stop")).to_be_focused()
     keyboard.press("Enter")
     assert student.wait().startswith("Stopped.")
-    expect(student.button("Run the check")).to_be_focused()
+    expect(student.button("Check")).to_be_focused()
 
 
 def luminance(element, name):
@@ -238,8 +241,10 @@ def luminance(element, name):
 def test_the_lab_fits_a_phone_and_can_be_read_in_both_themes(visit):
     student = visit()
     page = student.page
-    page.set_viewport_size(PHONE)
-    student.check(f"print('{'w' * 200}')\nraise ValueError('{'w' * 200}')")
+    student.editor.fill("w" * 200)
+    for box in (student.output, student.verdict):
+        box.evaluate("box => box.append('w'.repeat(200))")
+    expect(student.editor).to_have_css("font-size", "16px")  # Or an iPhone would zoom in.
     parts = [student.editor, student.output, student.verdict, *student.button(None).all()]
     for part in parts:
         box = part.bounding_box()
@@ -263,6 +268,7 @@ def test_an_unused_lab_loads_nothing(site, context):
         asked = set()
         page.on("request", lambda request: asked.add(request.url))
         page.goto(address, wait_until="networkidle")
+        asked.discard(f"{site}_static/favicon.svg")  # The browser asks for it when it likes.
         return asked, Student(page).editor.count(), page.workers
 
     html = (SITE / "notebooks" / f"{KERNELS.stem}.html").read_text(encoding="utf-8")
@@ -273,7 +279,9 @@ def test_an_unused_lab_loads_nothing(site, context):
     assert requests(html) == (without, 1, [])
 
 
-@pytest.mark.parametrize("file", ["worker.js", "pyodide.asm.wasm", "python_stdlib.zip", "numpy.whl"])
+@pytest.mark.parametrize(
+    "file", ["worker.js", "pyodide.asm.wasm", "python_stdlib.zip", "numpy.whl"]
+)
 def test_a_file_that_does_not_arrive_is_reported(site, context, file):
     context.route(f"**/{file}*", lambda route: route.fulfill(status=404))
     page = context.new_page()

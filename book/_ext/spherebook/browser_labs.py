@@ -29,7 +29,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util import logging
 
-from nbsupport import labs
+from nbsupport.labs import check
 
 from . import runtime
 from .labs import Lab, read_lab
@@ -122,7 +122,7 @@ def bundle(lab: Lab) -> bytes:
     _check_code(lab)
     files: dict[str, str | bytes] = {
         "session.py": _source("session.py"),
-        "labs.py": inspect.getsource(labs),  # So the messages are the notebook's.
+        "labs.py": Path(inspect.getfile(check)).read_bytes(),  # For the notebook's own messages.
         "properties.txt": lab.properties,
         "check.txt": lab.check,
         "data.npz": _pack_arrays(lab),

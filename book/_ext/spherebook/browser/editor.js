@@ -153,10 +153,13 @@ function download() {
 // Typing
 
 let tabIndents = false; // Only after a click or a key here, so that a reader can tab past the lab.
+let isInserting = false; // A browser may report what `insert` writes as if it had been typed.
 
 function insert(text) {
+  isInserting = true;
   // Unlike a change of the value, this command can be undone.
   document.execCommand(text ? "insertText" : "delete", false, text);
+  isInserting = false;
 }
 
 function startOfLine() {
@@ -219,7 +222,7 @@ function takeThePlaceOfTheStub() {
   editor.addEventListener("blur", () => (tabIndents = false));
   // A phone's keyboard does not report its Enter as a key.
   editor.addEventListener("beforeinput", (event) => {
-    if (event.inputType === "insertLineBreak") {
+    if (event.inputType === "insertLineBreak" && !isInserting) {
       event.preventDefault();
       breakLine();
     }
