@@ -37,7 +37,10 @@ def promised_names():
         re.findall(r"^\.\. auto(?:function|class|exception):: ([\w.]+)", page, re.MULTILINE)
     )
     for name in re.findall(r"^\.\. automodule:: ([\w.]+)", page, re.MULTILINE):
-        names |= {f"{name}.{member}" for member in getattr(import_module(name), "__all__", [])}
+        members = vars(import_module(name))
+        own = [key for key, value in members.items() if getattr(value, "__module__", "") == name]
+        shown = members.get("__all__", [key for key in own if not key.startswith("_")])
+        names |= {f"{name}.{member}" for member in shown}
     return names
 
 
