@@ -6,10 +6,11 @@ READY := .venv/installed
 BUILD = NBSUPPORT_SCALE=$(SCALE) $(BIN)/jupyter-book build . --all --warningiserror --keep-going
 TEX_PACKAGES := texlive-xetex texlive-fonts-recommended latexmk fonts-lmodern fonts-freefont-otf
 
-.PHONY: help book pdf tex test lab bench sync lint clean
+.PHONY: help book runtime pdf tex test lab bench sync lint clean
 
 help:
 	@echo "make book    run the chapters and write the site to _build/html (SCALE=quick: smaller)"
+	@echo "make runtime fetch Python for the browser, so that the next site runs its labs in the page"
 	@echo "make pdf     typeset the book as _build/html/book.pdf, and write the site with a link to it"
 	@echo "make test    run the tests, and every notebook at quick scale (ARGS=...: for pytest)"
 	@echo "make lab     open the notebooks in JupyterLab"
@@ -28,6 +29,9 @@ $(READY): requirements.txt pyproject.toml
 # --all reads every page again, so no warning is forgotten. Execution stays cached.
 book: $(READY)
 	$(BUILD)
+
+runtime: $(READY)
+	$(BIN)/python book/_ext/spherebook/runtime.py
 
 # -Werror fails on an undefined reference. The site comes last, to link to the file it finds.
 pdf: tex $(READY)

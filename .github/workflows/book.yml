@@ -28,7 +28,7 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - name: Lint, build, test and install
+      - name: Lint, build with the labs' runtime, test and install
         run: bash .ci/run
       - uses: actions/upload-pages-artifact@v5
         with:
