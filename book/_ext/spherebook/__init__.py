@@ -1,10 +1,12 @@
 """What turns the book's sources into a site, a PDF and handouts.
 
-extension   what ``_config.yml`` loads; it adds the next four to Sphinx
+extension   what ``_config.yml`` loads; it adds the next five to Sphinx
 execution   runs the chapters side by side, into a cache
 chapters    makes a page of a chapter
 lists       the citations, the references and the index
 pdf         the printed book
+browser_labs  the labs' editors, with the files in ``browser``
+runtime     fetches the Python that runs those labs
 sync        a chapter's .ipynb, and its handout
 colab       a chapter for Colab
 copy_book   a copy of the book, with this folder in it
