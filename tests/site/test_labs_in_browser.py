@@ -25,6 +25,7 @@ CHAPTERS = [path for path in sorted(ROOT.glob("notebooks/*.md")) if "lab-stub" i
 KERNELS = ROOT / "notebooks" / "04_kernels.md"
 REGIONS = ROOT / "notebooks" / "16_regions.md"
 ENDLESS = "print('started')\nwhile True:\n    pass"
+PATIENCE = 180_000  # Milliseconds. Python starts slowly on a machine that is busy with other tests.
 LEAST_CONTRAST = 4.5  # What the Web Content Accessibility Guidelines ask of text.
 
 
@@ -46,7 +47,7 @@ class Student:
         self.button("Check").tap()
 
     def wait(self):
-        expect(self.button("Check")).to_be_enabled()
+        expect(self.button("Check")).to_be_enabled(timeout=PATIENCE)
         return self.verdict.text_content()
 
     def check(self, code=None):
@@ -65,7 +66,7 @@ def site():
 @pytest.fixture
 def context(browser):
     context = browser.new_context(viewport=PHONE, has_touch=True, reduced_motion="reduce")
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(PATIENCE)
     # A chapter's formulas take longer than its lab, and test_browser.py has seen to them.
     context.route("**/mathjax/**", lambda route: route.fulfill(content_type="text/javascript"))
     yield context
