@@ -74,9 +74,9 @@ def test_editors_come_and_go_with_the_runtime(small_book, sample, tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    def editor(name):
+    def select(name, selector):
         page = (site / "notebooks" / f"{name}.html").read_bytes()
-        return BeautifulSoup(page, "html.parser").select_one(".lab")
+        return BeautifulSoup(page, "html.parser").select(selector)
 
     write("sample", LAB)
     write("own", replace(LAB, properties="def properties(total):\n    total(nb.halton(9))"))
@@ -87,14 +87,16 @@ def test_editors_come_and_go_with_the_runtime(small_book, sample, tmp_path):
     folder = runtime.location(tmp_path)
 
     build()
-    assert editor("sample") is None
+    assert not select("sample", ".lab")
     assert not (site / "_labs").exists()
+    loaded = select("sample", "[src], link")
 
     folder.mkdir(parents=True)
     (folder / "numpy.whl").touch()
     assert "notebooks/own: the lab gets no editor, because it uses nb." in build()
-    assert editor("own") is None
-    lab = editor("sample")
+    assert not select("own", ".lab")
+    assert select("sample", "[src], link") == loaded
+    (lab,) = select("sample", ".lab")
     assert lab.textarea.text == LAB.stub
     worker, archive = (
         site / "notebooks" / lab[name].partition("?")[0] for name in ("data-worker", "data-bundle")
@@ -104,5 +106,5 @@ def test_editors_come_and_go_with_the_runtime(small_book, sample, tmp_path):
 
     shutil.rmtree(folder)
     build()
-    assert editor("sample") is None
+    assert not select("sample", ".lab")
     assert not worker.parent.exists()

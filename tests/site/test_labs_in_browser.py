@@ -261,23 +261,17 @@ def test_the_lab_fits_a_phone_and_can_be_read_in_both_themes(visit):
             assert (lighter + 0.05) / (darker + 0.05) >= LEAST_CONTRAST, (theme, part)
 
 
-def test_an_unused_lab_loads_nothing(site, context):
-    def requests(html):
-        page = context.new_page()
-        address = f"{site}notebooks/{KERNELS.stem}.html"
-        page.route(address, lambda route: route.fulfill(body=html, content_type="text/html"))
-        asked = set()
-        page.on("request", lambda request: asked.add(request.url))
-        page.goto(address, wait_until="networkidle")
-        asked.discard(f"{site}_static/favicon.svg")  # The browser asks for it when it likes.
-        return asked, Student(page).editor.count(), page.workers
-
-    html = (SITE / "notebooks" / f"{KERNELS.stem}.html").read_text(encoding="utf-8")
-    start = html.rindex("<style>", 0, html.index('<div class="lab"'))
-    end = html.index("</script>", start) + len("</script>")
-    without, editors, _ = requests(html[:start] + html[end:])
-    assert editors == 0
-    assert requests(html) == (without, 1, [])
+def test_an_unused_lab_loads_nothing(site, context, visit):
+    """That the page names no further script or style sheet is tested with the build."""
+    asked = []
+    context.on("request", lambda request: asked.append(request.url))
+    student = visit()
+    student.editor.fill("x = 1")
+    student.page.wait_for_load_state("networkidle")
+    assert student.page.workers == []
+    assert [address for address in asked if address.startswith(f"{site}_labs/")] == []
+    with context.expect_event("request", lambda request: request.url.startswith(f"{site}_labs/")):
+        student.start()
 
 
 @pytest.mark.parametrize(
