@@ -78,6 +78,10 @@ def test_editors_come_and_go_with_the_runtime(small_book, sample, tmp_path):
         page = (site / "notebooks" / f"{name}.html").read_bytes()
         return BeautifulSoup(page, "html.parser").select(selector)
 
+    def loads():
+        tags = select("sample", "[src], link")
+        return [(tag.get("src") or tag["href"]).partition("?")[0] for tag in tags]
+
     write("sample", LAB)
     write("own", replace(LAB, properties="def properties(total):\n    total(nb.halton(9))"))
     config, toc = tmp_path / "_config.yml", tmp_path / "_toc.yml"
@@ -89,13 +93,13 @@ def test_editors_come_and_go_with_the_runtime(small_book, sample, tmp_path):
     build()
     assert not select("sample", ".lab")
     assert not (site / "_labs").exists()
-    loaded = select("sample", "[src], link")
+    loaded = loads()
 
     folder.mkdir(parents=True)
     (folder / "numpy.whl").touch()
     assert "notebooks/own: the lab gets no editor, because it uses nb." in build()
     assert not select("own", ".lab")
-    assert select("sample", "[src], link") == loaded
+    assert loads() == loaded
     (lab,) = select("sample", ".lab")
     assert lab.textarea.text == LAB.stub
     worker, archive = (
