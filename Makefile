@@ -7,10 +7,11 @@ TASK := $(BIN)/python tasks.py
 BUILD = NBSUPPORT_SCALE=$(SCALE) $(TASK) book
 TEX_PACKAGES := texlive-xetex texlive-fonts-recommended latexmk fonts-lmodern fonts-freefont-otf
 
-.PHONY: help book pdf tex test lab bench sync lint clean
+.PHONY: help book runtime pdf tex test lab bench sync lint clean
 
 help:
 	@echo "make book    run the chapters and write the site to _build/html (SCALE=quick: smaller)"
+	@echo "make runtime fetch Python for the browser, so that the next site runs its labs in the page"
 	@echo "make pdf     typeset the book as _build/html/book.pdf, and write the site with a link to it"
 	@echo "make test    run the tests, and every notebook at quick scale (ARGS=...: for pytest)"
 	@echo "make lab     open the notebooks in JupyterLab"
@@ -24,6 +25,9 @@ $(READY): requirements.txt pyproject.toml
 
 book: $(READY)
 	$(BUILD)
+
+runtime: $(READY)
+	$(TASK) runtime
 
 # -Werror fails on an undefined reference. The site comes last, to link to the file it finds.
 pdf: tex $(READY)

@@ -22,6 +22,7 @@ TASKS = {
     "book": ("jupyter-book build . --all --warningiserror --keep-going", {}),
     "test": ("python -m pytest -n auto --maxprocesses 4 --dist worksteal", ONE_THREAD),
     "lab": ("jupyter-lab notebooks", {"NBSUPPORT_CACHE": str(ROOT / "_build" / "results")}),
+    "runtime": ("python book/_ext/spherebook/runtime.py", {}),
     "install": ("python -m pip install --disable-pip-version-check -r requirements.txt", {}),
 }
 
