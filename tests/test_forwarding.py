@@ -1,10 +1,14 @@
 """Labelled data reach the adapter, however much they resemble plain arrays."""
 
+from importlib import import_module
+from types import ModuleType
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import nbsupport as nb
+from nbsupport._forwarding import paths
 
 
 class Radians(np.ndarray):
@@ -27,3 +31,12 @@ def test_a_dimension_is_refused_for_plain_values(octahedron):
     rule = nb.Rule(octahedron, np.ones(6))
     with pytest.raises(nb.InputError, match="is for xarray and pandas"):
         rule.integrate(np.ones(6), dim="cell")
+
+
+def test_importing_an_old_path_replaces_nothing_in_the_module_above_it():
+    """Python makes an imported module an attribute of its parent, whatever had that name."""
+    for path in paths._successors():
+        parent, _, name = path.rpartition(".")
+        if parent:
+            held = vars(import_module(parent)).get(name, paths)
+            assert isinstance(held, ModuleType), path

@@ -100,7 +100,7 @@ def positive_up_to(
         if degree == limit:
             break
     # The iteration settles the signs long before the weights are exact, if they ever are.
-    return search(partial(_is_reachable, sites, tolerance), 0, degree + 1, _around(degree))
+    return last_passing(partial(_is_reachable, sites, tolerance), 0, degree + 1, _around(degree))
 
 
 def _iterates(count: int, degree: int) -> bool:
@@ -260,7 +260,7 @@ def critical_degree(points: ArrayLike, *, tolerance: float = EXACTNESS) -> Criti
     # Only symmetric points meet more conditions than they have weights.
     guess = min(low + low // _GUESS_DIVISOR, top_degree(len(sites)))
     guesses = _around(max(guess, low + 1))
-    degree = search(has_weights, low, degree_limit(len(sites)) + 1, guesses)
+    degree = last_passing(has_weights, low, degree_limit(len(sites)) + 1, guesses)
 
     weights = decide(degree)
     witness = decide(degree + 1)
@@ -377,12 +377,14 @@ def stable_degree(
     tolerance = as_tolerance(tolerance)
     bound = 4 * np.pi * growth * (1 + _GROWTH_ROUNDING)
     impossible = degree_limit(len(sites)) + 1
-    degree = search(
+    degree = last_passing(
         partial(_looks_stable, sites, bound, tolerance), 0, impossible, _doubling(len(sites))
     )
     if not use_transforms(len(sites), degree, solving=True):  # Then that was a full solve already.
         return degree
-    return search(partial(_is_stable, sites, bound, tolerance), 0, degree + 1, _around(degree))
+    return last_passing(
+        partial(_is_stable, sites, bound, tolerance), 0, degree + 1, _around(degree)
+    )
 
 
 def _doubling(count: int) -> Iterator[int]:
@@ -460,7 +462,7 @@ def default_degree(points: ArrayLike | Sites, *, tolerance: float = EXACTNESS) -
 # The search
 
 
-def search(passes: Callable[[int], bool], low: int, high: int, guesses: Iterable[int]) -> int:
+def last_passing(passes: Callable[[int], bool], low: int, high: int, guesses: Iterable[int]) -> int:
     """Return a degree that passes while the next fails, given that `low` passes and `high` fails.
 
     Each trial narrows that bracket. It is the next of the `guesses` that still lies inside, and

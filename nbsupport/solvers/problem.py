@@ -61,9 +61,9 @@ from ..rule import (
 from ..voronoi import Sites, as_sites
 from .degrees import (
     STABLE_GROWTH,
+    last_passing,
     nonnegative_or_witness,
     positive_up_to,
-    search,
     stable_degree,
     warn_of_rounding,
 )
@@ -206,7 +206,7 @@ class Problem:
         last = min(
             self.degree - 1, degree_limit(self.count), top_degree(_SUGGESTED_ENTRIES // self.count)
         )
-        highest = search(works, safe, max(safe, last) + 1, [last])
+        highest = last_passing(works, safe, max(safe, last) + 1, [last])
         advice = f"{argument('degree')} {highest} works"
         if 0 < miss < ROUNDED and works(self.degree, tolerance_for(miss)):
             advice += f", or allow for rounding with {option('tolerance', tolerance_for(miss))}"

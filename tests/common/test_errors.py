@@ -42,7 +42,7 @@ def test_no_option_is_spelled_before_the_reader_is_known():
 
 
 def test_every_option_that_a_message_names_exists(capsys):
-    for command in ("mean", "weights"):
+    for command in ("mean", "fit", "weights"):
         with pytest.raises(SystemExit):
             main([command, "--help"])
     flags = capsys.readouterr().out.replace(",", " ").split()

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import nbsupport as nb
 from nbsupport._numerics.transforms import use_transforms
-from nbsupport.solvers.degrees import _around, search
+from nbsupport.solvers.degrees import _around, last_passing
 
 
 def check_proof(points):
@@ -142,5 +142,5 @@ def test_the_search_finds_the_last_degree_from_any_guess_and_tries_none_twice(an
         tried.append(degree)
         return degree <= answer
 
-    assert search(passes, 0, 100, _around(guess)) == answer
+    assert last_passing(passes, 0, 100, _around(guess)) == answer
     assert len(set(tried)) == len(tried) <= 14

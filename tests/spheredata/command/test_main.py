@@ -23,7 +23,7 @@ def test_no_command_points_to_the_help(run):
 
 
 def test_the_help_and_the_book_list_the_same_flags(capsys):
-    for command in ("mean", "weights", "copy-book"):
+    for command in ("mean", "fit", "weights", "copy-book"):
         with pytest.raises(SystemExit, match="0"):
             main([command, "--help"])
     book = Path(__file__).parents[3] / "book"
