@@ -8,7 +8,7 @@ from nbsupport import InputError
 _ROOT = Path(__file__).parents[3]  # The book that holds this file, in a wheel or in a checkout.
 _SOLUTION = b"{solution}"
 _HOMEWORK = Path("book", "homework.md")
-_NO_HOMEWORK = b"(homework)=\n# Solutions to the homework\n\nThis copy leaves them out.\n"
+_NO_HOMEWORK = b"(homework-solutions)=\n# Solutions to the homework\n\nThey are left out.\n"
 
 
 def copy_book(directory: str | os.PathLike[str], *, solutions: bool = True) -> list[Path]:
