@@ -154,7 +154,7 @@ def test_a_chapter_out_of_the_contents_is_not_run_published_or_linked(book):
     assert status == 0, log
     assert "notebooks/theory is not in _toc.yml" in log
     assert list(book.site.rglob("theory.*")) == list(book.site.rglob("homework.*")) == []
-    assert "zygomorph" not in (book.site / "searchindex.js").read_text()
+    assert '"zygomorph": []' in (book.site / "searchindex.js").read_text()  # It leads nowhere.
     start = book.page("book/start")
     assert not start.select("a[href*=theory]")
     assert "See the theory, [in “Theory”, which is left out], its file," in start.text
