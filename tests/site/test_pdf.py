@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -17,7 +18,10 @@ from spherebook.pdf import tabular
 
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"
-MAKE = ["make", "-o", ".venv/installed", f"BIN={Path(sys.executable).parent}", "SCALE=quick"]
+TASKS = runpy.run_path(str(ROOT / "tasks.py"))["TASKS"]
+# The small book has no .venv, so it is built by this environment's tool.
+BUILD = f"NBSUPPORT_SCALE=quick {Path(sys.executable).parent}/{TASKS['book'][0]}"
+MAKE = ["make", "-o", ".venv/installed", f"BUILD={BUILD}"]
 
 
 def unavailable(reason):
