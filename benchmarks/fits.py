@@ -184,7 +184,7 @@ def report(trials: int = TRIALS) -> str:
         for title, cases in {"Cases tuned on": TUNED, "Cases set aside": SET_ASIDE}.items():
             rows = pool.map(partial(figures, trials=trials), cases.values())
             table = pd.DataFrame(rows, index=list(cases))
-            lines.append(f"| {title} | Over least squares | Over Tikhonov | Within the band |")
+            lines.append(f"| {title} | Over least squares | Over Tikhonov | Held |")
             lines.append("|---|--:|--:|--:|")
             lines += [_line(str(name), row) for name, row in table.iterrows()]
             lines += [_line("**Average**", table.mean()), ""]
