@@ -14,6 +14,7 @@ import pytest
 import nbsupport as nb
 from nbsupport._common.errors import spelled_by
 from nbsupport._numerics import transforms
+from spherebook.sockets import SocketFileManager
 
 
 @pytest.fixture(scope="session")
@@ -93,6 +94,7 @@ def run_notebook(tmp_path, tmp_path_factory, monkeypatch):
             progress_bar=False,
             request_save_on_cell_execute=False,
             execution_timeout=900,
+            kernel_manager_class=SocketFileManager,
         )
         assert all(cell.execution_count for cell in executed.cells if cell.cell_type == "code")
         return executed

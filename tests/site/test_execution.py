@@ -4,12 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 
 from spherebook import processes
+from spherebook.sockets import SocketFileManager
 
 PATIENCE = 300  # Seconds for any wait. A build takes about ten.
 # A job that a shell runs in the background would inherit deafness to Ctrl-C.
@@ -114,7 +117,7 @@ def test_a_failure_runs_once_fails_the_build_and_is_tried_again_in_the_next(star
         diary.write_text("")
         status, log = finish(start(chapters, "--keep-going"))
         assert status != 0
-        assert sorted(diary.read_text().split()) == expected
+        assert sorted(diary.read_text().split()) == expected, log
         for cause in ("notebooks/fails: failed", "the bound fails", "kernel died", "stderr was"):
             assert cause in log
 
@@ -133,6 +136,30 @@ def test_an_excluded_chapter_does_not_run(start, diary, tmp_path):
     status, log = finish(start({"a": "note('a')", "b": "note('b')"}))
     assert status == 0, log
     assert diary.read_text().split() == ["a"]
+
+
+def test_another_program_cannot_take_a_kernels_port(start, diary):
+    first = """
+import socket
+from jupyter_client.connect import LocalPortCache
+taken = []
+def lose_the_race(self, ip):
+    taken.append(socket.create_server((ip, 0)))
+    return taken[-1].getsockname()[1]
+LocalPortCache.find_available_port = lose_the_race
+"""
+    code = "import ipykernel; note(ipykernel.get_connection_info(unpack=True)['ip'])"
+    status, log = finish(start({"a": code}, first=first))
+    assert status == 0, log
+    stem = Path(diary.read_text().strip())
+    assert stem.is_absolute() and not list(stem.parent.glob(f"{stem.name}*"))  # None is left.
+
+
+def test_a_folder_too_deep_for_socket_files_leaves_the_kernel_its_ports(tmp_path, monkeypatch):
+    deep = tmp_path / ("folder" * 20)
+    deep.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    assert SocketFileManager().transport == "tcp"
 
 
 def test_an_interrupt_ends_the_kernels_and_starts_no_more(start, diary):

@@ -33,6 +33,7 @@ from nbsupport.paper import fingerprint
 
 from . import processes
 from .chapters import site_notebook, site_text
+from .sockets import SocketFileManager
 
 # Chapters are named here, and not in _config.yml, so that a copy from an earlier release gains by
 # it too. A wrong or missing name costs time and nothing else.
@@ -115,6 +116,7 @@ class _Run(NotebookClient):
             timeout=settings.execution_timeout,
             allow_errors=settings.execution_allow_errors,
             record_timing=False,
+            kernel_manager_class=SocketFileManager,
         )
         self.page = page
         self.path = path
