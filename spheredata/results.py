@@ -17,9 +17,8 @@ from nbsupport._common.machine import require_memory
 from nbsupport._common.types import Array, Indices, Numbers
 
 from .formats.source import abridged
-from .labels.missing import filler_message, zeros_message, zeros_stand_apart
+from .labels.missing import Missing, filler_message, zeros_message, zeros_stand_apart
 from .labels.names import DIRECTIONS, are_directions, in_decibels
-from .request import Options
 
 _NUMBERS_PER_MEAN = 60  # Its fields, and later its name and its line in a table.
 _NAMES_SHOWN = 3  # In a remark. The others are counted.
@@ -78,28 +77,30 @@ class Results:
                 self.error = np.where(power > 0, 10 / math.log(10) * self.error / power, np.nan)
 
 
-def screen(column: np.ndarray, name: str, unit: str, options: Options) -> list[str]:
+def screen(
+    column: np.ndarray, name: str, unit: str, missing: Missing, decibels: bool = False
+) -> list[str]:
     """Refuse infinities and undeclared fillers; return the kinds of remark that are deserved."""
     # Both show at the ends of the range, so most columns need no closer look.
     low = float(np.fmin.reduce(column.real))
     high = float(np.fmax.reduce(column.real))
     if math.isinf(low) or math.isinf(high) or np.iscomplexobj(column):
         infinite = np.isinf(column)
-        if options.decibels:
+        if decibels:
             infinite &= ~(column.real < 0)  # No power at all is −∞ decibels.
         if infinite.any():
             raise InputError(
                 f"{name}: row {infinite.argmax()} (counting from 0) is infinite; correct it, or "
                 "make it a gap."
             )
-    seeks_fillers = options.missing is not False
+    seeks_fillers = missing is not False
     if seeks_fillers and (looks_like_filler(low) or looks_like_filler(high)):
         filler = find_filler(column)
         if filler is not None:
             raise InputError(filler_message(filler, column, name))
 
     deserves = {
-        "decibels": not options.decibels and in_decibels(f"{name} {unit}"),
+        "decibels": not decibels and in_decibels(f"{name} {unit}"),
         "directions": are_directions(name, unit, low, high),
         "zeros": seeks_fillers and low <= 0 <= high and zeros_stand_apart(column),
     }

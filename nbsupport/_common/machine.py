@@ -175,9 +175,14 @@ def require_memory(numbers: float, job: str, way_out: str) -> None:
     budget = memory_budget()
     if needed > budget:
         raise InputError(
-            f"{job} needs about {needed / 1e9:,.1f} GB of memory, and the limit here is "
-            f"{budget / 1e9:,.1f} GB; {way_out}."
+            f"{job} needs about {_spelled(needed)} of memory, and the limit here is "
+            f"{_spelled(budget)}; {way_out}."
         )
+
+
+def _spelled(size: float) -> str:
+    """Spell a number of bytes, in a unit in which it is not rounded to 0."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
 
 
 # Threads, for the calls of NumPy and SciPy that release the interpreter.

@@ -28,6 +28,11 @@ def unit(a: Array) -> Array:
     return a / length[..., None]
 
 
+def mirrored(points: Array) -> Array:
+    """Return the points and then their antipodes, where an even function has the same values."""
+    return np.vstack([points, -points])
+
+
 def angle(a: Array, b: Array) -> Array:
     """Return the angles between unit vectors, accurately at 0 and at π, where arccos is not."""
     across = np.sqrt(dots(a - b, a - b))  # 2 sin(θ/2)

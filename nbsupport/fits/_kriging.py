@@ -32,12 +32,12 @@ from .._numerics.krylov import cg
 from .._numerics.linalg import Cholesky, column_products, diagonal, norm
 from .._numerics.split import Product, Split, near_pairs
 from .._numerics.vecchia import coarse_to_fine, factor_entries
-from .._numerics.vectors import unit
+from .._numerics.vectors import mirrored, unit
 from .._numerics.zonal import legendre_terms, symmetric_matrix
 from ..harmonics import moments
 from ..kernels import Kernel
 from ..points import spiral
-from ._likelihood import FLOOR
+from ._likelihood import FLOOR, correlation
 
 EXACT_UP_TO = 3000  # Sites. Beyond, the exact errors on a map would take minutes.
 MOST_DEGREE = 1000  # Unless more is asked for. It has a million coefficients for each column.
@@ -149,7 +149,7 @@ class Kriging:
         return 1 - np.exp(-((self._spacings_away(x) / _NEAR) ** _STEEPNESS))
 
     def _spacings_away(self, x: Array) -> Array:
-        sites = _with_mirror_images(self._points, self._even)
+        sites = mirrored(self._points) if self._even else self._points
         distances, _ = scipy.spatial.KDTree(sites, balanced_tree=False).query(x)
         return distances * math.sqrt(self._density)
 
@@ -176,9 +176,7 @@ class Kriging:
 
     def _covariance(self, chord: Array) -> Array:
         """Return the kernel, with our constant term in place of its own, which is 1 minus ours."""
-        values = self._kernel.profile(chord)
-        if self._even:  # The average over a point and its antipode.
-            values = (values + self._kernel.profile(np.sqrt(4 - chord**2))) / 2
+        values = correlation(self._kernel, chord, self._even)
         return values - (1 - self._constant) + self._constant
 
     def _between(self, x: Array, y: Array) -> Array:
@@ -195,7 +193,7 @@ class Kriging:
         """Return Y α for one column y or several, with the matrix or by iteration."""
         # For an even function, a site and its mirror image hold one measurement between them.
         copies = 1 + self._even
-        points = _with_mirror_images(sites, self._even)
+        points = mirrored(sites) if self._even else sites
         plan = plan_iteration(
             SimpleNamespace(points=points),  # This iteration never asks for their areas.
             0,
@@ -257,10 +255,6 @@ class Kriging:
         return variance
 
 
-def _with_mirror_images(points: Array, even: bool) -> Array:
-    return np.vstack([points, -points]) if even else points
-
-
 def _density(points: Array) -> float:
     """Return the number of points for each steradian, around a typical one."""
     count = min(_DENSITY_FROM, len(points) - 1)
@@ -278,7 +272,7 @@ def _at_every_scale(sites: Array, x: Array, even: bool) -> Indices:
     neighbours = []
     for stop, start in pairwise([*bounds, 0]):
         scale = order[start:stop]
-        places = _with_mirror_images(sites[scale], even)
+        places = mirrored(sites[scale]) if even else sites[scale]
         _, found = scipy.spatial.KDTree(places).query(x, min(_PER_SCALE, len(scale)))
         neighbours.append(scale[found.reshape(len(x), -1) % len(scale)])
     return np.hstack(neighbours)

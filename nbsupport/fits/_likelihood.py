@@ -309,12 +309,14 @@ def _covariance(kernel: Kernel, even: bool) -> Profile:
         kernel = Prepared(kernel)
         shift = kernel.coefficients(2).max() / (4 * np.pi)
 
-    def covariance(chord: Array) -> Array:
-        if even:  # The average over a point and its antipode.
-            return (kernel.profile(chord) + kernel.profile(np.sqrt(4 - chord * chord))) / 2 + shift
-        return kernel.profile(chord) + shift
+    return lambda chord: correlation(kernel, chord, even) + shift
 
-    return covariance
+
+def correlation(kernel: Kernel, chord: Array, even: bool) -> Array:
+    """Return the kernel's profile. An even field averages it over a point and its antipode."""
+    if even:
+        return (kernel.profile(chord) + kernel.profile(np.sqrt(4 - chord * chord))) / 2
+    return kernel.profile(chord)
 
 
 class Whitening:

@@ -288,7 +288,8 @@ class _Averager:
         for number, column in enumerate(values, block.start):
             name = self._columns.message_names[number]
             self._refuse_unplaced(column, name)
-            for kind in screen(column, name, self._columns.units[number], self._options):
+            unit = self._columns.units[number]
+            for kind in screen(column, name, unit, self._options.missing, self._options.decibels):
                 doubts.append((kind, name))
         if self._options.decibels:
             values = to_power(values.astype(self._columns.dtype))

@@ -17,12 +17,10 @@ from nbsupport.harmonics import harmonic_degrees
 from nbsupport.points import from_latlon
 
 from ..labels.missing import declared
-from ..request import Options
 from ..results import Remarks, screen
 from ..subject import Subject, noise_of, read_subject
 from ..write import table_file, table_text, write_together
-from .inputs import describe, request_of
-from .mean import check_outputs
+from .inputs import check_outputs, describe, request_of
 from .messages import print_text
 
 if TYPE_CHECKING:
@@ -64,13 +62,10 @@ def _values(subject: Subject, options: Namespace) -> Numbers:
     table = subject.table
     values = np.hstack(list(table.pieces()))
     values[declared(values, options.missing)] = np.nan
-    as_for_a_mean = Options(
-        regions=[None], region_names=None, method="fitted", missing=options.missing
-    )
     remarks = Remarks(table.message_names, None)
     for column, name, unit in zip(values.T, table.message_names, table.units, strict=True):
         # Levels in decibels are what one usually fits, so they deserve no remark here.
-        for kind in set(screen(column, name, unit, as_for_a_mean)) - {"decibels"}:
+        for kind in set(screen(column, name, unit, options.missing)) - {"decibels"}:
             remarks.add_subject(kind, name)
     for doubt in [*subject.doubts, *(text for text, _ in remarks)]:
         warn_caller(doubt, DataWarning)

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from nbsupport._common.errors import InputError
+from nbsupport._common.errors import InputError, lacking
 from nbsupport._common.types import Array
 from nbsupport.regions import Box, Cap, Near, Polygons, Region
 from nbsupport.regions.earth import height, land
@@ -40,6 +40,7 @@ Regions = Region | dict[str, Region] | None
 
 FORMS = "cap:LAT,LON,R, box:S,N[,W,E], near:R, bands:DEGREES, land, ocean or FILE.geojson[:NAME]"
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".gz")
+_PICTURES = (".png", ".pdf", ".svg")
 _EARTH_RADIUS = 6371.0  # Kilometres.
 _EXACT_AREA = 1e-10  # A smaller relative error is far below the digits that the summary shows.
 
@@ -73,6 +74,26 @@ def check_target(target: str, options: Namespace, *, is_picture: bool = False) -
     parts += [_field_file(text, "--covariate") for text in options.covariate]
     parts.append(_field_file(options.weights, "--weights"))
     check_output(target, *paths, *(part.path for part in parts if part), is_picture=is_picture)
+
+
+def check_outputs(options: Namespace) -> None:
+    """Refuse ``--output`` or ``--plot`` before any work is done, if it cannot succeed."""
+    if options.output is not None:
+        check_target(options.output, options)
+    if not options.plot:
+        return
+    path = Path(options.plot)
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot must name a file that ends in {', '.join(_PICTURES)}.")
+    if options.output and Path(options.output).resolve() == path.resolve():
+        raise InputError("--plot and --output name the same file; choose two names.")
+    check_target(options.plot, options, is_picture=True)
+    try:
+        import matplotlib.pyplot  # noqa: F401
+
+        from nbsupport import plots  # noqa: F401
+    except ImportError as error:
+        raise lacking("--plot", error, "notebooks") from None
 
 
 def given_weights(text: str | None) -> Any:

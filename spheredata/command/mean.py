@@ -11,20 +11,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nbsupport._common.errors import InputError, lacking
 from nbsupport._common.progress import working
 from nbsupport._common.types import Array
+from nbsupport._numerics.vectors import mirrored
 
 from ..estimate import Estimate
 from ..labels.values import Labelled, flattened
 from ..means import average
 from ..read import PointTable
-from ..samples.survey import mirrored
 from ..subject import Subject, read_subject
 from ..write import OF_MEANS, as_csv, printable, table_file, write_together
 from .inputs import (
     Regions,
-    check_target,
+    check_outputs,
     describe,
     describe_regions,
     given_weights,
@@ -37,7 +36,6 @@ from .messages import print_text
 if TYPE_CHECKING:
     import pandas as pd
 
-_PICTURES = (".png", ".pdf", ".svg")
 _DOTS_PER_INCH = 150  # Sharp on a screen, in a file that stays small.
 
 
@@ -114,26 +112,6 @@ def _summary(estimate: Estimate, means: pd.DataFrame, options: Namespace) -> lis
 
 
 # The picture of ``--plot``: a series of means, or the weights of a single one.
-
-
-def check_outputs(options: Namespace) -> None:
-    """Refuse ``--output`` or ``--plot`` before any work is done, if it cannot succeed."""
-    if options.output is not None:
-        check_target(options.output, options)
-    if not options.plot:
-        return
-    path = Path(options.plot)
-    if path.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot must name a file that ends in {', '.join(_PICTURES)}.")
-    if options.output and Path(options.output).resolve() == path.resolve():
-        raise InputError("--plot and --output name the same file; choose two names.")
-    check_target(options.plot, options, is_picture=True)
-    try:
-        import matplotlib.pyplot  # noqa: F401
-
-        from nbsupport import plots  # noqa: F401
-    except ImportError as error:
-        raise lacking("--plot", error, "notebooks") from None
 
 
 def _draw(

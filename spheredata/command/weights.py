@@ -10,6 +10,7 @@ from nbsupport._common.errors import InfeasibleError, InputError, SolverError
 from nbsupport._common.progress import working
 from nbsupport._common.types import Array, Indices
 from nbsupport._numerics.exactness import EXACTNESS
+from nbsupport._numerics.vectors import mirrored
 from nbsupport.rule import Rule, area_of, degree_limit
 from nbsupport.solvers import degrees
 from nbsupport.voronoi import Sites
@@ -17,7 +18,7 @@ from nbsupport.voronoi import Sites
 from ..labels.values import as_groups
 from ..means import cell_weights
 from ..read import PointTable, opened, point_table
-from ..samples.survey import folded, mirrored
+from ..samples.survey import folded
 from ..subject import read_cells
 from ..write import region_lines, write_regions, write_weights
 from . import arguments

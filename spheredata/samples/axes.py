@@ -8,9 +8,9 @@ data: three sites are chosen by their geometry, and their directions are made or
 import numpy as np
 
 from nbsupport._common.types import Array, Numbers
-from nbsupport._numerics.vectors import unit
+from nbsupport._numerics.vectors import mirrored, unit
 
-from .survey import Survey, mirrored
+from .survey import Survey
 
 _TIED = 1e-3  # Sites that differ by a smaller share are alike, whatever rounding has done to them.
 # In a grid many sites are level, or equally far from another, so rounding would decide their order.

@@ -10,6 +10,7 @@ from nbsupport._common.errors import InputError, argument, option
 from nbsupport._common.machine import fits_in_memory
 from nbsupport._common.progress import progress
 from nbsupport._common.types import Array, Indices, Numbers
+from nbsupport._numerics.vectors import mirrored
 from nbsupport.fits._likelihood import FEWEST
 from nbsupport.regions import Region
 from nbsupport.solvers.covariates import Covariates, DependentError, Known
@@ -22,7 +23,7 @@ from ..labels.values import Groups, Table
 from ..request import Options
 from ..results import Means, Remarks, Results, screen
 from .assessment import WILD, Answer, Fitter
-from .survey import Survey, mirrored, with_near_repeats_joined
+from .survey import Survey, with_near_repeats_joined
 
 # A later piece often has the gaps of an earlier one, so surveys are kept, within these two limits.
 _KEPT_SURVEYS = 200
@@ -48,7 +49,8 @@ def column_means(
         # The piece is our own copy, so its declared fillers can become gaps in place.
         piece[declared(piece, options.missing)] = np.nan
         for number, column in enumerate(piece.T, start):
-            for doubt in screen(column, names[number], columns.units[number], options):
+            unit = columns.units[number]
+            for doubt in screen(column, names[number], unit, options.missing, options.decibels):
                 tally.remarks.add_subject(doubt, names[number])
         if options.gaps is None:
             _refuse_gaps(piece, names[start:stop])

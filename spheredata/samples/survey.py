@@ -135,11 +135,6 @@ def with_near_repeats_joined(sites: Sites) -> Sites:
     return Sites(centres[sites.index]) if near[:, 1:].any() else sites
 
 
-def mirrored(points: Array) -> Array:
-    """Return the points and then their antipodes, where an even function has the same values."""
-    return np.vstack([points, -points])
-
-
 def folded(weights: Array) -> Array:
     """Give each point the weight of its antipode too, for weights on the `mirrored` points."""
     return weights.reshape(2, -1).sum(axis=0)

@@ -162,10 +162,10 @@ def needed(handed_in: list[Statement], answers: set[str], chapter: set[str]) -> 
         at_end = more
 
 
-def missing_names(properties: str) -> set[str]:
-    """Return the names that a lab's properties read, and that `judge` would not give them."""
-    cell = list(statements({"the book": f"{_GIVEN}\n{properties}"}))
-    known = {"lab_data", *vars(builtins)}.union(*(statement.binds for statement in cell))
+def missing_names(code: str) -> set[str]:
+    """Return the names that some code of a lab reads, and has neither bound nor been given."""
+    cell = list(statements({"the book": f"{_GIVEN}\n{code}"}))
+    known = set(vars(builtins)).union(*(statement.binds for statement in cell))
     return set().union(*(statement.reads for statement in cell)) - known
 
 

@@ -10,13 +10,11 @@ The folder `browser`, beside this file, holds what is sent to the browser.
 """
 
 import ast
-import builtins
 import hashlib
 import html
 import inspect
 import io
 import shutil
-import symtable
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,6 +30,7 @@ from sphinx.util import logging
 from nbsupport.labs import check
 
 from . import runtime
+from .answer import missing_names
 from .labs import Lab, read_lab
 
 _SOURCES = Path(__file__).with_name("browser")
@@ -151,7 +150,7 @@ def _check_code(lab: Lab) -> None:
     """Refuse a lab whose code needs anything that only its notebook has."""
     code = "\n".join([lab.stub, lab.properties, lab.check])
     try:
-        scopes = list(_scopes(symtable.symtable(code, "lab", "exec")))
+        compile(code, "lab", "exec")
     except SyntaxError as error:
         raise NeedsNotebook(f"its code is not plain Python: {error.msg}.") from None
 
@@ -161,25 +160,13 @@ def _check_code(lab: Lab) -> None:
         case _:
             raise NeedsNotebook("its lab-check cells must hold one call of labs.check, alone.")
 
-    given = {"np", "labs", *vars(builtins)}
-    if lab.data:
-        given.add("lab_data")
-    defined = {symbol.get_name() for symbol in scopes[0].get_symbols() if symbol.is_local()}
-    symbols = [symbol for scope in scopes for symbol in scope.get_symbols()]
-    used = {symbol.get_name() for symbol in symbols if symbol.is_global()}
-    missing = (used - defined - given) | (set(_imports(code)) - _MODULES)
+    given = {"lab_data"} if lab.data else set()
+    missing = (missing_names(code) - given) | (set(_imports(code)) - _MODULES)
     if missing:
         raise NeedsNotebook(
             f"it uses {', '.join(sorted(missing))}. A browser has NumPy alone; "
             "compute the rest in a cell tagged lab-data."
         )
-
-
-def _scopes(table: symtable.SymbolTable) -> Iterator[symtable.SymbolTable]:
-    """Yield the table of a scope's names, and then those of all the functions in it."""
-    yield table
-    for child in table.get_children():
-        yield from _scopes(child)
 
 
 def _imports(code: str) -> Iterator[str]:

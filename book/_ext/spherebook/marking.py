@@ -68,7 +68,7 @@ class _Chapter:
     @cached_property
     def task(self) -> dict[str, Any]:
         """What `answer` needs from the book."""
-        missing = answer.missing_names(self.lab.properties)
+        missing = answer.missing_names(self.lab.properties) - {"lab_data"}
         if missing:  # The check would fail every student.
             raise InputError(
                 f"{self.path}: the lab's properties use {', '.join(sorted(missing))}, but may use "
