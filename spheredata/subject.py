@@ -144,9 +144,18 @@ def _cells(located: Located | None, method: str | None) -> Cells | None:
     """Return the cells of a dataset, if it has any and they are wanted."""
     if located is None or method not in _OF_CELLS:
         return None
-    from .cells.shapes import cells_of  # It imports xarray.
+    from .cells.shapes import cells_of, is_broken_grid  # It imports xarray.
 
-    return cells_of(located, insist=method == "cells")
+    cells = cells_of(located, insist=method == "cells")
+    if cells is None and is_broken_grid(located):
+        warn_caller(
+            "The points look like a grid that was stacked, put out of order, or averaged where its "
+            "longitudes jump by 360°. So the values are taken as samples of the whole sphere or "
+            "region. For the mean of the grid's own cells, take it before that step; if they are "
+            f"samples, choose {option('method', 'fitted')}.",
+            DataWarning,
+        )
+    return cells
 
 
 def _of_located(

@@ -127,20 +127,24 @@ _WHOLE = 0.9  # Coastal cells may state only a part of their area. This quantile
 _MISFIT = 1.1  # An ellipsoid, or another way to draw the edges, changes an area by less.
 
 
-def fault_of_areas(domain: Domain) -> str:
+def fault_of_areas(domain: Domain, centres: Array) -> str:
     """Check cells without shapes: the areas near a centre must fill the cap that they lie in.
 
-    Those that `where` has blanked explain their share of the gaps.
+    A cell whose area `where` has blanked counts like those around it. If its centre is blank too,
+    it explains its share of the gaps anywhere.
     """
-    centres, areas = domain.geometry.middles, domain.geometry.arrays["areas"]
-    if len(centres) < _RINGS:
+    middles, areas = domain.geometry.middles, domain.geometry.arrays["areas"]
+    if len(middles) < _RINGS:
         return ""
-    near = _neighbourhoods(centres, areas, _RINGS)
-    caps = 2 * np.pi * (1 - dots(centres[near[:, 0]], centres[near[:, -1]]))
-    cover = np.median(areas[near].sum(axis=1) / caps)
+    near = _neighbourhoods(middles, areas, _RINGS)
+    chords = np.linalg.norm(middles[near[:, 0]] - middles[near[:, -1]], axis=1)
+    has_centre = ~np.isnan(centres[:, 0])
+    blanked = scipy.spatial.KDTree(centres[has_centre & (domain.cell == NOWHERE)])
+    counts = _RINGS + blanked.query_ball_point(middles[near[:, 0]], chords, return_length=True)
+    cover = np.median(areas[near].mean(axis=1) * counts / (np.pi * chords**2))
     if cover > _TOLERATED_RATIO or areas.sum() > (1 + _SLACK) * 4 * np.pi:
         return "overlap"
-    return "do not meet" if cover * _TOLERATED_RATIO < np.mean(domain.cell != NOWHERE) else ""
+    return "do not meet" if cover * _TOLERATED_RATIO < has_centre.mean() else ""
 
 
 def fault_of_measures(stated: Array, shapes: Domain) -> str:

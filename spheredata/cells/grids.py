@@ -4,7 +4,8 @@ Along an axis, a cell ends halfway to its neighbours. In a curved grid, a corner
 centres. Neither kind of cell reaches over a hole, where rows or columns were cut out.
 """
 
-from itertools import pairwise, product
+import math
+from itertools import combinations, pairwise, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,6 +25,12 @@ _WINDOW = 7  # The median of so many steps ignores a run of three, but follows a
 _PAST_THE_POLE = 0.01  # In steps. A further row that is beyond the pole by less would lie on it.
 _SAME_POINT = 1e-6  # Single precision places a pole no better.
 _SHARE_TURNING_ALIKE = 0.9  # Of the meshes of a grid. The rest may lie at a fold, or be masked.
+
+# What is left of a grid that was put out of order, or stacked into a list.
+_SHORT_STEP = 0.5  # Of the points' spread. Stations in a random order step about 1.4 times that.
+_SHORTEST_ROW = 3  # Points. Stations often share a coordinate with one other.
+_LEAST_FILLED = 0.1  # Of its rows times its columns. Stations with rounded positions fill far less.
+_DECIMALS = 6  # To which the points of a row agree.
 
 
 def straight_bounds(centres: Array) -> Array:
@@ -124,6 +131,37 @@ def forms_grid(centres: Array) -> bool:
     left = np.count_nonzero(turns > 0)
     right = np.count_nonzero(turns < 0)
     return bool(max(left, right) > _SHARE_TURNING_ALIKE * (left + right))
+
+
+def has_rows(centres: Array) -> bool:
+    """Tell whether (..., rows, columns, 3) unit vectors go in short steps along one dimension."""
+    points = centres[~np.isnan(centres[..., 0])]
+    for axis in (-2, -3):
+        steps = np.linalg.norm(np.diff(centres, axis=axis), axis=-1)
+        steps = steps[~np.isnan(steps)]
+        if steps.size and 0 < np.median(steps) < _SHORT_STEP * np.linalg.norm(points.std(axis=0)):
+            return True
+    return False
+
+
+def lists_grid(coordinates: list[Array]) -> bool:
+    """Tell whether two of the coordinates of a list of points are the rows and columns of a grid.
+
+    >>> lists_grid([np.repeat([10, 20, 30], 4), np.tile([0, 5, 10, 15], 3)])
+    True
+    """
+    for row, column in combinations(coordinates, 2):
+        lengths = [_usual_repeats(row), _usual_repeats(column)]
+        fills_grid = math.prod(lengths) > _LEAST_FILLED * len(row)
+        if min(lengths) >= _SHORTEST_ROW and fills_grid and _usual_repeats(row + 1j * column) == 1:
+            return True
+    return False
+
+
+def _usual_repeats(numbers: np.ndarray) -> float:
+    """Return how many of the numbers are equal to a typical one."""
+    _, index, counts = np.unique(numbers.round(_DECIMALS), return_inverse=True, return_counts=True)
+    return float(np.median(counts[index]))
 
 
 def curved_cells(centres: Array) -> Array:

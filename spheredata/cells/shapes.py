@@ -19,6 +19,7 @@ from ..formats.source import listed
 from ..labels.alignment import SAME_POINT, Sizes
 from ..labels.units import FURTHEST_LONGITUDE, at_most
 from ..locate.conventions import Position, Variables, attribute, numbered, unit_vectors
+from ..locate.meshes import is_blended
 from ..locate.projections import GridMapping
 from ..locate.variables import ZONAL, Angle, Located, angles_of, centres_of, is_zonal_mean
 from . import checks, stated
@@ -28,7 +29,9 @@ from .grids import (
     curved_cells,
     forms_grid,
     has_jumps,
+    has_rows,
     latitude_bounds,
+    lists_grid,
     longitude_bounds,
     originals,
     straight_bounds,
@@ -61,8 +64,10 @@ def cells_of(located: Located, *, insist: bool) -> Cells | None:
             raise InputError("no point has a valid position; correct the coordinates.")
         domain = Domain.from_points(centres, None if measures is None else measures.areas)
         is_sound = measures is not None or not finder.faults
-        if measures is not None and located.position.index is None:  # A mesh's part may have gaps.
-            is_sound = finder.passes(measures.source, checks.fault_of_areas(domain))
+        if measures is not None and is_blended(located.described):
+            is_sound = finder.passes(measures.source, "were blended, as their node numbers show")
+        elif measures is not None and located.position.index is None:  # A part may have gaps.
+            is_sound = finder.passes(measures.source, checks.fault_of_areas(domain, centres))
         if not is_sound and not insist:
             warn_caller(
                 f"{' '.join(finder.faults)} So the values are taken as samples; "
@@ -106,6 +111,34 @@ def cells_of(located: Located, *, insist: bool) -> Cells | None:
     return Cells(domain, notes, finder.doubts, _about_methods(located))
 
 
+def is_broken_grid(located: Located) -> bool:
+    """Tell whether points without cells seem to be a grid that was stacked or put out of order."""
+    position = located.position
+    if position.is_axes or _are_samples(located, position):
+        return False
+    points = centres_of(position, located.request)
+    if _is_table(position):
+        return has_rows(points.reshape(*position.shape, 3))
+    coordinates = [
+        position.at_points(coordinate).astype(float)
+        for coordinate in located.data.coords.variables.values()
+        if coordinate.dims == tuple(position.sizes) and coordinate.dtype.kind in "iuf"
+    ]
+    # The rows and columns may be stations and months, and then the points repeat.
+    return lists_grid(coordinates) and len(np.unique(points, axis=0)) > len(points) / 2
+
+
+def _is_table(position: Position) -> bool:
+    return len(position.shape) >= 2 and min(position.shape[-2:]) >= 2
+
+
+def _are_samples(located: Located, position: Position) -> bool:
+    """Stations and tracks may be stored on two dimensions too, one of which may be time."""
+    feature = str(located.data.attrs.get("featureType", "grid")).lower()
+    has_time = any(_TIME.fullmatch(str(dim)) for dim in position.sizes)
+    return has_time or feature not in ("grid", "swath")
+
+
 def _about_methods(located: Located) -> list[str]:
     """Doubt the plain mean of a variable that holds for only a part of each cell."""
     doubts = []
@@ -123,7 +156,9 @@ def _about_methods(located: Located) -> list[str]:
 # The shapes.
 
 _MIDPOINTS = "the midpoints of the grid"
-_TIME = re.compile(r"(.*_)?(t|times?\d*|dates?|steps?)(_counter)?", re.IGNORECASE)
+_TIME = re.compile(
+    r"(.*_)?(t|times?\d*|dates?|steps?|hours?|days?|months?|years?)(_counter)?", re.IGNORECASE
+)
 # Going round a box from its south-west corner, which of the two bounds each corner has.
 _UP = [0, 0, 1, 1]
 _ACROSS = [0, 1, 1, 0]
@@ -185,12 +220,7 @@ class _Finder:
         if position.is_axes or lon.name == ZONAL:
             return self._of_axes(lat, lon, position)
 
-        # Stations and tracks may be stored on two dimensions too, one of which may be time.
-        feature = str(self.located.data.attrs.get("featureType", "grid")).lower()
-        has_time = any(_TIME.fullmatch(str(dim)) for dim in position.sizes)
-        are_samples = has_time or feature not in ("grid", "swath")
-        is_grid = not are_samples and len(position.shape) >= 2 and min(position.shape[-2:]) >= 2
-
+        is_grid = _is_table(position) and not _are_samples(self.located, position)
         found = self._of_corners(lat, lon, position)
         if found is not None:
             fault = checks.fault_of_outlines(

@@ -225,6 +225,11 @@ def links(variables: Variables) -> Iterator[Links]:
                 yield Links(name, "center", table, first, lat, lon, counts)
 
 
+def is_blended(variables: Variables) -> bool:
+    """Tell whether a mesh was averaged or interpolated: then it numbers nodes with fractions."""
+    return any((variables[name].values % 1 > 0).any() for name in _TABLES if name in variables)
+
+
 def _ugrid_links(variables: Variables, mesh: str, topology: xr.Variable) -> Iterator[Links]:
     names = [name for name in attribute(topology, "node_coordinates").split() if name in variables]
     nodes = {role(n, variables[n].attrs): variables[n] for n in names if variables[n].ndim == 1}

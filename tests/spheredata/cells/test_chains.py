@@ -241,7 +241,7 @@ def outcome(data, areas, spread):
         warnings.simplefilter("always", nb.DataWarning)
         try:
             if subject_of(data, "f", None, None).cells is None:  # That spares the slow fit.
-                return "samples, with a word" if words else "samples"
+                return "samples, with a word" if words else "wrong"
             found = nb.mean(data, "f")
         except nb.InputError:
             return "refused"
@@ -285,17 +285,24 @@ def chain(grid, seed):
 
 
 def test_a_chain_of_steps_ends_in_the_right_mean_or_in_a_word(grid):
-    states_cells = "midpoints" not in nb.mean(grid[0], "f").notes[0]
     outcomes = Counter()
     for seed in SEEDS:
         names, data, areas = chain(grid, seed)
         result = outcome(data, areas, grid[0].f.std().item())
         assert result != "wrong", (seed, names)
-        if result == "samples":  # Only bare points that have left their grid say nothing of cells.
-            assert not states_cells, (seed, names)
-            assert {"stack", "shuffle"} & set(names), (seed, names)
         outcomes[result] += 1
     assert outcomes["right"], outcomes
+
+
+@pytest.mark.parametrize(
+    ("make", "has_bounds", "seed"),
+    [(measured, False, 37), (measured, False, 78), (tilted, False, 21), (mpas, True, 22)],
+)
+def test_rare_chains_come_with_a_word(request, make, has_bounds, seed):
+    """Areas that were blanked and then merged, longitudes averaged at 180°, and a blended mesh."""
+    grid = start(make, request.getfixturevalue("data") if make is mpas else None, has_bounds)
+    _, data, areas = chain(grid, seed)
+    assert outcome(data, areas, grid[0].f.std().item()) in ("samples, with a word", "refused")
 
 
 def test_steps_that_keep_the_cells_draw_no_word(grid):

@@ -51,6 +51,28 @@ def stations(grid, count=200):
     return grid.sel(lat=lat, lon=lon, method="nearest")
 
 
+@pytest.mark.parametrize("keeps_index", [True, False])
+def test_a_stacked_grid_is_not_taken_for_samples_in_silence(keeps_index):
+    """As cells these give the mean of the band, 295.8, and as samples that of the sphere."""
+    stacked = BARE.sel(lat=slice(-30, 30), lon=LON[::5]).stack(cell=("lat", "lon"))
+    stacked = stacked if keeps_index else stacked.reset_index("cell")
+    with pytest.warns(nb.CoverageWarning), pytest.warns(nb.DataWarning, match="was stacked"):
+        assert nb.mean(stacked, "t").method == "fitted"
+    with pytest.warns(nb.CoverageWarning):
+        nb.mean(stacked, "t", method="fitted")
+
+
+def test_stations_are_not_taken_for_a_stacked_grid():
+    lat, lon = np.round(nb.to_latlon(nb.halton(600)))  # So each shares its latitude with others.
+    rounded = xr.DataArray(lat, {"lat": ("site", lat), "lon": ("site", lon)}, "site", "f")
+    repeated = rounded.assign_coords(site=np.arange(600)).expand_dims(visit=np.arange(4))
+    track = np.linspace(-89, 89, 600).reshape(25, 24)
+    places = {"lat": (("buoy", "hour"), track), "lon": (("buoy", "hour"), 13 * track % 360)}
+    hourly = xr.DataArray(track, places, ("buoy", "hour"))
+    for data in (rounded, repeated.stack(row=("site", "visit")), hourly):
+        assert nb.mean(data).value == pytest.approx(0, abs=0.5)
+
+
 @pytest.mark.parametrize("grid", [GLOBE, MEASURED, GLOBE.assign(MEASURED)])
 def test_stations_from_a_grid_are_samples(grid):
     with pytest.warns(nb.DataWarning, match="do not meet.*taken as samples"):
