@@ -4,7 +4,6 @@ Along an axis, a cell ends halfway to its neighbours. In a curved grid, a corner
 centres. Neither kind of cell reaches over a hole, where rows or columns were cut out.
 """
 
-import math
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -150,10 +149,12 @@ def lists_grid(coordinates: list[Array]) -> bool:
     >>> lists_grid([np.repeat([10, 20, 30], 4), np.tile([0, 5, 10, 15], 3)])
     True
     """
-    for row, column in combinations(coordinates, 2):
-        lengths = [_usual_repeats(row), _usual_repeats(column)]
-        fills_grid = math.prod(lengths) > _LEAST_FILLED * len(row)
-        if min(lengths) >= _SHORTEST_ROW and fills_grid and _usual_repeats(row + 1j * column) == 1:
+    lengths = [_usual_repeats(coordinate) for coordinate in coordinates]
+    for i, j in combinations(range(len(coordinates)), 2):
+        row, column = coordinates[i], coordinates[j]
+        are_long = min(lengths[i], lengths[j]) >= _SHORTEST_ROW
+        fills_grid = lengths[i] * lengths[j] > _LEAST_FILLED * len(row)
+        if are_long and fills_grid and _usual_repeats(row + 1j * column) == 1:
             return True
     return False
 

@@ -116,16 +116,18 @@ def is_broken_grid(located: Located) -> bool:
     position = located.position
     if position.is_axes or _are_samples(located, position):
         return False
-    points = centres_of(position, located.request)
     if _is_table(position):
-        return has_rows(points.reshape(*position.shape, 3))
+        return has_rows(centres_of(position, located.request).reshape(*position.shape, 3))
     coordinates = [
         position.at_points(coordinate).astype(float)
         for coordinate in located.data.coords.variables.values()
         if coordinate.dims == tuple(position.sizes) and coordinate.dtype.kind in "iuf"
     ]
+    if not lists_grid(coordinates):
+        return False
     # The rows and columns may be stations and months, and then the points repeat.
-    return lists_grid(coordinates) and len(np.unique(points, axis=0)) > len(points) / 2
+    points = centres_of(position, located.request)
+    return len(np.unique(points, axis=0)) > len(points) / 2
 
 
 def _is_table(position: Position) -> bool:
